@@ -1,0 +1,1 @@
+"""Labels, time axes and NetCDF conventions that the estimators share."""

@@ -1,0 +1,99 @@
+"""The labels of the user's data, so that results come back in the same form."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from enkf_dmd.data.time_axis import TimeAxis
+from enkf_dmd.numerics.arrays import Array
+
+_KEPT_ATTRIBUTES = ("long_name", "standard_name", "units")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each sensor sits, and what kind of object held the data.
+
+    Attributes
+    ----------
+    kind : {"array", "xarray", "frame", "series"}
+    space : xarray.DataArray
+        One snapshot's dimensions, coordinates, name and attributes; its values mean nothing.
+    axis : TimeAxis
+    time_position : int
+        Of the time dimension among the input's dimensions.
+    """
+
+    kind: str
+    space: xr.DataArray
+    axis: TimeAxis
+    time_position: int
+
+    @staticmethod
+    def blank_space(
+        sizes: dict[Any, int], coords: Any = None, name: Any = None, attrs: Any = None
+    ) -> xr.DataArray:
+        """A `space` that takes no memory."""
+        kept = {key: value for key, value in (attrs or {}).items() if key in _KEPT_ATTRIBUTES}
+        values = np.broadcast_to(0.0, tuple(sizes.values()))
+        return xr.DataArray(values, coords, tuple(sizes), name, kept)
+
+    @property
+    def units(self) -> str:
+        """Of the data, where known."""
+        return str(self.space.attrs.get("units", ""))
+
+    @property
+    def label(self) -> str:
+        """What the data are, with their units."""
+        name = self.space.attrs.get("long_name") or self.space.name or "value"
+        return f"{name} [{self.units}]" if self.units else str(name)
+
+    def on_space(self, values: Array, **trailing: Any) -> xr.DataArray:
+        """Put (d, ...) values on the sensors' coordinates and the ``trailing`` ones."""
+        coords = {key: self.space.coords[key].variable for key in self.space.coords} | trailing
+        shape = (*self.space.shape, *values.shape[1:])
+        return xr.DataArray(values.reshape(shape), coords, (*self.space.dims, *trailing))
+
+    def field(self, values: Array, times: Array) -> xr.DataArray:
+        """Put (d, m) values on the input's coordinates, in its order of dimensions."""
+        field = self.on_space(values, **{self.axis.name: self.axis.decode(times)})
+        if self.axis.kind == "number" and self.axis.unit:
+            field[self.axis.name].attrs["units"] = self.axis.unit
+        order = list(self.space.dims)
+        order.insert(self.time_position, self.axis.name)
+        return field.transpose(*order).rename(self.space.name).assign_attrs(self.space.attrs)
+
+    def wrap_snapshots(self, values: Array, times: Array) -> Any:
+        """Return (d, m) values as the kind of object that the user gave."""
+        if self.kind == "array":
+            return values
+        if self.kind == "xarray":
+            return self.field(values, times)
+        if self.kind == "series":
+            return pd.Series(values[0], self.axis.index(times), name=self.space.name)
+        return pd.DataFrame(values.T, self.axis.index(times), self.sensor_names())
+
+    def wrap_modes(self, values: Array) -> Any:
+        """Return (d, r) values as the kind of object that the user gave."""
+        if self.kind == "array":
+            return values
+        modes = np.arange(values.shape[1])
+        if self.kind == "xarray":
+            return self.on_space(values, **{self.free_name("mode"): modes})
+        return pd.DataFrame(values, self.sensor_names(), pd.Index(modes, name="mode"))
+
+    def free_name(self, name: str) -> str:
+        """``name``, altered if a coordinate of the data already has it."""
+        taken = name in self.space.dims or name in self.space.coords
+        return self.free_name(name + "_") if taken else name
+
+    def sensor_names(self) -> pd.Index:
+        """A label (d,) for each sensor."""
+        if not self.space.dims:
+            return pd.Index([self.space.name if self.space.name is not None else "value"])
+        indexes = [self.space.get_index(dim) for dim in self.space.dims]
+        return indexes[0].rename(None) if len(indexes) == 1 else pd.MultiIndex.from_product(indexes)

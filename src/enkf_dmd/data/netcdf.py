@@ -1,0 +1,118 @@
+"""Conventions of every file that this package writes."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enkf_dmd._version import __version__
+from enkf_dmd.errors import DataError
+
+FORMAT_VERSION = 1
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise DataError(f"cannot write {path}: the folder {target.parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise DataError(f"cannot write {path}: it is not a regular file")
+    scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(text: str, path: PathLike) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def stamp(dataset: xr.Dataset, kind: str, parameters: dict[str, Any], seed: int | None) -> xr.Dataset:
+    """Add the attributes that say what a file is and how it was made."""
+    return dataset.assign_attrs(
+        artifact=kind,
+        format_version=np.int32(FORMAT_VERSION),
+        package_version=__version__,
+        parameters=json.dumps(parameters, default=lambda value: np.asarray(value).tolist()),
+        seed="none" if seed is None else str(seed),
+    )
+
+
+def described(dims: Any, values: Any, long_name: str, units: str = "1") -> xr.Variable:
+    """A variable with the two attributes that every variable carries."""
+    return xr.Variable(dims, values, {"long_name": long_name, "units": units or "1"})
+
+
+def split_complex(dataset: xr.Dataset) -> xr.Dataset:
+    """Replace each complex variable by ``<name>_real`` and ``<name>_imag``."""
+    result = dataset.copy()
+    for name, variable in dataset.data_vars.variables.items():
+        if variable.dtype.kind == "c":
+            del result[name]
+            for part, word in (("real", "real"), ("imag", "imaginary")):
+                title = f"{variable.attrs.get('long_name', name)}, {word} part"
+                values = getattr(variable.values, part)
+                attrs = variable.attrs | {"long_name": title}
+                result[f"{name}_{part}"] = xr.Variable(variable.dims, values, attrs)
+    return result
+
+
+def join_complex(dataset: xr.Dataset) -> xr.Dataset:
+    """Undo `split_complex`."""
+    result = dataset.copy()
+    for key in map(str, dataset.data_vars):
+        name = key.removesuffix("_real")
+        if name != key and f"{name}_imag" in dataset:
+            real = dataset[key].variable
+            values = real.values.astype(np.result_type(real.dtype, np.complex64))
+            values.imag = dataset[f"{name}_imag"].values
+            title = str(real.attrs.get("long_name", name)).removesuffix(", real part")
+            result = result.drop_vars([key, f"{name}_imag"])
+            result[name] = xr.Variable(real.dims, values, real.attrs | {"long_name": title})
+    return result
+
+
+def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
+    """Write plain NetCDF-4 atomically."""
+    with replacing(path) as scratch:
+        try:
+            split_complex(dataset).to_netcdf(scratch, engine="netcdf4", format="NETCDF4")
+        except RuntimeError as error:  # how the library reports a full disk
+            raise DataError(f"cannot write {path}: {error}") from error
+
+
+def read_artifact(path: PathLike) -> xr.Dataset:
+    """Load a file that this package wrote, with times left as numbers."""
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except FileNotFoundError:
+        raise
+    except (OSError, RuntimeError) as error:
+        raise DataError(f"{path} is not a readable NetCDF file: it may be cut short") from error
+    if "artifact" not in dataset.attrs or "format_version" not in dataset.attrs:
+        raise DataError(f"{path} was not written by enkf-dmd")
+    if dataset.attrs["format_version"] > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {dataset.attrs['format_version']}, and this release "
+            f"reads up to {FORMAT_VERSION}; upgrade enkf-dmd"
+        )
+    return join_complex(dataset)

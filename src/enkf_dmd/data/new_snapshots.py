@@ -1,0 +1,98 @@
+"""Check that further snapshots belong to an existing fit, and put them in its order."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.snapshots import Snapshots, as_snapshots, numeric
+from enkf_dmd.errors import DataError
+from enkf_dmd.numerics.arrays import Array
+
+
+def _mismatch(cause: str) -> DataError:
+    return DataError(f"the new data do not match the fit: {cause}")
+
+
+def _order(new: pd.Index, old: pd.Index, name: str) -> Array:
+    """Where each of the fit's labels lies among the new ones."""
+    if len(new) != len(old):
+        raise _mismatch(f"{name} has {len(new)} entries, not {len(old)}")
+    if pd.api.types.is_float_dtype(old) and pd.api.types.is_numeric_dtype(new):
+        # Single and double precision copies of a grid must count as the same.
+        order = np.argsort(new, kind="stable")[np.argsort(np.argsort(old, kind="stable"))]
+        if np.allclose(new[order], old, rtol=2e-7, atol=0, equal_nan=True):
+            return order
+        raise _mismatch(f"the values of {name} differ")
+    if new.equals(old):
+        return np.arange(len(old))
+    new, old = new.map(str), old.map(str)
+    if absent := [label for label in old if label not in new]:
+        raise _mismatch(f"{name} lacks {absent[0]!r}")
+    return new.get_indexer(old)
+
+
+def _arranged(snapshots: Snapshots, layout: Layout) -> Array:
+    new, old = snapshots.layout, layout
+    for what, ours, theirs in (
+        ("units", old.units, new.units),
+        ("time units", old.axis.unit, new.axis.unit),
+    ):
+        if ours and theirs and ours != theirs:
+            raise _mismatch(f"their {what} are {theirs}, not {ours}")
+    if new.space.size != old.space.size:
+        raise _mismatch(f"they have {new.space.size} sensors, not {old.space.size}")
+    values = np.concatenate(list(snapshots.slabs()))
+    if old.kind == "array" or not old.space.dims or not new.space.dims:
+        return values
+    if set(new.space.dims) != set(old.space.dims):
+        raise _mismatch(f"their dimensions are {new.space.dims}, not {old.space.dims}")
+    position = new.on_space(np.arange(len(values))).transpose(*old.space.dims).values
+    for index, dim in enumerate(old.space.dims):
+        if dim in old.space.indexes and dim in new.space.indexes:
+            order = _order(new.space.get_index(dim), old.space.get_index(dim), str(dim))
+            position = position.take(order, axis=index)
+    if position.shape != old.space.shape:
+        raise _mismatch(f"their shape is {position.shape}, not {old.space.shape}")
+    return values[position.ravel()]
+
+
+def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
+    time = layout.axis.name
+    if isinstance(data, pd.Series) and layout.kind == "frame" and layout.space.size > 1:
+        t, data = data.name if t is None else t, data.to_frame().T  # one row of a frame
+    dated = True
+    if isinstance(data, xr.DataArray):
+        if time not in data.dims and set(data.dims) == set(layout.space.dims):
+            data = data.expand_dims(time)
+        dated = time in data.coords or time not in data.dims
+        t = time if t is None and time in data.dims else t
+    snapshots = as_snapshots(data, t)
+    values, axis = _arranged(snapshots, layout), snapshots.layout.axis
+    if not dated and isinstance(t, str):
+        return values, None
+    if axis.kind == "number" != layout.axis.kind and (t is None or isinstance(t, str)):
+        raise _mismatch(f"their times are numbers, not {layout.axis.kind}s")
+    return values, layout.axis.encode(axis.decode(snapshots.times))
+
+
+def new_snapshots(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
+    """Return values (d, n) in the fit's order of sensors, and (n,) times if any are given."""
+    if isinstance(data, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series):
+        values, times = _labelled(data, t, layout)
+    else:
+        values, sensors = numeric(data), layout.space.size
+        if values.shape in (layout.space.shape, (sensors,)) or (sensors == 1 and values.ndim < 2):
+            values = values.reshape(sensors, -1)
+        elif values.ndim > 2 and np.prod(values.shape[:-1]) == sensors:
+            values = values.reshape(sensors, -1)
+        if values.ndim != 2 or len(values) != sensors:
+            raise _mismatch(f"their shape is {values.shape}, not ({sensors},) or ({sensors}, n)")
+        times = None if t is None else layout.axis.encode(t)
+        if times is not None and len(times) != values.shape[1]:
+            raise DataError(f"there are {len(times)} times for {values.shape[1]} snapshots")
+    if np.isinf(values).any():
+        raise DataError("the new data contain infinite values; mark missing values as NaN")
+    return values, times

@@ -1,0 +1,75 @@
+"""Read a labelled array, which may lie on disk, a group of sensors at a time."""
+
+import tempfile
+import weakref
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from enkf_dmd.numerics.arrays import Array, chunks
+from enkf_dmd.numerics.blocks import Slabs
+
+SLAB_VALUES = 2**24  # read from disk at once
+_COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc")
+
+
+def _cuts(sizes: dict, snapshots: int) -> Iterator[dict]:
+    """Selections that cover the sensors in order, each of at most about `SLAB_VALUES`."""
+    if not sizes:
+        yield {}
+        return
+    first, *rest = sizes
+    inner = {dim: sizes[dim] for dim in rest}
+    width = snapshots * int(np.prod(list(inner.values())))
+    for part in chunks(sizes[first], width, SLAB_VALUES):
+        for cut in _cuts(inner, snapshots) if width > SLAB_VALUES else [{}]:
+            yield {first: part} | cut
+
+
+def _rows(variable: xr.Variable, time: str) -> Array:
+    values = np.moveaxis(variable.values, variable.dims.index(time), -1)
+    return values.reshape(-1, values.shape[-1])
+
+
+class _Spool:
+    """An unpacked copy on disk, because each pass would else inflate the file once a slab."""
+
+    def __init__(self, variable: xr.Variable, time: str) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed with this object)
+        weakref.finalize(self, self._file.close)
+        self._dtype, self._count = variable.dtype, variable.sizes[time]
+        self._sensors = variable.size // self._count
+        self._parts = chunks(self._count, self._sensors, SLAB_VALUES)
+        for part in self._parts:
+            self._file.write(np.ascontiguousarray(_rows(variable.isel({time: part}), time)).data)
+
+    def __iter__(self) -> Iterator[Array]:
+        for rows in chunks(self._sensors, self._count, SLAB_VALUES):
+            slab = np.empty((rows.stop - rows.start, self._count), self._dtype)
+            for part in self._parts:
+                width = part.stop - part.start
+                offset = part.start * self._sensors + rows.start * width
+                self._file.seek(offset * self._dtype.itemsize)
+                raw = self._file.read(len(slab) * width * self._dtype.itemsize)
+                slab[:, part] = np.frombuffer(raw, self._dtype).reshape(-1, width)
+            yield slab
+
+
+def variable_slabs(variable: xr.Variable, time: str, order: Array) -> Slabs:
+    """Slabs (sensors, m) of ``variable``, with the snapshots taken in ``order`` (m,)."""
+    sizes = {dim: size for dim, size in variable.sizes.items() if dim != time}
+    shuffled = bool(np.any(np.diff(order) < 0))
+    compressed = any(variable.encoding.get(name) for name in _COMPRESSIONS)
+    held: list[_Spool | list[Array]] = []
+
+    def slabs() -> Iterator[Array]:
+        if not held and variable.size <= SLAB_VALUES:
+            held.append([_rows(variable, time)])
+        elif not held and compressed:
+            held.append(_Spool(variable, time))
+        fresh = (_rows(variable.isel(cut), time) for cut in _cuts(sizes, len(order)))
+        for slab in held[0] if held else fresh:
+            yield slab[:, order] if shuffled else slab
+
+    return slabs

@@ -1,0 +1,1 @@
+"""The estimators, their common interface and their result type."""

@@ -1,0 +1,252 @@
+"""The state of a time-varying `KalmanDMD`: streaming, forecasts and uncertainty."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from enkf_dmd.errors import DataError
+from enkf_dmd.estimators.result import Decomposition, as_shares, normalise
+from enkf_dmd.estimators.sensors import SURPRISED, Sensors, Surprise
+from enkf_dmd.numerics.arrays import (
+    Array,
+    adjoint,
+    bounded_exp,
+    chunks,
+    energy,
+    invert_gram,
+    solve_gram,
+)
+from enkf_dmd.numerics.blocks import spread
+from enkf_dmd.numerics.drift_filter import Belief, DriftModel, Observations, Smoothing, smooth
+from enkf_dmd.numerics.reduction import as_real, measurements
+from enkf_dmd.numerics.spectrum import Spectrum
+
+_LARGEST_BOOST = 30.0  # logarithm of the factor on the drift's variances
+
+
+def signal_of(model: DriftModel, means: Array) -> Array:
+    """The signal (k, m) in the reduced coordinates, from (m, size) states."""
+    signal = model.contributions(means).sum(axis=-1).T
+    return signal.real if model.spectrum.real else signal
+
+
+@dataclass
+class History:
+    """The filter's start and all that it has seen, from which the smoother is run."""
+
+    start: Belief
+    times: list[float]
+    values: list[Array]
+    sensing: list[Array]
+    exposure: list[float]
+
+
+@dataclass
+class DriftingState:
+    """Time is in steps, and values are whitened.
+
+    Attributes
+    ----------
+    lift : (active sensors, k)
+        From the filter's coordinates to the sensors.
+    lift_gram : (k, k) or None
+        Of the coordinates that the lift was regressed on; None if they are the sensors.
+    noise_variance : float
+        Of what a measurement adds to the model's signal.
+    span : float
+        Of the fitted record.
+    boost : float
+        Logarithm of a factor on the drift, which rises while new snapshots surprise.
+    """
+
+    sensors: Sensors
+    model: DriftModel
+    belief: Belief
+    lift: Array
+    lift_gram: Array | None
+    noise_variance: float
+    span: float
+    surprise: Surprise
+    boost: float
+    past: History | None
+    _smoothing: Smoothing | None = field(default=None, init=False, repr=False)
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The pattern of pairs."""
+        return self.model.spectrum
+
+    def remember(self, smoothing: Smoothing) -> None:
+        """Keep a smoother's pass over the history, to save running it again."""
+        self._smoothing = smoothing if self.past else None
+
+    def smoothing(self) -> tuple[Array, Smoothing]:
+        """The times (m,) that had data, and the estimates at them."""
+        if self.past is None:
+            raise DataError("this model keeps no history; fit it with keep_history=True")
+        past = self.past
+        if self._smoothing is None:
+            seen = map(np.array, (past.times, past.values, past.sensing, past.exposure))
+            self._smoothing = smooth(self.model, past.start, Observations(*seen))
+        return np.array(past.times), self._smoothing
+
+    def update(self, values: Array, time: float) -> list[str]:
+        """Take in one snapshot (d,)."""
+        notes = []
+        if not self.sensors.active.all() and not np.isnan(values[~self.sensors.active]).all():
+            notes.append("sensors that had no data in the fit are left out; fit again to use them")
+        values = values[self.sensors.active] / self.sensors.units
+        seen = values == values
+        if not seen.any():
+            return notes
+        lift = self.lift[seen]
+        information, sums = adjoint(lift) @ lift, values[seen] @ lift.conj()
+        reduced, sensing = as_real(*measurements(information[None], sums[None]))
+        exposure = float(np.exp(self.boost))
+        step = self.model.step(self.belief, time, reduced[0], sensing[0], exposure)
+        self.belief, self._smoothing = step.belief, None
+        if self.past is not None:
+            self.past.times.append(time)
+            self.past.values.append(reduced[0])
+            self.past.sensing.append(sensing[0])
+            self.past.exposure.append(exposure)
+
+        count = min(len(lift), len(sums)) * (1 if self.model.spectrum.real else 2)
+        excess = self.surprise.observe(step.innovation @ step.precision @ step.innovation, count)
+        # A drift that the fitted record did not show would else leave the filter behind.
+        change = 0.5 if excess > 3.5 else -0.004 if excess > 0 else -0.02
+        self.boost = min(max(self.boost + change, 0.0), _LARGEST_BOOST)
+        if self.lift_gram is not None and len(lift) > 2 * len(sums):
+            notes += self._refine_lift(values, seen, solve_gram(information, sums[:, None])[:, 0])
+        return notes + [SURPRISED] * bool(self.boost >= _LARGEST_BOOST)
+
+    def _refine_lift(self, values: Array, seen: Array, coordinates: Array) -> list[str]:
+        """One step of recursive least squares, on the part that the coordinates miss."""
+        self.lift_gram = self.lift_gram + np.outer(coordinates, coordinates.conj())
+        missed = values[seen] - self.lift[seen] @ coordinates
+        gain = solve_gram(self.lift_gram, coordinates[:, None])[:, 0]
+        self.lift[seen] += np.outer(missed, gain.conj())
+        count = len(missed) - len(coordinates)
+        level = energy(missed) / (count * self.noise_variance)
+        return [SURPRISED] if level > 1.5 + 30 / np.sqrt(count) else []
+
+    def _lift_variance(self, signal: Array) -> Array:
+        """What the lift's own error adds (n,) to each sensor's variance, for a (k, n) signal."""
+        if self.lift_gram is None:
+            return np.zeros(signal.shape[1])
+        weighted = invert_gram(self.lift_gram) @ signal
+        return self.noise_variance * np.sum(signal.conj() * weighted, axis=0).real
+
+    def _sensor_variance(self, covariances: Array) -> Array:
+        """Variance (active, n) on the sensors, from (n, q, q) of real or stacked coordinates."""
+        width = self.lift.shape[1]
+        if covariances.shape[1] > width:
+            parts = np.hstack([np.eye(width), 1j * np.eye(width)])
+            covariances = parts @ covariances @ adjoint(parts)
+        variance = np.empty((len(self.lift), len(covariances)))
+        for part in chunks(len(self.lift), width**2):
+            outer = self.lift[part, :, None] * self.lift[part, None, :].conj()
+            flat = covariances.reshape(len(covariances), width**2)
+            variance[part] = np.abs(outer.reshape(len(outer), -1) @ flat.T)
+        return variance
+
+    def decompose(self) -> Decomposition:
+        """The result at the last snapshot."""
+        model, belief, spectrum = self.model, self.belief, self.model.spectrum
+        halves = (1 + spectrum.oscillates * spectrum.real)[spectrum.maps.owner]
+        present = spectrum.full(model.contributions(belief.mean)) / halves
+        lift = self.lift * self.sensors.units[:, None]
+        modes, sizes = normalise(lift @ present)
+
+        width, place = model.coordinates, model.slices[0]
+        table = belief.covariance[place, place].reshape(width, spectrum.size, width, spectrum.size)
+        to_full = spectrum.maps.to_full / halves[:, None]
+        covariances = np.einsum("ra,kalb,rb->rkl", to_full, table, to_full.conj())
+        errors = np.sqrt(self._sensor_variance(covariances) + self._lift_variance(present))
+
+        variances = (sizes / max(sizes.max(initial=0), 1e-300)) ** 2
+        if self.past is not None:
+            series = spectrum.full(model.contributions(self.smoothing()[1].smoothed.means))
+            series = (series - series.mean(axis=0)) / halves
+            lift = lift / self.sensors.units.max()
+            variances = np.einsum("mkr,kl,mlr->r", series.conj(), adjoint(lift) @ lift, series).real
+        return Decomposition(
+            spectrum.full(model.rates(belief.mean)),
+            spread(modes, self.sensors.active),
+            sizes.astype(complex),
+            belief.time,
+            as_shares(variances),
+            spectrum.full_covariance(belief.covariance[model.slices[1], model.slices[1]]),
+            self.sensors.restore(errors) / np.where(sizes > 0, sizes, 1),
+        )
+
+    def _extrapolate(self, belief: Belief, time: float) -> tuple[Array, Array]:
+        """The state and the signal's covariance at a time outside the record."""
+        model, elapsed = self.model, time - belief.time
+        lead, fade = abs(elapsed), self.span / 4
+        # A slope is not trusted for ever: kept up, it would make any mode explode.
+        bend = fade * (lead + fade * np.expm1(-lead / fade))
+        mean, jacobian = model.propagate(belief.mean, elapsed, bend)
+        readout = model.readout @ jacobian
+        covariance = readout @ belief.covariance @ readout.T
+        contributions, _, slopes = model.slices
+        if lead:
+            # A slope's random walk, integrated twice, moves the exponent by lead^5 / 20.
+            levers = readout[:, slopes] / bend
+            boost = np.exp(self.boost)
+            covariance += (levers * model.rate_drift * boost * lead**5 / 20) @ levers.T
+            growth = np.minimum(2 * model.rates(belief.mean).real * elapsed, 60) + 1e-300
+            walk = (model.mode_drift * boost * lead * np.expm1(growth) / growth)[model.owner]
+            direct = model.readout[:, contributions]
+            covariance += (direct * np.tile(walk, model.coordinates)) @ direct.T
+        return mean, covariance
+
+    def _evaluate(self, times: Array, smoothed: bool) -> tuple[Array, Array]:
+        """The signal (k, n) and its covariance (n, q, q) at any times."""
+        model, width = self.model, len(self.model.readout)
+        signal = np.empty((model.coordinates, len(times)), self.lift.dtype)
+        covariances = np.empty((len(times), width, width))
+        ahead = times >= self.belief.time
+        for index in np.flatnonzero(ahead):
+            mean, covariances[index] = self._extrapolate(self.belief, times[index])
+            signal[:, index] = signal_of(model, mean[None])[:, 0]
+        if ahead.all():
+            return signal, covariances
+
+        known, smoothing = self.smoothing()
+        track = smoothing.smoothed if smoothed else smoothing.filtered
+        wanted = times[~ahead]
+        left = np.clip(np.searchsorted(known, wanted, side="right") - 1, 0, len(known) - 2)
+        share = np.clip((wanted - known[left]) / (known[left + 1] - known[left]), 0, 1) * smoothed
+        total, spreads = 0.0, 0.0
+        for index, weight in ((left, 1 - share), (left + 1, share)):
+            means, elapsed = track.means[index], (wanted - known[index])[:, None]
+            moved = model.contributions(means) * bounded_exp(model.rates(means) * elapsed)[:, None]
+            total = total + moved.sum(axis=-1).T * weight
+            spreads = spreads + track.signal_covariances[index] * weight[:, None, None]
+        signal[:, ~ahead] = np.real(total) if model.spectrum.real else total
+        covariances[~ahead] = spreads
+        # Away from any snapshot, the drift adds what it would in a forecast of that reach.
+        reach = np.minimum(np.abs(wanted - known[left]), np.abs(known[left + 1] - wanted))
+        for place in np.flatnonzero(reach > 1):
+            mean = track.means[left[place]]
+            doubt = np.zeros(model.size)
+            doubt[model.slices[1]] = track.rate_variances[left[place]]
+            extra = self._extrapolate(Belief(0.0, mean, np.diag(doubt)), reach[place])[1]
+            covariances[np.flatnonzero(~ahead)[place]] += extra
+        return signal, covariances
+
+    def predict(self, times: Array, smoothed: bool = True) -> Array:
+        """The whitened signal (active, n)."""
+        return self.lift @ self._evaluate(times, smoothed)[0]
+
+    def predict_variance(self, times: Array) -> Array:
+        """The variance (active, n) of `predict`."""
+        signal, covariances = self._evaluate(times, smoothed=True)
+        return self._sensor_variance(covariances) + self._lift_variance(signal)
+
+    def history(self, smoothed: bool) -> tuple[Array, Array, Array]:
+        """Times (j,), stored rates (j, n) and the packed rates' variances (j, p)."""
+        times, smoothing = self.smoothing()
+        track = smoothing.smoothed if smoothed else smoothing.filtered
+        return times, self.model.rates(track.means), track.rate_variances

@@ -1,0 +1,183 @@
+"""The state of a constant-rate `KalmanDMD`: streaming, forecasts and uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from enkf_dmd.estimators.result import Decomposition, normalise, steady_shares
+from enkf_dmd.estimators.sensors import SURPRISED, Sensors, Surprise
+from enkf_dmd.numerics.arrays import Array, bounded_exp, energy, solve_gram
+from enkf_dmd.numerics.blocks import spread
+from enkf_dmd.numerics.curvature import Curvature, rate_covariance
+from enkf_dmd.numerics.moments import Moments, central_anchors, regressors
+from enkf_dmd.numerics.spectrum import Spectrum
+
+UNKNOWN_RATE = np.pi**2 / 3  # variance of a rate that could be anything the sampling allows
+_FILTER_PRIOR = 0.1**2  # variance, a step, of the rates before any snapshot
+
+
+@dataclass
+class Opening:
+    """The fitted record in a few rows (NaN in gaps), and the rates found on it."""
+
+    times: Array
+    rows: Array
+    rates: Array
+
+
+@dataclass
+class SteadyState:
+    """Time is in steps, and values are whitened.
+
+    Attributes
+    ----------
+    given_variance : float or None
+        Of the noise, if the user gave it; else it is ``squares / freedom``.
+    inflation : (n,)
+        Widens each mode's variance where the residuals are correlated.
+    doubtful : (n,) bool
+        Modes that noise could explain. Their rates are unknown, and updates leave them.
+    """
+
+    sensors: Sensors
+    moments: Moments
+    given_variance: float | None
+    squares: float
+    freedom: float
+    inflation: Array
+    doubtful: Array
+    last_time: float
+    surprise: Surprise
+    opening: Opening | None
+    later_times: list[float]
+    later_rates: list[Array]
+    later_variances: list[Array]
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The present rates."""
+        return self.moments.spectrum
+
+    @property
+    def variance(self) -> float:
+        """Of the whitened noise."""
+        return self.given_variance or self.squares / self.freedom
+
+    @property
+    def noise_variance(self) -> float:
+        """Of what a measurement adds to the model's signal."""
+        return self.variance
+
+    def update(self, values: Array, time: float) -> list[str]:
+        """Take in one snapshot (d,)."""
+        if (known := self.sensors.admit(values)) is not None:
+            self.moments.add_sensors(known)
+        values = values[self.sensors.active] / self.sensors.units
+        self.last_time, excess = time, 0.0
+        count = int(np.sum(values == values))
+        if count:
+            squares = float(np.nansum(np.abs(self.moments.absorb(values, time)) ** 2))
+            excess = self.surprise.observe(squares / self.variance, count)
+            self.squares += squares
+            self.freedom += count
+            local = self.moments.refine(self.variance, self.doubtful)
+            if self.opening is not None:
+                self.later_times.append(time)
+                self.later_rates.append(self.moments.spectrum.rates)
+                self.later_variances.append(self._covariance(local).diagonal().copy())
+        return [SURPRISED] if excess > 8 else []
+
+    def _covariance(self, local: Curvature | None = None) -> Array:
+        """Of the packed rates (p, p), as far as the cost's curvature tells."""
+        spectrum = self.moments.spectrum
+        if not spectrum.rank:
+            return np.zeros((0, 0))
+        covariance = rate_covariance(local or self.moments.curvature(), self.variance, spectrum.real)
+        factor = np.sqrt(self.inflation[spectrum.maps.packed_owner])
+        factor /= np.maximum(1, factor * np.sqrt(covariance.diagonal() / UNKNOWN_RATE))
+        return covariance * np.outer(factor, factor)
+
+    def _reported(self, covariance: Array) -> Array:
+        """A peak of noise is sharp too, so curvature says nothing about a doubtful mode."""
+        doubtful = self.doubtful[self.moments.spectrum.maps.packed_owner]
+        return covariance * np.outer(~doubtful, ~doubtful) + np.diag(doubtful * UNKNOWN_RATE)
+
+    def decompose(self) -> Decomposition:
+        """The present result."""
+        moments, spectrum = self.moments, self.moments.spectrum
+        maps, rank, covariance = spectrum.maps, spectrum.rank, self._covariance()
+        rates, anchors = spectrum.full(spectrum.rates), moments.anchors[maps.owner]
+        modes = np.empty((len(moments.cross), rank), complex)
+        for part in moments.parts():
+            modes[part] = moments.coefficients(part) @ maps.to_modal.T
+        modes *= self.sensors.units[:, None]
+        modes, sizes = normalise(modes)
+        modes *= np.exp(-1j * rates.imag * anchors)
+
+        errors = moments.variance_of(maps.to_modal, None, self.variance, covariance)
+        errors *= self.inflation[maps.owner]
+        errors = self.sensors.restore(np.sqrt(errors, out=errors))
+        errors /= np.where(sizes > 0, sizes, 1)
+        return Decomposition(
+            rates,
+            spread(modes, self.sensors.active),
+            sizes * bounded_exp(-rates.real * anchors),
+            0.0,
+            steady_shares(rates, sizes, anchors, self.last_time),
+            spectrum.full_covariance(self._reported(covariance)),
+            errors,
+        )
+
+    def predict(self, times: Array) -> Array:
+        """The whitened signal (active, n)."""
+        moments = self.moments
+        basis = moments.spectrum.basis(times, moments.anchors)
+        values = np.empty((len(moments.cross), len(times)), basis.dtype)
+        for part in moments.parts():
+            values[part] = moments.coefficients(part) @ basis.T
+        return values
+
+    def predict_variance(self, times: Array) -> Array:
+        """The variance (active, n) of `predict`."""
+        moments, rank = self.moments, self.moments.spectrum.rank
+        columns = regressors(moments.spectrum, moments.anchors, times)
+        variance = self.variance * (self.inflation.mean() if rank else 1.0)
+        return moments.variance_of(
+            columns[:, :rank], columns[:, rank : 2 * rank], variance, self._covariance()
+        )
+
+    def _replay(self, opening: Opening) -> tuple[list[Array], list[Array]]:
+        """The filter over the fitted record, linearised about the rates found on all of it."""
+        spectrum = self.moments.spectrum.with_rates(opening.rates)
+        width, dtype = 3 * spectrum.rank, opening.rows.dtype
+        moments = Moments(
+            spectrum,
+            central_anchors(spectrum, opening.times),
+            np.zeros((1, width, width), dtype),
+            np.zeros((len(opening.rows), width), dtype),
+        )
+        variance = self.variance / (1 if spectrum.real else 2)
+        identity = np.eye(spectrum.size)
+        rates, variances = [], []
+        for index, (values, time) in enumerate(zip(opening.rows.T, opening.times, strict=True)):
+            moments.absorb(values, time)
+            step, inverse = np.zeros(spectrum.size), identity * _FILTER_PRIOR / variance
+            if index > 2 * spectrum.rank:
+                local = moments.curvature()
+                inverse = solve_gram(local.gauss_newton + identity * variance / _FILTER_PRIOR, identity)
+                step = inverse @ local.descent
+            rates.append(spectrum.rates + spectrum.unpack(step) * ~self.doubtful)
+            variances.append(variance * np.abs(inverse.diagonal()) * self.inflation[spectrum.maps.packed_owner])
+        return rates, variances
+
+    def history(self, smoothed: bool) -> tuple[Array, Array, Array]:
+        """Times (j,), stored rates (j, n) and the packed rates' variances (j, p)."""
+        spectrum = self.moments.spectrum
+        if smoothed or self.opening is None or not spectrum.rank:
+            times, rates, variances = [0.0], [spectrum.rates], [self._covariance().diagonal()]
+        else:
+            rates, variances = self._replay(self.opening)
+            times = [*self.opening.times, *self.later_times]
+            rates, variances = rates + self.later_rates, variances + self.later_variances
+        doubtful = self.doubtful[spectrum.maps.packed_owner]
+        return np.array(times), np.array(rates), np.where(doubtful, UNKNOWN_RATE, variances)

@@ -1,0 +1,1 @@
+"""Test systems, scoring and the study. The estimators never import any of this."""

@@ -1,0 +1,1 @@
+"""Array-only numerics: no labels, no files and no estimator state."""

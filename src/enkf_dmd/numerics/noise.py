@@ -1,0 +1,45 @@
+"""Noise levels of the sensors, from their residuals."""
+
+import numpy as np
+from scipy import special
+
+from enkf_dmd.numerics.arrays import Array
+from enkf_dmd.numerics.residuals import FALSE_ALARM
+
+
+def relative_noise(squares: Array, freedom: Array, stuck: Array, real: bool) -> Array:
+    """Each sensor's noise level relative to a typical one; all ones unless they clearly differ.
+
+    Parameters
+    ----------
+    squares, freedom : (d,)
+        Residual sums of squares and their degrees of freedom.
+    stuck : (d,) bool
+        Sensors that never change, and so say nothing about noise.
+    real : bool
+        Complex residuals count twice.
+    """
+    usable = ~stuck & (freedom >= 2) & (squares > 0)
+    relative = np.ones(len(squares))
+    if usable.sum() < 2:
+        return relative
+    half = freedom[usable] / (2 if real else 1)
+    logs = np.log(squares[usable] / freedom[usable]) - special.digamma(half) + np.log(half)
+    scatter = special.polygamma(1, half)
+    centre = np.average(logs, weights=1 / scatter)
+    statistic = np.sum((logs - centre) ** 2 / scatter)
+    if special.chdtrc(len(logs) - 1, statistic) > FALSE_ALARM:
+        if np.all((logs - centre) ** 2 < 50 * scatter):  # one bad sensor hides among many
+            return relative
+    # Empirical Bayes: a short series is pulled towards the others.
+    spread = max(np.var(logs, ddof=1) - scatter.mean(), 0.0)
+    spread = np.where((logs - centre) ** 2 > 25 * scatter, np.inf, spread)
+    logs = logs - (logs - centre) * scatter / (scatter + spread)
+    relative[usable] = np.exp((logs - np.median(logs)) / 2)
+    return np.clip(relative, 1e-100, 1e100)
+
+
+def differ(old: Array, new: Array, tolerance: float) -> bool:
+    """Whether some sensor's weight has changed by more than ``tolerance``, in log terms."""
+    change = np.log(new / old)
+    return bool(np.abs(change - np.median(change)).max() > tolerance)
