@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from enkf_dmd.errors import DataError
-from enkf_dmd.estimators.result import Decomposition, as_shares, normalise
+from enkf_dmd.estimators.result import Decomposition, as_shares, normalise, share_errors
 from enkf_dmd.estimators.sensors import SURPRISED, Sensors, Surprise
 from enkf_dmd.numerics.arrays import (
     Array,
@@ -17,7 +17,8 @@ from enkf_dmd.numerics.arrays import (
     solve_gram,
 )
 from enkf_dmd.numerics.blocks import spread
-from enkf_dmd.numerics.drift_filter import Belief, DriftModel, Observations, Smoothing, smooth
+from enkf_dmd.numerics.drift_filter import Belief, DriftModel, Observations
+from enkf_dmd.numerics.drift_smoother import Smoothing, smooth
 from enkf_dmd.numerics.reduction import as_real, measurements
 from enkf_dmd.numerics.spectrum import Spectrum
 
@@ -114,8 +115,11 @@ class DriftingState:
         count = min(len(lift), len(sums)) * (1 if self.model.spectrum.real else 2)
         excess = self.surprise.observe(step.innovation @ step.precision @ step.innovation, count)
         # A drift that the fitted record did not show would else leave the filter behind.
-        change = 0.5 if excess > 3.5 else -0.004 if excess > 0 else -0.02
-        self.boost = min(max(self.boost + change, 0.0), _LARGEST_BOOST)
+        if excess > 3.5:
+            self.boost = min(self.boost + 2, _LARGEST_BOOST)
+            self.surprise.level = 1.0  # the next rise needs fresh evidence
+        else:
+            self.boost = max(self.boost - 0.01, 0.0)
         if self.lift_gram is not None and len(lift) > 2 * len(sums):
             notes += self._refine_lift(values, seen, solve_gram(information, sums[:, None])[:, 0])
         return notes + [SURPRISED] * bool(self.boost >= _LARGEST_BOOST)
@@ -170,14 +174,18 @@ class DriftingState:
             series = (series - series.mean(axis=0)) / halves
             lift = lift / self.sensors.units.max()
             variances = np.einsum("mkr,kl,mlr->r", series.conj(), adjoint(lift) @ lift, series).real
+        rates, share = spectrum.full(model.rates(belief.mean)), as_shares(variances)
+        along = np.einsum("kr,rkl,lr->r", present.conj(), covariances, present).real
+        along /= (energy(present, axis=0) + 1e-100) ** 2 * halves
         return Decomposition(
-            spectrum.full(model.rates(belief.mean)),
+            rates,
             spread(modes, self.sensors.active),
             sizes.astype(complex),
             belief.time,
-            as_shares(variances),
+            share,
             spectrum.full_covariance(belief.covariance[model.slices[1], model.slices[1]]),
             self.sensors.restore(errors) / np.where(sizes > 0, sizes, 1),
+            share_errors(rates, share, np.abs(along)),
         )
 
     def _extrapolate(self, belief: Belief, time: float) -> tuple[Array, Array]:
@@ -196,9 +204,9 @@ class DriftingState:
             boost = np.exp(self.boost)
             covariance += (levers * model.rate_drift * boost * lead**5 / 20) @ levers.T
             growth = np.minimum(2 * model.rates(belief.mean).real * elapsed, 60) + 1e-300
-            walk = (model.mode_drift * boost * lead * np.expm1(growth) / growth)[model.owner]
+            walk = (model.mode_drift * boost * lead * np.expm1(growth) / growth)[:, model.owner]
             direct = model.readout[:, contributions]
-            covariance += (direct * np.tile(walk, model.coordinates)) @ direct.T
+            covariance += (direct * walk.ravel()) @ direct.T
         return mean, covariance
 
     def _evaluate(self, times: Array, smoothed: bool) -> tuple[Array, Array]:

@@ -17,9 +17,10 @@ from enkf_dmd.estimators.sensors import (
 )
 from enkf_dmd.numerics.arrays import Array, adjoint, energy
 from enkf_dmd.numerics.blocks import SensorBlocks
-from enkf_dmd.numerics.drift_filter import Observations, Smoothing, smooth
+from enkf_dmd.numerics.drift_filter import Observations
+from enkf_dmd.numerics.drift_smoother import Smoothing, smooth
 from enkf_dmd.numerics.drift_tuning import MAX_AUTOMATIC_RANK, Known, tune
-from enkf_dmd.numerics.noise import differ, relative_noise
+from enkf_dmd.numerics.noise import differ, noise_floor, relative_noise
 from enkf_dmd.numerics.reduction import Reduction, as_real, measurements, reduce
 from enkf_dmd.numerics.residuals import is_white
 from enkf_dmd.numerics.varpro import Problem
@@ -64,8 +65,13 @@ def fit_drifting(
     blocks: SensorBlocks, rank: int | None, noise: Array | None, known: Known, keep_history: bool
 ) -> tuple[DriftingState, list[str]]:
     """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known."""
-    relative = np.ones(blocks.shape[0])
-    if noise is not None:
+    if noise is None:
+        # Unweighted, a mode's random walk would take on the noise of the worst sensor.
+        floors = np.concatenate([noise_floor(block) for _, block in blocks])
+        relative = relative_noise(floors * blocks.counts, blocks.counts / 6, blocks.stuck, real=True)
+        if not differ(relative, np.ones(1), np.log(2)):
+            relative = np.ones(len(floors))
+    else:
         relative = noise / np.median(noise)
         known = replace(known, variance=float(np.median(noise) / blocks.scale) ** 2)
     sensors = Sensors(blocks.active, blocks.scale * relative)

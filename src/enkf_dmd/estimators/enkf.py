@@ -10,7 +10,7 @@ import numpy as np
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator, even_snapshots, require_even
-from enkf_dmd.estimators.result import Decomposition, normalise, steady_shares
+from enkf_dmd.estimators.result import Decomposition, normalise, share_errors, steady_shares
 from enkf_dmd.estimators.settings import choice, levels, rank_setting, seed_setting, whole_number
 from enkf_dmd.numerics.arrays import Array, adjoint, bounded_exp, chunks, energy
 from enkf_dmd.numerics.blocks import SensorBlocks, spread
@@ -24,7 +24,7 @@ from enkf_dmd.numerics.ensemble import (
 from enkf_dmd.numerics.koopman_state import KoopmanState
 from enkf_dmd.numerics.spectrum import Spectrum, from_eigenvalues, log_eigenvalues
 
-_DEFAULT_DRIFT = (1e-4, 1e-3, 1e-4)
+_DEFAULT_DRIFT = (1e-4, 1e-4, 1e-4)
 
 
 @dataclass
@@ -99,7 +99,7 @@ class EnKFDMD(Estimator[EnsembleState]):
         delay_threshold: float = 0.05,
         max_delay: int = 20,
         ensemble_size: int = 100,
-        prior_std: Sequence[float] = (0.1, 0.02, 0.1),
+        prior_std: Sequence[float] = (0.03, 0.03, 0.03),
         process_std: Sequence[float] | None = None,
         analysis: str = "etkf",
         compression: str | None = "svd",
@@ -230,6 +230,8 @@ class EnKFDMD(Estimator[EnsembleState]):
         share = steady_shares(rates, np.abs(amplitudes), np.zeros(1), last)
         reference = last if self.time_varying else 0
         variances = self.modes_cov.diagonal(axis1=-2, axis2=-1).sum(axis=-1)
+        each_shape, _, each_amplitude = state.form.unpack(state.members)
+        each_size = pattern.full(np.linalg.norm(each_shape, axis=1) * np.abs(each_amplitude))
         return Decomposition(
             rates,
             spread(modes, state.active),
@@ -238,6 +240,7 @@ class EnKFDMD(Estimator[EnsembleState]):
             share,
             self._rate_covariance(eigs, state.eig_spreads[-1]),
             np.sqrt(variances),
+            share_errors(rates, share, each_size.var(axis=0) / each_size.mean(axis=0) ** 2),
         )
 
     def _full_modes(self, shapes: Array) -> Array:

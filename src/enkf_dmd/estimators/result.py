@@ -26,6 +26,8 @@ class Decomposition:
         Covariance of each rate's real and imaginary part.
     modes_std : (d, r) or None
         Standard error of each complex entry, given the mode's phase and scale.
+    share_std : (r,) or None
+        Standard error of each share, with the modes' sizes taken as independent.
     """
 
     rates: Array
@@ -35,6 +37,7 @@ class Decomposition:
     share: Array
     rates_cov: Array | None = None
     modes_std: Array | None = None
+    share_std: Array | None = None
 
     @property
     def rates_std(self) -> Array | None:
@@ -56,18 +59,14 @@ class Decomposition:
             return None
         return np.where(self.rates.imag == 0, np.nan, self.period) ** 2 * self.rates_std[:, 1] / (2 * np.pi)
 
-    @property
-    def share_std(self) -> Array | None:
-        """Standard errors (r,) of the shares, from the modes' errors taken as independent."""
-        if self.modes_std is None:
-            return None
-        waves = self.rates.imag != 0
-        relative = 4 * np.nansum((np.abs(self.modes) * self.modes_std) ** 2, axis=0) / (1 + waves)
-        # The halves of a pair move together.
-        together = np.isclose(self.rates[:, None], self.rates.conj(), rtol=1e-12, atol=0)
-        together |= np.eye(len(waves), dtype=bool)
-        lever = self.share[:, None] * (together - self.share * together.sum(axis=0))
-        return np.minimum(np.sqrt(lever**2 @ (relative / together.sum(axis=0))), 0.5)
+
+def share_errors(rates: Array, share: Array, size_variance: Array) -> Array:
+    """Standard errors (r,) of the shares, from the relative variance (r,) of each mode's size."""
+    # The halves of a pair move together.
+    together = (rates[:, None] == rates.conj()) | np.eye(len(rates), dtype=bool)
+    count = together.sum(axis=0)
+    lever = share[:, None] * (together - share * count)
+    return np.minimum(2 * np.sqrt(lever**2 @ (np.minimum(size_variance, 1e6) / count)), 0.5)
 
 
 def normalise(contributions: Array) -> tuple[Array, Array]:

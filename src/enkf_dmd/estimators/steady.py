@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enkf_dmd.estimators.result import Decomposition, normalise, steady_shares
+from enkf_dmd.estimators.result import Decomposition, normalise, share_errors, steady_shares
 from enkf_dmd.estimators.sensors import SURPRISED, Sensors, Surprise
 from enkf_dmd.numerics.arrays import Array, bounded_exp, energy, solve_gram
 from enkf_dmd.numerics.blocks import spread
@@ -33,8 +33,10 @@ class SteadyState:
     ----------
     given_variance : float or None
         Of the noise, if the user gave it; else it is ``squares / freedom``.
-    inflation : (n,)
-        Widens each mode's variance where the residuals are correlated.
+    mode_inflation, rate_inflation : (n,)
+        Widen the variances of each mode and its rate where the residuals are correlated.
+    forecast_inflation : float
+        The error of a held-out forecast, in noise variances, if the residuals are not white.
     doubtful : (n,) bool
         Modes that noise could explain. Their rates are unknown, and updates leave them.
     """
@@ -44,7 +46,9 @@ class SteadyState:
     given_variance: float | None
     squares: float
     freedom: float
-    inflation: Array
+    mode_inflation: Array
+    rate_inflation: Array
+    forecast_inflation: float
     doubtful: Array
     last_time: float
     surprise: Surprise
@@ -93,7 +97,7 @@ class SteadyState:
         if not spectrum.rank:
             return np.zeros((0, 0))
         covariance = rate_covariance(local or self.moments.curvature(), self.variance, spectrum.real)
-        factor = np.sqrt(self.inflation[spectrum.maps.packed_owner])
+        factor = np.sqrt(self.rate_inflation[spectrum.maps.packed_owner])
         factor /= np.maximum(1, factor * np.sqrt(covariance.diagonal() / UNKNOWN_RATE))
         return covariance * np.outer(factor, factor)
 
@@ -113,19 +117,24 @@ class SteadyState:
         modes *= self.sensors.units[:, None]
         modes, sizes = normalise(modes)
         modes *= np.exp(-1j * rates.imag * anchors)
+        modes = spread(modes, self.sensors.active)
 
-        errors = moments.variance_of(maps.to_modal, None, self.variance, covariance)
-        errors *= self.inflation[maps.owner]
+        variance = self.variance * self.mode_inflation[maps.owner]
+        errors = moments.variance_of(maps.to_modal, None, variance, covariance)
         errors = self.sensors.restore(np.sqrt(errors, out=errors))
         errors /= np.where(sizes > 0, sizes, 1)
+        share = steady_shares(rates, sizes, anchors, self.last_time)
+        along = np.array([np.nansum(np.abs(mode * error) ** 2) for mode, error in zip(modes.T, errors.T, strict=True)])
+        along *= (self.rate_inflation / self.mode_inflation / (1 + spectrum.oscillates))[maps.owner]
         return Decomposition(
             rates,
-            spread(modes, self.sensors.active),
+            modes,
             sizes * bounded_exp(-rates.real * anchors),
             0.0,
-            steady_shares(rates, sizes, anchors, self.last_time),
+            share,
             spectrum.full_covariance(self._reported(covariance)),
             errors,
+            share_errors(rates, share, along),
         )
 
     def predict(self, times: Array) -> Array:
@@ -141,10 +150,16 @@ class SteadyState:
         """The variance (active, n) of `predict`."""
         moments, rank = self.moments, self.moments.spectrum.rank
         columns = regressors(moments.spectrum, moments.anchors, times)
-        variance = self.variance * (self.inflation.mean() if rank else 1.0)
-        return moments.variance_of(
-            columns[:, :rank], columns[:, rank : 2 * rank], variance, self._covariance()
-        )
+        if not rank:
+            return np.zeros((len(moments.cross), len(times)))
+        # One factor for all modes: the errors of close modes cancel, and must go on doing so.
+        covariance = rate_covariance(moments.curvature(), self.variance, moments.spectrum.real)
+        basis, timed = columns[:, :rank], columns[:, rank : 2 * rank]
+        variance = self.variance * self.mode_inflation.mean()
+        result = moments.variance_of(basis, timed, variance, covariance * self.rate_inflation.mean())
+        lead = np.maximum(times - self.last_time, -times) / self.last_time
+        result += (self.forecast_inflation - 1) * self.variance * np.clip(8 * lead, 0, 2)
+        return result
 
     def _replay(self, opening: Opening) -> tuple[list[Array], list[Array]]:
         """The filter over the fitted record, linearised about the rates found on all of it."""
@@ -167,7 +182,7 @@ class SteadyState:
                 inverse = solve_gram(local.gauss_newton + identity * variance / _FILTER_PRIOR, identity)
                 step = inverse @ local.descent
             rates.append(spectrum.rates + spectrum.unpack(step) * ~self.doubtful)
-            variances.append(variance * np.abs(inverse.diagonal()) * self.inflation[spectrum.maps.packed_owner])
+            variances.append(variance * np.abs(inverse.diagonal()) * self.rate_inflation[spectrum.maps.packed_owner])
         return rates, variances
 
     def history(self, smoothed: bool) -> tuple[Array, Array, Array]:

@@ -149,10 +149,12 @@ def fit_steady(
     independent = residuals.independent_sensors(fit)
     white = residuals.residual_is_white(fit, independent)
     plain = white and independent == problem.sensors
-    inflation = np.ones(len(found)) if plain else _inflation(fit, white)
+    widening = np.ones((2, len(found))) if plain else residuals.noise_near_modes(fit, white)
+    mode_inflation, rate_inflation = np.maximum(widening, 1.0)
+    forecast_inflation = 1.0 if white else max(residuals.held_out_misfit(fit), 1.0)
     given = None if noise is None else float(np.median(noise) / blocks.scale) ** 2
     state = SteadyState(
-        sensors, moments, given, total, count, inflation, ~found, float(blocks.times[-1]),
+        sensors, moments, given, total, count, mode_inflation, rate_inflation, forecast_inflation, ~found, float(blocks.times[-1]),
         Surprise(), _opening(fit) if keep_history else None, [], [], [],
     )  # fmt: skip
     doubts = {
@@ -165,8 +167,3 @@ def fit_steady(
         and not fit.exact and fit.spectrum.rank >= largest_automatic_rank(problem),
     }
     return state, [doubt for doubt, applies in doubts.items() if applies]
-
-
-def _inflation(fit: Fit, white: bool) -> Array:
-    """By how much (n,) correlated residuals widen the variance of each mode."""
-    return np.maximum(residuals.noise_along_modes(fit, whole_band=white), 1.0)

@@ -90,12 +90,13 @@ def _plane_rotation(times: Array, exponent: Array, rate: Array, initial: Sequenc
 
 
 def modulated_rotation(
-    growth_frequency: float, omega: float, initial: Sequence[float], dt: float, t_end: float
+    growth_frequency: float, omega: float, initial: Sequence[float], dt: float, t_end: float, growth_amplitude: float = 1.0
 ) -> Truth:
-    """A rotation at ``omega`` whose growth rate is ``cos(growth_frequency * t)``."""
+    """A rotation at ``omega`` whose growth rate is ``growth_amplitude * cos(growth_frequency t)``."""
     times = _times(dt, t_end)
-    exponent = times * np.sinc(growth_frequency * times / np.pi) + 1j * omega * times
-    return _plane_rotation(times, exponent, np.cos(growth_frequency * times) + 1j * omega, initial)
+    exponent = growth_amplitude * times * np.sinc(growth_frequency * times / np.pi) + 1j * omega * times
+    rate = growth_amplitude * np.cos(growth_frequency * times) + 1j * omega
+    return _plane_rotation(times, exponent, rate, initial)
 
 
 def chirp(first_angle: float, last_angle: float, steps: int) -> Truth:
@@ -112,13 +113,24 @@ def random_oscillations(
     snapshots: int,
     frequency_range: Sequence[float],
     damping_range: Sequence[float],
+    least_separation: float,
+    size_range: Sequence[float] | None,
     rng: np.random.Generator,
 ) -> Truth:
-    """Damped oscillations with Gaussian modes; the noise level is relative to the signal's RMS."""
+    """Damped oscillations with Gaussian modes; the noise level is relative to the signal's RMS.
+
+    Each mode is scaled to a norm from ``size_range``. Without one it keeps its Gaussian size,
+    which with few sensors is often too small for any method to detect.
+    """
     count = rng.choice(sensors)
-    rates = -rng.uniform(*damping_range, size=oscillations)
-    rates = rates + 1j * rng.uniform(*frequency_range, size=oscillations)
-    shapes = rng.standard_normal((count, oscillations, 2)) @ [1, 1j]
+    low, high = frequency_range
+    spacing = least_separation * np.arange(oscillations)
+    frequencies = np.sort(rng.uniform(low, high - spacing[-1], oscillations)) + spacing
+    rates = -rng.uniform(damping_range[0], damping_range[1], oscillations) + 1j * frequencies
+    shapes = rng.standard_normal((count, oscillations, 2)) @ np.array([1, 1j])
+    if size_range is not None:
+        sizes = rng.uniform(size_range[0], size_range[1], oscillations)
+        shapes *= sizes / np.linalg.norm(shapes, axis=0)
     truth = _sum_of_modes(np.arange(float(snapshots)), _with_conjugates(rates), _with_conjugates(shapes))
     return replace(truth, noise_scale=float(np.sqrt(np.mean(truth.state**2))))
 

@@ -54,6 +54,9 @@ def exact_dmd(snapshots: Array, rank: int | None, strict: bool = True) -> Eigenp
 def compression_matrix(snapshots: Array, kind: str, size: int, seed: int) -> Array:
     """A (size, d) matrix that leaves white noise at its level, exactly or on average."""
     if kind == "svd":
+        if len(snapshots) > snapshots.shape[1]:  # far cheaper than the SVD of a tall matrix
+            series = np.linalg.eigh(adjoint(snapshots) @ snapshots)[1]
+            snapshots = snapshots @ series[:, -2 * size :]
         return adjoint(np.linalg.svd(snapshots, full_matrices=False)[0][:, :size])
     sensors = len(snapshots)
     return np.random.default_rng(seed).standard_normal((size, sensors)) / np.sqrt(sensors)

@@ -1,17 +1,17 @@
-"""Extended Kalman filter and smoother for modes whose rates drift. Times are in steps.
+"""Extended Kalman filter for modes whose rates drift. Times are in steps.
 
 The state holds, all packed: each mode's present contribution in each of k coordinates, the
 rates, and the rates' slopes. Slopes and contributions take random steps.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
-from enkf_dmd.numerics.arrays import Array, chunks
+from enkf_dmd.numerics.arrays import Array
 from enkf_dmd.numerics.spectrum import Spectrum
 
 _WIDEST_RATE = 0.3  # standard deviation, per step, at which a rate counts as unknown
@@ -33,8 +33,7 @@ class Observations(NamedTuple):
         return Observations(*(field[index] for field in self))
 
 
-@dataclass(frozen=True)
-class Belief:
+class Belief(NamedTuple):
     """A Gaussian over the state at one time."""
 
     time: float
@@ -63,7 +62,7 @@ class DriftModel:
     spectrum : Spectrum
         Gives the pattern of pairs, and the frequencies that are fixed.
     coordinates : int
-    mode_drift : (n,)
+    mode_drift : (k, n)
         Variance a step of each contribution's random walk.
     rate_drift : (p,)
         Variance a step of each slope's random walk.
@@ -105,8 +104,16 @@ class DriftModel:
 
     @cached_property
     def _process(self) -> Array:
-        modes = np.tile(self.mode_drift[self.owner], self.coordinates)
+        modes = self.mode_drift[:, self.owner].ravel()
         return np.diag(np.concatenate([modes, np.zeros(self.spectrum.size), self.rate_drift]))
+
+    @cached_property
+    def _unit(self) -> Array:
+        return np.eye(len(self.readout))
+
+    @cached_property
+    def _noise(self) -> Array:
+        return self.variance * self._unit
 
     @cached_property
     def _products(self) -> Array:
@@ -116,13 +123,27 @@ class DriftModel:
         return table.transpose(0, 2, 1).reshape(len(units), len(units) ** 2)
 
     @cached_property
-    def _constants(self) -> tuple[Array, Array, Array, Array]:
+    def _jacobian_parts(self) -> tuple[Array, Array, Array]:
+        """The identity, and the flat places of the Jacobian's diagonal blocks and couplings."""
         contributions, rates, slopes = self.slices
-        size = self.spectrum.size
         cells = np.arange(self.size**2).reshape(self.size, self.size)
-        blocks = [cells[start : start + size, start : start + size] for start in np.arange(self.coordinates) * size]
-        limits = np.repeat([np.inf, _WIDEST_RATE**2, _WIDEST_SLOPE**2], [contributions.stop, size, size])
-        return np.array(blocks), cells[rates, slopes].diagonal(), limits, np.eye(self.size)
+        rows = np.arange(contributions.stop).reshape(self.coordinates, self.spectrum.size)
+        blocks = cells[rows[:, :, None], rows[:, None, :]]
+        return np.eye(self.size), blocks, cells[rates, slopes].diagonal().copy()
+
+    @cached_property
+    def _widest(self) -> Array:
+        sizes = [self.slices[0].stop, self.spectrum.size, self.spectrum.size]
+        return np.repeat([np.inf, _WIDEST_RATE**2, _WIDEST_SLOPE**2], sizes)
+
+    @cached_property
+    def _exponent_parts(self) -> tuple[Array, Array, Array]:
+        """Maps from a state to its rates and slopes, and where ``pack`` looks in a real view."""
+        to_stored = np.zeros((2, len(self.spectrum.rates), self.size), complex)
+        for table, place in zip(to_stored, self.slices[1:], strict=True):
+            table[:, place] = self.spectrum.maps.to_stored
+        imaginary = np.arange(self.spectrum.size) >= len(self.spectrum.rates)
+        return to_stored[0], to_stored[1], 2 * self.owner + imaginary
 
     @cached_property
     def _fixed_rates(self) -> Array:
@@ -143,36 +164,36 @@ class DriftModel:
         ``bend`` is the slopes' weight in the exponent: ``elapsed**2 / 2`` if they persist.
         """
         contributions, rates, slopes = self.slices
-        blocks, coupling, _, identity = self._constants
-        size = self.spectrum.size
-        exponent = self.spectrum.unpack(mean[rates] * elapsed + mean[slopes] * bend)
-        exponent += self._fixed_rates * elapsed
+        identity, blocks, coupling = self._jacobian_parts
+        to_rates, to_slopes, packing = self._exponent_parts
+        size, products = self.spectrum.size, self._products
+        exponent = (to_rates.dot(mean) + self._fixed_rates) * elapsed + to_slopes.dot(mean) * bend
         np.minimum(exponent.real, _LARGEST_EXPONENT, out=exponent.real)
-        turn = (self.spectrum.pack(np.exp(exponent)) @ self._products).reshape(size, size)
-        moved = mean[contributions].reshape(self.coordinates, size) @ turn.T
-        pull = (moved @ self._products).reshape(contributions.stop, size)
+        turn = np.exp(exponent).view(float)[packing].dot(products).reshape(size, size)
+        moved = mean[contributions].reshape(self.coordinates, size).dot(turn.T)
+        pull = moved.dot(products).reshape(contributions.stop, size)
         jacobian = identity.copy()
-        cells = jacobian.reshape(-1)
+        cells = jacobian.ravel()
         cells[blocks] = turn
         cells[coupling] = elapsed
         jacobian[contributions, rates] = elapsed * pull
         jacobian[contributions, slopes] = bend * pull
-        parts = [moved.ravel(), mean[rates] + elapsed * mean[slopes], mean[slopes]]
-        return np.concatenate(parts), jacobian
+        mean = jacobian.dot(mean)  # right for the rates and slopes, which move linearly
+        mean[contributions] = moved.ravel()
+        return mean, jacobian
 
     def _restrain(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
         """Keep the rates of a mode that has died out, and so is unobserved, from running away."""
-        limits = self._constants[2]
         _, rates, slopes = self.slices
-        count = len(self.spectrum.rates)
-        growth = mean[rates][:count]
-        wide = covariance.diagonal() > limits
-        if wide.any():
+        wide = covariance.diagonal() > self._widest
+        if np.count_nonzero(wide):
             factor = np.ones(self.size)
-            factor[wide] = np.sqrt(limits[wide] / covariance.diagonal()[wide])
+            factor[wide] = np.sqrt(self._widest[wide] / covariance.diagonal()[wide])
             covariance = covariance * np.outer(factor, factor)
             mean = mean.copy()
             mean[slopes] *= ~wide[rates]
+        count = len(self.spectrum.rates)
+        growth = mean[rates][:count].tolist()
         if count and not _GROWTH_RANGE[0] <= min(growth) <= max(growth) <= _GROWTH_RANGE[1]:
             mean, bounded = mean.copy(), np.clip(growth, *_GROWTH_RANGE)
             mean[slopes][:count] *= bounded == growth
@@ -183,114 +204,30 @@ class DriftModel:
         self, belief: Belief, time: float, values: Array, sensing: Array, exposure: float
     ) -> Step:
         """Forecast to ``time``, then analyse one snapshot."""
+        # On matrices this small the cost of a call dominates, and `dot` halves that of `@`.
         elapsed = time - belief.time
         mean, covariance = self._restrain(
             belief.mean, belief.covariance + self._process * (elapsed * exposure)
         )
         mean, transition = self.propagate(mean, elapsed, elapsed * elapsed / 2)
-        covariance = transition @ covariance @ transition.T
+        covariance = transition.dot(covariance).dot(transition.T)
 
-        sensing = sensing @ self.readout
-        shared = covariance @ sensing.T
-        spread = sensing @ shared
-        spread.reshape(-1)[:: len(spread) + 1] += self.variance
-        precision = 1 / spread if len(spread) == 1 else np.linalg.inv(spread)
-        gain = shared @ precision
-        innovation = values - sensing @ mean
-        covariance -= gain @ shared.T
+        sensing = sensing.dot(self.readout)
+        shared = covariance.dot(sensing.T)
+        precision = dgesv(sensing.dot(shared) + self._noise, self._unit)[2]
+        gain = shared.dot(precision)
+        innovation = values - sensing.dot(mean)
+        covariance -= gain.dot(shared.T)
         # Zero in exact arithmetic: this is Joseph's form, which keeps the covariance valid.
-        covariance -= (covariance @ sensing.T - self.variance * gain) @ gain.T
-        updated = Belief(time, mean + gain @ innovation, (covariance + covariance.T) * 0.5)
+        covariance -= (covariance.dot(sensing.T) - self.variance * gain).dot(gain.T)
+        updated = Belief(time, mean + gain.dot(innovation), (covariance + covariance.T) * 0.5)
         return Step(updated, transition, elapsed * exposure, sensing, gain, innovation, precision)
 
     def run(self, belief: Belief, observations: Observations) -> list[Step]:
         """Filter all the snapshots."""
         steps = []
-        for time, values, sensing, exposure in zip(*observations, strict=True):
-            steps.append(self.step(belief, time, values, sensing, exposure))
+        times, values, sensing, exposure = observations
+        for snapshot in zip(times.tolist(), values, sensing, exposure.tolist(), strict=True):
+            steps.append(self.step(belief, *snapshot))
             belief = steps[-1].belief
         return steps
-
-
-class Hindsight(NamedTuple):
-    """A forward step, with what the later snapshots add to it."""
-
-    step: Step
-    pull: Array  # the smoothed mean is ``mean + covariance @ pull``
-    stiffness: Array  # and its covariance ``covariance - covariance @ stiffness @ covariance``
-    noise_pull: Array
-    noise_stiffness: float
-    earlier_pull: Array  # the same for the state before this step's forecast
-    earlier_stiffness: Array
-
-
-def look_back(model: DriftModel, start: Belief, observations: Observations) -> Iterator[Hindsight]:
-    """Filter forwards, then yield the steps from last to first (Bryson-Frazier smoother).
-
-    A long record is filtered twice, in segments, so that few covariances are held at once.
-    """
-    segments = chunks(len(observations.times), 2 * model.size**2 + 200, budget=2**23)
-    starts = [start]
-    for segment in segments[:-1]:
-        starts.append(model.run(starts[-1], observations.part(segment))[-1].belief)
-    identity = np.eye(model.size)
-    pull, stiffness = np.zeros(model.size), np.zeros((model.size, model.size))
-    for belief, segment in zip(starts[::-1], segments[::-1], strict=True):
-        for step in reversed(model.run(belief, observations.part(segment))):
-            noise_pull = step.precision @ step.innovation - pull @ step.gain
-            noise_stiffness = step.precision.trace() + np.vdot(step.gain, stiffness @ step.gain)
-            seen = step.sensing @ step.transition
-            kept = (identity - step.gain @ step.sensing) @ step.transition
-            earlier_pull = pull @ step.transition + noise_pull @ seen
-            earlier = kept.T @ stiffness @ kept + seen.T @ step.precision @ seen
-            yield Hindsight(step, pull, stiffness, noise_pull, noise_stiffness, earlier_pull, earlier)
-            pull, stiffness = earlier_pull, earlier
-
-
-class Track(NamedTuple):
-    """Estimates at every snapshot."""
-
-    means: Array  # (m, size)
-    rate_variances: Array  # (m, p)
-    signal_covariances: Array  # (m, q, q)
-
-
-class Smoothing(NamedTuple):
-    """Everything that one pass forwards and backwards finds."""
-
-    filtered: Track
-    smoothed: Track
-    innovations: Array  # (q, m) scaled to unit variance
-    last: Belief
-
-
-def smooth(model: DriftModel, start: Belief, observations: Observations) -> Smoothing:
-    """Filter and smooth a whole record."""
-    count, width = observations.values.shape
-    rates = model.slices[1]
-    filtered, smoothed = (
-        Track(
-            np.empty((count, model.size)),
-            np.empty((count, model.spectrum.size)),
-            np.empty((count, width, width)),
-        )
-        for _ in range(2)
-    )
-    innovations, precisions = np.empty((count, width, 1)), np.empty((count, width, width))
-    last = start
-    for back, found in enumerate(look_back(model, start, observations)):
-        index, belief = count - 1 - back, found.step.belief
-        last = last if back else belief
-        covariance = belief.covariance
-        narrowed = covariance - covariance @ found.stiffness @ covariance
-        for track, mean, spread in (
-            (filtered, belief.mean, covariance),
-            (smoothed, belief.mean + covariance @ found.pull, narrowed),
-        ):
-            track.means[index] = mean
-            track.rate_variances[index] = np.abs(spread.diagonal()[rates])
-            track.signal_covariances[index] = model.readout @ spread @ model.readout.T
-        innovations[index, :, 0], precisions[index] = found.step.innovation, found.step.precision
-    values, vectors = np.linalg.eigh(precisions)
-    whiten = (vectors * np.sqrt(np.abs(values))[:, None]) @ vectors.swapaxes(1, 2)
-    return Smoothing(filtered, smoothed, (whiten @ innovations)[..., 0].T, last)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from enkf_dmd.numerics.arrays import TINY, Array, energy
-from enkf_dmd.numerics.drift_filter import Belief, DriftModel, Observations, look_back
+from enkf_dmd.numerics.drift_filter import Belief, DriftModel, Observations
+from enkf_dmd.numerics.drift_smoother import look_back
 from enkf_dmd.numerics.search import search
 from enkf_dmd.numerics.spectrum import Spectrum
 from enkf_dmd.numerics.varpro import Fit, Problem
@@ -34,6 +35,7 @@ class Candidate:
     start: Belief
     least_rate_drift: Array
     least_variance: float
+    strength: Array  # (n,) each mode's energy where it was found
     score: float = -np.inf
     change: float = np.inf
     proposal: tuple[DriftModel, Belief] | None = None
@@ -51,7 +53,7 @@ def _impose(model: DriftModel, known: Known) -> DriftModel:
     if known.variance is not None:
         model = replace(model, variance=known.variance)
     if known.mode_drift is not None:
-        model = replace(model, mode_drift=np.full(count, known.mode_drift))
+        model = replace(model, mode_drift=np.full(model.mode_drift.shape, known.mode_drift))
     if known.rate_drift is not None:
         sizes = [count, model.spectrum.size - count]
         model = replace(model, rate_drift=np.repeat(known.rate_drift, sizes))
@@ -76,7 +78,7 @@ def _from_window(fit: Fit, times: Array, size: float, known: Known) -> Candidate
     phase = np.minimum(variance / (power + TINY), 1.0)[blank.owner]
     model = replace(
         blank,
-        mode_drift=np.full(len(power), 0.1 * variance / memory**2),
+        mode_drift=np.full(weights.shape, 0.1 * variance / memory**2),
         rate_drift=phase / memory**6,
     )
     mean = [spectrum.pack(weights * envelope[0]).ravel(), spectrum.pack(spectrum.rates), 0 * phase]
@@ -88,7 +90,7 @@ def _from_window(fit: Fit, times: Array, size: float, known: Known) -> Candidate
     ]
     start = Belief(times[0], np.concatenate(mean), np.diag(np.concatenate(spreads)))
     least = _LEAST_DRIFT * phase / (len(times) * whole**5)
-    return Candidate(_impose(model, known), start, least, least_variance)
+    return Candidate(_impose(model, known), start, least, least_variance, power * len(window))
 
 
 def _measure(
@@ -99,37 +101,28 @@ def _measure(
     The ratios are Fellner and Schall's: the two terms of the likelihood's gradient in a
     variance, which are equal at its maximum.
     """
-    elapsed, pulls, stiffnesses, innovations, precisions = [], [], [], [], []
-    noise_pull = noise_stiffness = 0.0
+    likelihood = 0.5 * blanks * np.log(model.variance)
+    walk, noise = np.zeros((2, model.size)), np.array([0.0, -blanks / model.variance])
     for found in look_back(model, start, observations):
-        elapsed.append(found.step.elapsed)
-        pulls.append(found.earlier_pull)
-        stiffnesses.append(found.earlier_stiffness.diagonal().copy())
-        innovations.append(found.step.innovation)
-        precisions.append(found.step.precision)
-        noise_pull += found.noise_pull @ found.noise_pull
-        noise_stiffness += found.noise_stiffness
-    signs, volumes = np.linalg.slogdet(precisions)
-    misfit = np.einsum("ti,tij,tj->", innovations, precisions, innovations)
-    likelihood = 0.5 * (volumes.sum() + blanks * np.log(model.variance) - misfit)
+        signs, volumes = np.linalg.slogdet(found.precisions)
+        weighted = np.einsum("tij,tj->ti", found.precisions, found.innovations)
+        likelihood += 0.5 * (volumes.sum() - np.vdot(weighted, found.innovations))
+        likelihood += 0 if np.all(signs > 0) else -np.inf
+        terms = np.array([found.pulls**2, found.stiffnesses.diagonal(0, 1, 2)])
+        walk += found.elapsed @ terms[:, :-1]
+        noise[0] += energy(weighted - np.einsum("ti,tij->tj", found.pulls[1:], found.gains))
+        noise[1] += np.einsum("tii->", found.precisions)
+        noise[1] += np.vdot(found.gains, found.stiffnesses[1:] @ found.gains)
 
     contributions, _, slopes = model.slices
-    owner = np.tile(model.owner, model.coordinates)
-
-    def grouped(walk: Array, first: Array, noise: float) -> Array:
-        by_mode = np.bincount(owner, walk[contributions], len(model.mode_drift))
-        return np.concatenate([by_mode, walk[slopes], first[slopes], [noise]])
-
-    evidence = grouped(np.array(elapsed) @ np.square(pulls), pulls[-1] ** 2, noise_pull)
-    expected = grouped(
-        np.array(elapsed) @ np.array(stiffnesses),
-        stiffnesses[-1],
-        noise_stiffness - blanks / model.variance,
-    )
-    mean = start.mean + start.covariance @ pulls[-1]
+    by_mode = walk[:, contributions].reshape(2, model.coordinates, model.spectrum.size)
+    by_mode = (by_mode @ np.abs(model.spectrum.maps.to_stored).T).reshape(2, model.mode_drift.size)
+    evidence, expected = np.hstack([by_mode, walk[:, slopes], terms[:, 0, slopes], noise[:, None]])
+    mean = start.mean + start.covariance @ found.pulls[0]
     mean[slopes] = 0
-    valid = np.all(signs > 0) and np.isfinite(likelihood) and np.isfinite(evidence).all()
-    return float(likelihood) if valid else -np.inf, mean, (evidence + TINY) / (np.abs(expected) + TINY)
+    ratios = (evidence + TINY) / (np.abs(expected) + TINY)
+    valid = np.isfinite(likelihood) and np.isfinite(ratios).all()
+    return float(likelihood) if valid else -np.inf, mean, ratios
 
 
 def _propose(candidate: Candidate, mean: Array, ratios: Array, known: Known) -> None:
@@ -139,12 +132,12 @@ def _propose(candidate: Candidate, mean: Array, ratios: Array, known: Known) -> 
     steady = steps * candidate.direction > 0
     candidate.stride = np.where(steady, np.minimum(candidate.stride * 1.8, 8.0), 1.0)
     candidate.stride[-1], candidate.direction = 1.0, steps
-    count, size = len(model.mode_drift), model.spectrum.size
+    count, size = model.mode_drift.size, model.spectrum.size
     factors = np.exp(np.clip(steps * candidate.stride, -4, 4))
     modes, rates, slopes, noise = np.split(factors, np.cumsum([count, size, size]))
     proposed = replace(
         model,
-        mode_drift=np.maximum(model.mode_drift * modes, 1e-14 * model.variance),
+        mode_drift=np.maximum(model.mode_drift * modes.reshape(model.mode_drift.shape), 1e-14 * model.variance),
         rate_drift=np.clip(model.rate_drift * rates, candidate.least_rate_drift, 1e-3),
         variance=max(model.variance * noise[0], candidate.least_variance),
     )
@@ -188,21 +181,30 @@ def _retreat(candidate: Candidate, failed: DriftModel, failed_start: Belief) -> 
     candidate.proposal = halfway, Belief(start.time, (start.mean + failed_start.mean) / 2, spreads)
 
 
+def _without_weakest(candidate: Candidate) -> Candidate:
+    model, start = candidate.model, candidate.start
+    kept = np.arange(len(candidate.strength)) != candidate.strength.argmin()
+    packed = kept[model.owner]
+    states = np.tile(packed, model.coordinates + 2)
+    fewer = replace(
+        model,
+        spectrum=model.spectrum.select(kept),
+        mode_drift=model.mode_drift[:, kept],
+        rate_drift=model.rate_drift[packed],
+    )
+    start = Belief(start.time, start.mean[states], start.covariance[np.ix_(states, states)])
+    least = candidate.least_rate_drift[packed]
+    return Candidate(fewer, start, least, candidate.least_variance, candidate.strength[kept])
+
+
 def _windows(problem: Problem, rank: int | None) -> list[Problem]:
     """The first snapshots, in stretches from all of them to very few."""
     shortest = max(16, 3 * (rank or 0))
     lengths = [min(len(problem.times), _TRIAL_LENGTH)]
     while lengths[-1] >= 2.2 * shortest:
         lengths.append(int(lengths[-1] / 2.2))
-    windows = []
-    for length in lengths:
-        observed = None if problem.observed is None else problem.observed[:, :length]
-        window = replace(
-            problem, times=problem.times[:length], rows=problem.rows[:, :length], observed=observed
-        )
-        if not windows or (window.rows.any() and window.length > 2 * (rank or 2)):
-            windows.append(window)
-    return windows
+    whole, *parts = map(problem.first, lengths)
+    return [whole, *(part for part in parts if part.rows.any() and part.length > 2 * (rank or 2))]
 
 
 def tune(
@@ -230,19 +232,26 @@ def tune(
         fits = fits[:1]
     candidates = [_from_window(fit, problem.times, size, known) for fit in fits]
     trial = observations.part(slice(_TRIAL_LENGTH))
-    price = np.log(len(trial.times))  # of a mode, beyond what its prior already charges
 
-    for rounds, survivors in ((2, 3), (2, 2), (3, 1)):
+    def price(found: Candidate) -> float:
+        """Minus the log-likelihood, and a charge for each mode beyond what its prior makes."""
+        return np.log(len(trial.times)) * found.model.spectrum.size - found.score
+
+    for rounds, survivors in ((1, 4), (1, 3), (1, 2), (3, 1)):
         for candidate in candidates:
             _tune(candidate, trial, known, rounds)
-        candidates.sort(key=lambda found: price * found.model.spectrum.size - found.score)
-        del candidates[survivors:]
+        candidates = sorted(candidates, key=price)[:survivors]
     best = candidates[0]
+    _tune(best, trial, known, 25)
+    while rank is None and len(best.strength) > 1 and not fits[0].exact:
+        simpler = _without_weakest(best)
+        _tune(simpler, trial, known, 3)
+        if price(simpler) > price(best):
+            break
+        best = simpler
+        _tune(best, trial, known, 25)
     if len(trial.times) < len(observations.times):
-        _tune(best, trial, known, 10)
         best.score, best.change = -np.inf, np.inf
         _tune(best, observations, known, 4)
         best.change /= len(observations.times) / 100  # judged by the gain a snapshot
-    else:
-        _tune(best, observations, known, 25)
     return best

@@ -49,9 +49,8 @@ def enkf_analysis(
     seen = _anomalies(predictions) / noise
     vectors, squares = _directions(seen)
     innovations = (observation - predictions) / noise - rng.standard_normal(predictions.shape)
-    return members + (innovations @ seen.T @ vectors / (1 + squares)) @ (
-        vectors.T @ _anomalies(members)
-    )
+    weights = innovations @ (seen.T @ vectors) / (1 + squares)
+    return members + weights @ (vectors.T @ _anomalies(members))
 
 
 def add_process_noise(members: Array, std: Array) -> Array:

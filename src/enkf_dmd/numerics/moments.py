@@ -145,7 +145,7 @@ class Moments:
         self.spectrum = self.spectrum.with_rates(self.spectrum.rates + step)
 
     def variance_of(
-        self, weights: Array, timed: Array | None, variance: float, rate_covariance: Array
+        self, weights: Array, timed: Array | None, variance: float | Array, rate_covariance: Array
     ) -> Array:
         """Variance (d, q) of linear functions of each sensor's coefficients.
 
@@ -156,7 +156,7 @@ class Moments:
         timed : (q, r) or None
             Their own dependence on the rates, in the manner of ``t B``. None is for the
             modes' coefficients, where a mode's own rate only sets its phase and scale.
-        variance : float
+        variance : float or (q,)
             Of the noise.
         rate_covariance : (p, p)
         """

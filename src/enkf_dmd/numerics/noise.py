@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from enkf_dmd.numerics.arrays import Array
+from enkf_dmd.numerics.arrays import Array, energy, interpolate_gaps
 from enkf_dmd.numerics.residuals import FALSE_ALARM
 
 
@@ -37,6 +37,18 @@ def relative_noise(squares: Array, freedom: Array, stuck: Array, real: bool) -> 
     logs = logs - (logs - centre) * scatter / (scatter + spread)
     relative[usable] = np.exp((logs - np.median(logs)) / 2)
     return np.clip(relative, 1e-100, 1e100)
+
+
+def noise_floor(rows: Array) -> Array:
+    """Noise variance (d,) of ``rows`` (d, m), from the median of their periodograms.
+
+    It needs no model, only that the signal leaves most frequencies alone.
+    """
+    count = rows.shape[1]
+    taper = np.hanning(count + 2)[1:-1]
+    filled = interpolate_gaps(rows, np.arange(count))
+    power = np.abs(np.fft.fft((filled - filled.mean(axis=1, keepdims=True)) * taper)) ** 2
+    return np.median(power, axis=1) / (np.log(2) * energy(taper))
 
 
 def differ(old: Array, new: Array, tolerance: float) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from enkf_dmd.numerics.arrays import masked_gram
-from enkf_dmd.numerics.residuals import chance_gain, improves, mode_gains, stands_out
+from enkf_dmd.numerics.residuals import beats_background, beats_white_noise, chance_gain, mode_gains, stands_out
 from enkf_dmd.numerics.spectrum import Spectrum
 from enkf_dmd.numerics.starts import DelaySubspace, best_real_rate, oscillation_peaks
 from enkf_dmd.numerics.varpro import Fit, Problem, polish, project
@@ -15,8 +15,12 @@ _SEARCH_ROWS = 64
 _PATIENCE = 8  # ranks to look past the last one accepted, while the cost still falls fast
 
 
+def _merit(fit: Fit) -> float:
+    return fit.cost + fit.prior_cost
+
+
 def _best(fits: list[Fit]) -> Fit:
-    return min(fits, key=lambda fit: fit.cost)
+    return min(fits, key=_merit)
 
 
 def _gains(fit: Fit) -> np.ndarray:
@@ -41,7 +45,7 @@ def _nothing_left(fit: Fit) -> bool:
     problem = fit.problem
     richer = project(problem, fit.spectrum.add(oscillation_peaks(fit, 1)[0], True))
     columns = richer.spectrum.rank - fit.spectrum.rank
-    return fit.cost - richer.cost < 0.9 * chance_gain(fit, columns, problem.sensors)
+    return fit.cost - richer.cost < 0.9 * chance_gain(richer, columns, problem.sensors, first=False)
 
 
 def _ladder(problem: Problem, subspace: DelaySubspace, top: int) -> Iterator[Fit]:
@@ -86,7 +90,7 @@ def _improve(fit: Fit) -> Fit:
         if not fit.spectrum.rank or _nothing_left(fit):
             break
         best = _best([fit, *_exchanges(fit)])
-        gain, fit = fit.cost - best.cost, best
+        gain, fit = _merit(fit) - _merit(best), best
         if gain < 0.5 * fit.variance:
             break
     return fit
@@ -104,16 +108,16 @@ def _search_rank(problem: Problem, rank: int, hint: Spectrum | None) -> Fit:
 
 def _choose_rank(problem: Problem, quick: Problem, top: int) -> Fit:
     accepted = plausible = project(problem, Spectrum.empty(problem.real))
-    for found in _ladder(quick, DelaySubspace(quick, top), top):
+    subspace = DelaySubspace(quick, top)
+    for found in _ladder(quick, subspace, top):
         fit = found if quick is problem else project(problem, found.spectrum)
-        if improves(plausible, fit, coloured=False):
+        if beats_white_noise(plausible, fit):
             plausible = fit
-        if improves(accepted, fit, coloured=True):
+        if beats_background(accepted, fit):
             accepted = fit
-        rank = fit.spectrum.rank
-        if fit.exact or rank >= plausible.spectrum.rank + 3:
-            break
-        if rank >= accepted.spectrum.rank + _PATIENCE:
+        # Among many equal modes none stands out until nearly all are found.
+        hope = min(plausible.spectrum.rank + 3, accepted.spectrum.rank + _PATIENCE)
+        if fit.exact or fit.spectrum.rank >= max(hope, subspace.evident_rank):
             break
     return _improve(project(quick, accepted.spectrum))
 

@@ -6,7 +6,7 @@ from scipy import fft
 
 from enkf_dmd.numerics.arrays import Array, adjoint, energy, interpolate_gaps
 from enkf_dmd.numerics.spectrum import Spectrum, from_eigenvalues
-from enkf_dmd.numerics.varpro import Fit, Problem
+from enkf_dmd.numerics.varpro import Fit, Problem, prior_cost
 
 _HANKEL_ROWS = 96
 _HANKEL_COLUMNS = 2048
@@ -30,7 +30,10 @@ class DelaySubspace:
         delays = min(max(min(wanted, rows.shape[1] // 3), needed), rows.shape[1] - max_rank)
         windows = sliding_window_view(rows, rows.shape[1] - max(delays, 1) + 1, axis=1)
         hankel = windows.reshape(-1, windows.shape[-1])
-        self._series = np.linalg.svd(hankel.T, full_matrices=False)[0]
+        self._series, singular, _ = np.linalg.svd(hankel.T, full_matrices=False)
+        singular = np.maximum(singular[: max_rank + 1], 1e-12 * singular[0])
+        #: The rank after which the singular values last drop sharply.
+        self.evident_rank = int(np.flatnonzero(singular[:-1] > 2 * singular[1:]).max(initial=-1)) + 1
 
     @staticmethod
     def _leading_series(problem: Problem, max_rank: int) -> Array:
@@ -94,7 +97,9 @@ def oscillation_peaks(fit: Fit, count: int) -> list[complex]:
             frequency = np.clip(frequency, frequency[1] / 2, frequency[-1] - frequency[1] / 2)
         tops = np.flatnonzero((power >= np.roll(power, 1)) & (power >= np.roll(power, -1)))
         tops = tops[np.argsort(-power[tops])[:count]]
-        peaks += [(power[top], complex(growth, frequency[top])) for top in tops]
+        gains = power[tops].astype(float) * size**2 * (2 if problem.real else 1)
+        gains -= prior_cost(fit, np.array(growth))
+        peaks += zip(gains, growth + 1j * frequency[tops], strict=True)
 
     chosen: list[complex] = []
     for _, rate in sorted(peaks, key=lambda peak: -peak[0]):

@@ -61,6 +61,12 @@ class Problem:
         """A cost that rounding alone explains."""
         return ROUNDING**2 * (energy(self.rows) + self.remainder)
 
+    def first(self, count: int) -> "Problem":
+        """The first snapshots alone."""
+        observed = None if self.observed is None else self.observed[:, :count]
+        remainder = self.remainder * count / len(self.times)
+        return Problem(self.times[:count], self.rows[:, :count], observed, self.sensors, remainder)
+
     def leading(self, count: int) -> "Problem":
         """The strongest components alone, on which a search is cheap."""
         if self.observed is not None or len(self.rows) <= count:
@@ -96,6 +102,11 @@ class Fit:
         """Whether nothing but rounding is left."""
         return self.cost <= self.problem.floor
 
+    @property
+    def prior_cost(self) -> float:
+        """What the rates' implausibility adds to the cost, when fits are compared."""
+        return float(prior_cost(self, self.spectrum.rates).sum())
+
     def curvature(self) -> Curvature:
         """Derivatives of the cost at these rates."""
         problem, spectrum = self.problem, self.spectrum
@@ -104,6 +115,17 @@ class Fit:
         gram = masked_gram(np.hstack([self.basis, timed]), problem.observed)
         slopes = self.residual @ timed.conj()
         return curvature(spectrum, gram, self.coefficients, slopes, problem.sensors)
+
+
+def prior_cost(fit: Fit, rates: Array) -> Array:
+    """A few noise variances (n,) against fast decay, and more against growth.
+
+    Noise offers spurious modes at every growth rate, while real ones are mostly neutral or
+    damped. This only ranks the minima of the cost; it does not move them.
+    """
+    growth = rates.real * (fit.problem.times[-1] - fit.problem.times[0])
+    nats = np.where(growth > 0, 1.5 * np.log1p(growth**2), 0.5 * np.log1p((growth / 4) ** 2))
+    return 2 * nats * fit.variance * max(1.0, np.sqrt(fit.problem.sensors) / 3)
 
 
 def project(problem: Problem, spectrum: Spectrum) -> Fit:
