@@ -26,13 +26,17 @@ def test_exact_dmd_agrees_with_pydmd(rank, real):
     np.testing.assert_allclose(ours.eigs[order], theirs.eigs, rtol=0, atol=1e-10)
     products = (ours.modes * ours.amplitudes)[:, order], theirs.modes * theirs.amplitudes
     np.testing.assert_allclose(*products, rtol=0, atol=1e-10)
-    np.testing.assert_allclose(ours.reconstructed_data, theirs.reconstructed_data, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(
+        ours.reconstructed_data, theirs.reconstructed_data, rtol=0, atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("compression", ["gaussian", "svd"])
 def test_compressed_dmd_returns_full_modes(compression):
     times = 0.5 * np.arange(40)
-    model = CompressedDMD(4, compression=compression, compressed_size=8).fit(waves(times, 200), times)
+    model = CompressedDMD(4, compression=compression, compressed_size=8).fit(
+        waves(times, 200), times
+    )
     assert np.abs(rate_errors(model)).max() < 1e-10
     np.testing.assert_allclose(model.forecast([30.3]), waves([30.3], 200), atol=1e-9)
 

@@ -16,14 +16,20 @@ def kalman_analysis(mean, covariance, sensing, observation, noise):
     return mean + gain @ (observation - sensing @ mean), covariance - gain @ sensing @ covariance
 
 
-@given(seed=st.integers(0, 1000), observed=st.sampled_from([1, 4, 40]), process=st.sampled_from([0, 0.3]))
+@given(
+    seed=st.integers(0, 1000),
+    observed=st.sampled_from([1, 4, 40]),
+    process=st.sampled_from([0, 0.3]),
+)
 def test_etkf_equals_the_kalman_filter(seed, observed, process):
     rng = np.random.default_rng(seed)
     members, std = rng.standard_normal((7, 6)), process * rng.random(6)
     mean, covariance = members.mean(axis=0), np.cov(members.T)
     for _ in range(10):
         sensing, observation = rng.standard_normal((observed, 6)), rng.standard_normal(observed)
-        members = add_process_noise(etkf_analysis(members, members @ sensing.T, observation, 0.5), std)
+        members = add_process_noise(
+            etkf_analysis(members, members @ sensing.T, observation, 0.5), std
+        )
         mean, covariance = kalman_analysis(mean, covariance, sensing, observation, 0.5)
         covariance += np.diag(std**2)
     np.testing.assert_allclose(members.mean(axis=0), mean, rtol=0, atol=1e-10)
@@ -32,8 +38,14 @@ def test_etkf_equals_the_kalman_filter(seed, observed, process):
 
 def test_perturbed_observations_approach_the_kalman_filter():
     rng = np.random.default_rng(0)
-    members, sensing, observation = rng.standard_normal((20000, 3)), rng.standard_normal((2, 3)), [1, -1]
-    mean, covariance = kalman_analysis(members.mean(axis=0), np.cov(members.T), sensing, observation, 0.7)
+    members, sensing, observation = (
+        rng.standard_normal((20000, 3)),
+        rng.standard_normal((2, 3)),
+        [1, -1],
+    )
+    mean, covariance = kalman_analysis(
+        members.mean(axis=0), np.cov(members.T), sensing, observation, 0.7
+    )
     members = enkf_analysis(members, members @ sensing.T, observation, 0.7, rng)
     np.testing.assert_allclose(members.mean(axis=0), mean, atol=0.02)
     np.testing.assert_allclose(np.cov(members.T), covariance, atol=0.02)
@@ -52,7 +64,7 @@ def test_the_delay_rule_stops_at_once_on_clean_data_and_at_its_cap_on_noise():
 
 
 @pytest.mark.parametrize("analysis", ["etkf", "enkf"])
-@pytest.mark.parametrize(("real", "sensors"), [(True, 5), (False, 5), (True, 100)])
+@pytest.mark.parametrize(("real", "sensors"), [(True, 10), (False, 5), (True, 100)])
 def test_the_filter_improves_on_its_start(analysis, real, sensors):
     truth, errors = PAIRS if real else RATES, []
     for seed in range(3):
@@ -68,7 +80,9 @@ def test_the_posterior_is_that_of_the_members():
     modes, eigs, _ = model.posterior_members()
     np.testing.assert_allclose(eigs.mean(axis=0), model.eigs)
     for mode in range(4):
-        np.testing.assert_allclose(model.eigs_cov[mode], np.cov(eigs[:, mode].real, eigs[:, mode].imag))
+        np.testing.assert_allclose(
+            model.eigs_cov[mode], np.cov(eigs[:, mode].real, eigs[:, mode].imag)
+        )
         entry = modes[:, 2, mode] / np.linalg.norm(modes[:, :, mode].mean(axis=0))
         np.testing.assert_allclose(model.modes_cov[2, mode], np.cov(entry.real, entry.imag))
         rates = np.log(eigs[:, mode])

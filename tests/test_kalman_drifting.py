@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from signals import PAIRS, RATES, noisy, rate_errors, rms, shapes, uneven_times, waves, with_gaps
+from signals import noisy, rate_errors, rms, shapes, uneven_times, waves, with_gaps
 
 from enkf_dmd import KalmanDMD
 from enkf_dmd.experiments import systems
@@ -21,16 +21,22 @@ def sweep(times, sensors, real=True):
 @pytest.mark.parametrize("segmented", [False, True])
 def test_smoother_equals_the_closed_form_for_a_random_walk(segmented, monkeypatch):
     if segmented:
-        monkeypatch.setattr(drift_smoother, "chunks", lambda *_, **__: [slice(0, 11), slice(11, 30)])
+        monkeypatch.setattr(
+            drift_smoother, "chunks", lambda *_, **__: [slice(0, 11), slice(11, 30)]
+        )
     times, data = uneven_times(30), noisy(np.zeros(30), 1)
     level = Spectrum(np.zeros(1, complex), np.zeros(1, bool), real=True)
     model = DriftModel(level, 1, np.array([[0.3]]), np.zeros(1), 0.5)
     start = Belief(times[0], np.zeros(3), np.diag([2.0, 0, 0]))
-    found = smooth(model, start, Observations(times, data[:, None], np.ones((30, 1, 1)), np.ones(30)))
+    found = smooth(
+        model, start, Observations(times, data[:, None], np.ones((30, 1, 1)), np.ones(30))
+    )
     prior = 2 + 0.3 * (np.minimum.outer(times, times) - times[0])
     gain = prior @ np.linalg.inv(prior + 0.5 * np.eye(30))
     np.testing.assert_allclose(found.smoothed.means[:, 0], gain @ data, atol=1e-10)
-    np.testing.assert_allclose(found.smoothed.signal_covariances.ravel(), 0.5 * gain.diagonal(), atol=1e-10)
+    np.testing.assert_allclose(
+        found.smoothed.signal_covariances.ravel(), 0.5 * gain.diagonal(), atol=1e-10
+    )
 
 
 def test_the_jacobian_matches_finite_differences():
@@ -42,7 +48,9 @@ def test_the_jacobian_matches_finite_differences():
     np.testing.assert_allclose((np.array(nudged) - moved).T / 1e-7, jacobian, atol=1e-5)
 
 
-@pytest.mark.parametrize(("sensors", "real", "rank"), [(1, True, None), (2, False, 1), (60, True, None)])
+@pytest.mark.parametrize(
+    ("sensors", "real", "rank"), [(1, True, None), (2, False, 1), (60, True, None)]
+)
 def test_a_swinging_frequency_is_followed_within_its_error_bars(sensors, real, rank):
     clean, frequency = sweep(TIMES, sensors, real)
     model = KalmanDMD(rank, time_varying=True).fit(noisy(clean, 0.2))
@@ -66,7 +74,9 @@ def test_gaps_and_uneven_times_cost_little(sensors):
         times = uneven_times(250, seed)
         clean, frequency = sweep(times, sensors)
         for index, share in enumerate((0, 0.2)):
-            model = KalmanDMD(2, time_varying=True).fit(with_gaps(noisy(clean, 0.3, seed), share, seed), times)
+            model = KalmanDMD(2, time_varying=True).fit(
+                with_gaps(noisy(clean, 0.3, seed), share, seed), times
+            )
             errors[index] += rms(model.rate_history()[:, 0].imag - frequency)
     assert errors[1] < 1.25 * errors[0]
 
@@ -107,7 +117,9 @@ def test_unequal_noise_is_found():
 
 def test_each_mode_keeps_its_column_and_its_own_drift():
     clean, frequency = sweep(TIMES, 3)
-    model = KalmanDMD(4, time_varying=True).fit(noisy(clean + waves(TIMES, 3, np.array([1.3j]), seed=4), 0.2))
+    model = KalmanDMD(4, time_varying=True).fit(
+        noisy(clean + waves(TIMES, 3, np.array([1.3j]), seed=4), 0.2)
+    )
     moving, still = (np.abs(model.rates - rate).argmin() for rate in (0.35j, 1.3j))
     history = model.rate_history().imag
     assert rms(history[:, moving] - frequency) < 0.004

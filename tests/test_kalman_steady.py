@@ -4,7 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
-from signals import PAIRS, RATES, noisy, rate_errors, rms, shapes, uneven_times, waves, with_gaps, z_scores
+from signals import (
+    PAIRS,
+    RATES,
+    noisy,
+    rate_errors,
+    rms,
+    shapes,
+    uneven_times,
+    waves,
+    with_gaps,
+    z_scores,
+)
 
 from enkf_dmd import DataError, FitWarning, KalmanDMD
 from enkf_dmd.estimators import steady_fit
@@ -91,7 +102,9 @@ def test_units_origin_and_order_do_not_matter(unit, tick, origin, seed):
     moved = KalmanDMD().fit(unit * data[order], (TIMES + origin) * tick)
     np.testing.assert_allclose(moved.rates * tick, plain.rates, atol=1e-8)
     np.testing.assert_allclose(moved.rates_cov * tick**2, plain.rates_cov, rtol=1e-4, atol=1e-14)
-    np.testing.assert_allclose(moved.reconstructed_data / unit, plain.reconstructed_data[order], atol=1e-6)
+    np.testing.assert_allclose(
+        moved.reconstructed_data / unit, plain.reconstructed_data[order], atol=1e-6
+    )
 
 
 def test_pairs_are_exact_and_the_parts_add_up():

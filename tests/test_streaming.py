@@ -20,7 +20,9 @@ MODELS = {
 @pytest.mark.parametrize("real", [True, False])
 @pytest.mark.parametrize("name", MODELS)
 def test_saving_and_going_on_equals_never_stopping(name, real, tmp_path):
-    data = noisy(waves(np.arange(90), 16, RATES if real else PAIRS * [1, 1, 1.3, 1.3], real=real), 0.1)
+    data = noisy(
+        waves(np.arange(90), 16, RATES if real else PAIRS * [1, 1, 1.3, 1.3], real=real), 0.1
+    )
     if name in ("steady", "drifting"):
         data[3, 70] = np.nan
     data[5] = np.nan
@@ -46,9 +48,13 @@ def test_a_stream_ends_where_the_batch_fit_does(gaps, real):
     times = uneven_times(500)
     data = with_gaps(noisy(waves(times, real=real), 0.5), gaps)
     batch = KalmanDMD(4 if real else 2).fit(data, times)
-    stream = KalmanDMD(4 if real else 2).fit(data[:, :50], times[:50]).update(data[:, 50:], times[50:])
+    stream = (
+        KalmanDMD(4 if real else 2).fit(data[:, :50], times[:50]).update(data[:, 50:], times[50:])
+    )
     assert np.abs(rate_errors(stream, batch.rates)).max() < 0.3 * batch.result.rates_std.min()
-    np.testing.assert_allclose(np.sort(stream.rates_cov, None), np.sort(batch.rates_cov, None), rtol=0.1, atol=1e-9)
+    np.testing.assert_allclose(
+        np.sort(stream.rates_cov, None), np.sort(batch.rates_cov, None), rtol=0.1, atol=1e-9
+    )
     assert rms(stream.reconstructed_data - batch.reconstructed_data) < 0.02
     assert not stream.warnings
 

@@ -43,7 +43,10 @@ def test_allen_cahn_converges_at_second_order():
         systems.allen_cahn(0.1, 1, 1, 0.05, cells, 1, 3).state[:, -1].reshape(cells, cells)
         for cells in (25, 50, 100, 200)
     ]
-    gaps = [np.sqrt(np.mean((fine[1::2, 1::2] - coarse) ** 2)) for coarse, fine in zip(fields, fields[1:], strict=False)]
+    gaps = [
+        np.sqrt(np.mean((fine[1::2, 1::2] - coarse) ** 2))
+        for coarse, fine in zip(fields, fields[1:], strict=False)
+    ]
     assert np.log2(gaps[1] / gaps[2]) == pytest.approx(2, abs=0.15)
 
 
@@ -55,7 +58,9 @@ def test_allen_cahn_diffusion_matches_the_series_for_the_mixed_boundary():
     np.testing.assert_allclose(field, np.outer(profile, profile).ravel(), atol=3e-3)
 
 
-@pytest.mark.parametrize(("mu", "sign", "integral"), [(1, 1, 3), (1, -1, -3), ("sin", 1, 1 - np.cos(3))])
+@pytest.mark.parametrize(
+    ("mu", "sign", "integral"), [(1, 1, 3), (1, -1, -3), ("sin", 1, 1 - np.cos(3))]
+)
 def test_allen_cahn_reaction_matches_the_closed_form(mu, sign, integral):
     start, *_, end = systems.allen_cahn(0, mu, sign, 0.5, 8, 1, 3).state.T
     expected = start / np.sqrt(start**2 + (1 - start**2) * np.exp(-2 * integral))

@@ -91,6 +91,17 @@ class Layout:
         taken = name in self.space.dims or name in self.space.coords
         return self.free_name(name + "_") if taken else name
 
+    def describe_sensor(self, sensor: int) -> str:
+        """Where one sensor is, in words."""
+        if self.space.size == 1 or self.kind == "frame":
+            return str(self.sensor_names()[sensor] if self.kind != "array" else "the series")
+        places = zip(self.space.dims, np.unravel_index(sensor, self.space.shape), strict=True)
+        values = {dim: self.space[dim].values[place] for dim, place in places}
+        return ", ".join(
+            f"{dim} {v:.4g}" if isinstance(v, np.floating) else f"{dim} {v}"
+            for dim, v in values.items()
+        )
+
     def sensor_names(self) -> pd.Index:
         """A label (d,) for each sensor."""
         if not self.space.dims:

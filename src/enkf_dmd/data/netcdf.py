@@ -20,14 +20,20 @@ FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
 
 
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
+def require_writable(path: PathLike) -> Path:
+    """The file behind ``path``, if one can be written there."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise DataError(f"cannot write {path}: the folder {target.parent} does not exist")
     if target.exists() and not target.is_file():
         raise DataError(f"cannot write {path}: it is not a regular file")
+    return target
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
+    target = require_writable(path)
     scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
     try:
         yield scratch
@@ -46,7 +52,9 @@ def write_text(text: str, path: PathLike) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
-def stamp(dataset: xr.Dataset, kind: str, parameters: dict[str, Any], seed: int | None) -> xr.Dataset:
+def stamp(
+    dataset: xr.Dataset, kind: str, parameters: dict[str, Any], seed: int | None
+) -> xr.Dataset:
     """Add the attributes that say what a file is and how it was made."""
     return dataset.assign_attrs(
         artifact=kind,
@@ -103,7 +111,9 @@ def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
 def read_artifact(path: PathLike) -> xr.Dataset:
     """Load a file that this package wrote, with times left as numbers."""
     try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        dataset = xr.load_dataset(
+            path, engine="netcdf4", decode_times=False, decode_timedelta=False
+        )
     except FileNotFoundError:
         raise
     except (OSError, RuntimeError) as error:

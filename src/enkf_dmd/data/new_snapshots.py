@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.data.layout import Layout
-from enkf_dmd.data.snapshots import Snapshots, as_snapshots, numeric
+from enkf_dmd.data.snapshots import COUNTED, Snapshots, as_snapshots, numeric
 from enkf_dmd.errors import DataError
 from enkf_dmd.numerics.arrays import Array
 
@@ -63,15 +63,15 @@ def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
     time = layout.axis.name
     if isinstance(data, pd.Series) and layout.kind == "frame" and layout.space.size > 1:
         t, data = data.name if t is None else t, data.to_frame().T  # one row of a frame
-    dated = True
+    counted = t is None and data.attrs.get(COUNTED, False)
     if isinstance(data, xr.DataArray):
         if time not in data.dims and set(data.dims) == set(layout.space.dims):
             data = data.expand_dims(time)
-        dated = time in data.coords or time not in data.dims
-        t = time if t is None and time in data.dims else t
+        if t is None and time in data.dims:
+            counted, t = counted or time not in data.coords, time
     snapshots = as_snapshots(data, t)
     values, axis = _arranged(snapshots, layout), snapshots.layout.axis
-    if not dated and isinstance(t, str):
+    if counted and layout.axis.kind == "number":
         return values, None
     if axis.kind == "number" != layout.axis.kind and (t is None or isinstance(t, str)):
         raise _mismatch(f"their times are numbers, not {layout.axis.kind}s")
@@ -84,9 +84,7 @@ def new_snapshots(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | Non
         values, times = _labelled(data, t, layout)
     else:
         values, sensors = numeric(data), layout.space.size
-        if values.shape in (layout.space.shape, (sensors,)) or (sensors == 1 and values.ndim < 2):
-            values = values.reshape(sensors, -1)
-        elif values.ndim > 2 and np.prod(values.shape[:-1]) == sensors:
+        if values.shape in (layout.space.shape, (sensors,)) or (sensors == 1 and values.ndim < 2) or values.ndim > 2 and np.prod(values.shape[:-1]) == sensors:
             values = values.reshape(sensors, -1)
         if values.ndim != 2 or len(values) != sensors:
             raise _mismatch(f"their shape is {values.shape}, not ({sensors},) or ({sensors}, n)")

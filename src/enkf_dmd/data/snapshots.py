@@ -16,6 +16,8 @@ from enkf_dmd.numerics.arrays import Array
 from enkf_dmd.numerics.blocks import Slabs
 
 TIME_NAMES = ("time", "t", "times", "date", "datetime", "timestamp", "year", "valid_time")
+TIME_DIMENSION = "enkf_dmd_time_dimension"  # encoding key: a reader has already found the time
+COUNTED = "enkf_dmd_counted"  # attribute: the file had no times, so its snapshots were counted
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,21 @@ def numeric(values: Any) -> Array:
     return values.astype(np.float32) if values.dtype.kind == "b" else values
 
 
-def time_candidates(data: xr.DataArray) -> list[str]:
-    """Names of the dimensions, or one-dimensional coordinates, that look most like time."""
+def time_candidates(data: xr.DataArray, guess: bool = True) -> list[str]:
+    """Names of the dimensions, or one-dimensional coordinates, that look most like time.
+
+    With ``guess``, the only dimension of a series counts whatever its name.
+    """
     names = list(dict.fromkeys([*data.dims, *(k for k, v in data.coords.items() if v.ndim == 1)]))
     tests = (
         lambda name: data[name].dtype.kind != "m" and holds_dates(data[name].variable),
-        lambda name: data[name].attrs.get("axis") == "T"
-        or data[name].attrs.get("standard_name") == "time"
-        or " since " in str(data[name].attrs.get("units")),
+        lambda name: (
+            data[name].attrs.get("axis") == "T"
+            or data[name].attrs.get("standard_name") == "time"
+            or " since " in str(data[name].attrs.get("units"))
+        ),
         lambda name: str(name).lower() in TIME_NAMES or data[name].dtype.kind == "m",
-        lambda name: data.ndim == 1,
+        lambda name: guess and data.ndim == 1,
     )
     for test in tests:
         by_dimension: dict[Any, str] = {}
@@ -65,11 +72,15 @@ def time_candidates(data: xr.DataArray) -> list[str]:
 
 def with_time_dimension(data: xr.DataArray, name: str | None) -> tuple[xr.DataArray, str]:
     """Find the time coordinate, and make it a dimension."""
+    if name is None and data.encoding.get(TIME_DIMENSION) in data.dims:
+        name = data.encoding[TIME_DIMENSION]
     if name is None:
         found = time_candidates(data)
         if len(found) != 1:
             choices = ", ".join(map(str, found or data.dims))
-            raise DataError(f"cannot tell which dimension is time; name one of {choices} (--time, or t=)")
+            raise DataError(
+                f"cannot tell which dimension is time; name one of {choices} (--time, or t=)"
+            )
         name = found[0]
     if name not in data.dims:
         if name not in data.coords or data[name].ndim != 1:
@@ -92,7 +103,9 @@ def _from_data_array(data: xr.DataArray, t: Any) -> Snapshots:
     order = np.argsort(times, kind="stable")
     sizes = {dim: size for dim, size in data.sizes.items() if dim != name}
     coords = {
-        key: xr.Variable(value.dims, value.values, value.attrs) if key not in data.indexes else value.variable
+        key: xr.Variable(value.dims, value.values, value.attrs)
+        if key not in data.indexes
+        else value.variable
         for key, value in data.coords.items()
         if name not in value.dims
     }
@@ -123,7 +136,9 @@ def _from_pandas(data: pd.DataFrame | pd.Series, t: Any) -> Snapshots:
         if not pd.api.types.is_numeric_dtype(frame[column].infer_objects()):
             raise DataError(f"column {column!r} is not numeric; drop it, or name it as the time")
     labels = frame.index if t is None else t
-    axis = TimeAxis.describe(labels, str(frame.index.name or "time"), frame.attrs.get("time_unit", ""))
+    axis = TimeAxis.describe(
+        labels, str(frame.index.name or "time"), frame.attrs.get("time_unit", "")
+    )
     times = _encode(axis, labels, len(frame))
     order = np.argsort(times, kind="stable")
     kind = complex if any(map(pd.api.types.is_complex_dtype, frame.dtypes)) else float

@@ -46,7 +46,9 @@ def _rebuild(kind: Any, dataset: xr.Dataset, name: str) -> Any:
         present = any(key == name or str(key).startswith(name + "_") for key in dataset.variables)
         return _rebuild(options[0], dataset, name) if present else None
     if fields := _fields(kind):
-        return kind(**{key: _rebuild(hint, dataset, f"{name}_{key}") for key, hint in fields.items()})
+        return kind(
+            **{key: _rebuild(hint, dataset, f"{name}_{key}") for key, hint in fields.items()}
+        )
     values = np.array(dataset.variables[name].values)
     if get_origin(kind) is list:
         return values.tolist() if values.ndim == 1 else list(values)

@@ -83,6 +83,11 @@ class TimeAxis:
         return cls(name, kind, "days", day, first.calendar)
 
     @property
+    def short_unit(self) -> str:
+        """The unit of a length of time; empty if unknown."""
+        return "" if self.unit == "1" else self.unit.split(" since ")[0]
+
+    @property
     def attributes(self) -> dict[str, str]:
         """CF attributes for the numbers that `encode` gives."""
         if self.epoch:
@@ -173,7 +178,9 @@ def require_increasing(times: Array, axis: TimeAxis) -> None:
         before, after = times[wrong[0]], times[wrong[0] + 1]
         if before == after:
             raise DataError(f"duplicate time {axis.show(after)}: each snapshot needs its own")
-        raise DataError(f"the times must increase, but {axis.show(after)} follows {axis.show(before)}")
+        raise DataError(
+            f"the times must increase, but {axis.show(after)} follows {axis.show(before)}"
+        )
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from enkf_dmd.errors import DataError, FitWarning
 from enkf_dmd.estimators import fit_file
 from enkf_dmd.estimators.result import Decomposition
 from enkf_dmd.estimators.settings import whole_number
+from enkf_dmd.memory import require_memory, require_room_to_fit
 from enkf_dmd.numerics.arrays import Array, bounded_exp
 from enkf_dmd.numerics.blocks import SensorBlocks
 
@@ -32,11 +33,13 @@ _RECENT = 4  # times that a model without history still keeps, to continue its c
 
 @dataclass
 class Record:
-    """What any fitted model knows about its snapshots."""
+    """What any fitted model knows about its snapshots: their times, and one sensor's values."""
 
     clock: Clock
     times: list[float]
     real: bool
+    traced_sensor: int
+    trace: list[complex]
 
 
 class Estimator(ABC, Generic[State]):
@@ -47,6 +50,7 @@ class Estimator(ABC, Generic[State]):
     keep_history: bool = True
     has_uncertainty: bool = False
 
+    _streams: bool = False
     _state: State
     _record: Record
     _layout: Layout
@@ -87,6 +91,11 @@ class Estimator(ABC, Generic[State]):
     def _predict_std(self, steps: Array, include_noise: bool) -> Array:
         raise DataError(f"{type(self).__name__} has no uncertainty; KalmanDMD does")
 
+    def _predict_sensor(self, steps: Array, sensor: int) -> tuple[Array, Array | None]:
+        """Mean (n,) and, if there is one, standard deviation of one sensor's measurements."""
+        spread = self._predict_std(steps, True)[sensor] if self.has_uncertainty else None
+        return self._predict(steps)[sensor], spread
+
     def _history(self, steps: Array, smoothed: bool) -> tuple[Array, Array | None]:
         """Rates (m, r) a step, and their (m, r, 2) standard errors if there are any."""
         return np.tile(self._decompose().rates, (len(steps), 1)), None
@@ -113,15 +122,17 @@ class Estimator(ABC, Generic[State]):
                 "an array is (sensors, snapshots)"
             )
         clock = Clock.of(snapshots.times)
-        blocks = SensorBlocks(snapshots.slabs, clock.steps(snapshots.times))
+        sensors = snapshots.layout.space.size
+        require_room_to_fit(sensors, len(snapshots.times), self.rank, self._streams)
+        blocks = SensorBlocks(snapshots.slabs, sensors, clock.steps(snapshots.times))
         if blocks.shape[1] < 3 or blocks.counts.max() < 3:
             raise DataError("too few snapshots: no sensor has 3 values")
         if blocks.stuck.all():
             raise DataError("the data are constant in time, so there are no dynamics to find")
         self._state, notes = self._fit(blocks, clock)
         self._layout, self._notes = snapshots.layout, []
-        self._record = Record(clock, [], blocks.real)
-        self._advance(snapshots.times, notes)
+        self._record = Record(clock, [], blocks.real, blocks.widest_sensor, [])
+        self._advance(snapshots.times, blocks.widest_values, notes)
         return self
 
     def update(self, y: Any, t: Any = None) -> Self:
@@ -151,14 +162,16 @@ class Estimator(ABC, Generic[State]):
         if record.real and np.iscomplexobj(values):
             raise DataError("the new data do not match the fit: they are complex, and it is real")
         values = values.astype(float if record.real else complex, copy=False)
-        self._advance(times, self._update(values, record.clock.steps(times)))
+        notes = self._update(values, record.clock.steps(times))
+        self._advance(times, values[record.traced_sensor], notes)
         return self
 
-    def _advance(self, times: Array, notes: list[str]) -> None:
+    def _advance(self, times: Array, traced: Array, notes: list[str]) -> None:
         self._result = None
         self._record.times.extend(times.tolist())
+        self._record.trace.extend(traced.tolist())
         if not self.keep_history:
-            del self._record.times[:-_RECENT]
+            del self._record.times[:-_RECENT], self._record.trace[:-_RECENT]
         fresh = [note for note in dict.fromkeys(notes) if note not in self._notes]
         self._notes.extend(fresh)
         for note in fresh:
@@ -266,6 +279,8 @@ class Estimator(ABC, Generic[State]):
         std : (d, n), only with ``return_std``
         """
         numbers = self._layout.axis.encode(times)
+        needed = 8.0 * (2 + return_std) * self._layout.space.size * len(numbers)
+        require_memory(needed, f"a forecast of {len(numbers)} snapshots")
         steps = self._record.clock.steps(numbers)
         mean = self._layout.wrap_snapshots(self._predict(steps), numbers)
         if not return_std:
@@ -306,20 +321,19 @@ class Estimator(ABC, Generic[State]):
         columns = {name: values for name, (values, _, _) in fit_file.mode_table(self).items()}
         return pd.DataFrame(columns).rename_axis("mode")
 
-    def plot_summary(self, data: Any = None, forecast: int | None = None) -> "Figure":
+    def plot_summary(self, forecast: int | None = None) -> "Figure":
         """Draw the spectrum, leading modes, fit, forecast, rates over time and residuals.
+
+        The series shown is that of the sensor with the largest range.
 
         Parameters
         ----------
-        data : optional
-            The snapshots that were fitted. A model does not keep them, so the data and the
-            residuals of single sensors are drawn only if they are given here.
         forecast : int, optional
             Steps to forecast; by default a fifth of the record.
         """
         from enkf_dmd.plots.summary import plot_summary  # Matplotlib is slow to import
 
-        return plot_summary(self, data, forecast)
+        return plot_summary(self, forecast)
 
     def to_dataset(self) -> xr.Dataset:
         """Everything that `save` writes."""

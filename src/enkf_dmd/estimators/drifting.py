@@ -31,6 +31,20 @@ def signal_of(model: DriftModel, means: Array) -> Array:
     return signal.real if model.spectrum.real else signal
 
 
+def _on_sensors(lift: Array, covariances: Array) -> Array:
+    """Variance (d, n) on the sensors, from (n, q, q) of real or stacked coordinates."""
+    width = lift.shape[1]
+    if covariances.shape[1] > width:
+        parts = np.hstack([np.eye(width), 1j * np.eye(width)])
+        covariances = parts @ covariances @ adjoint(parts)
+    flat = covariances.reshape(len(covariances), width**2)
+    variance = np.empty((len(lift), len(flat)))
+    for part in chunks(len(lift), width**2 + len(flat)):
+        outer = lift[part, :, None] * lift[part, None, :].conj()
+        variance[part] = np.abs(outer.reshape(len(outer), -1) @ flat.T)
+    return variance
+
+
 @dataclass
 class History:
     """The filter's start and all that it has seen, from which the smoother is run."""
@@ -141,19 +155,6 @@ class DriftingState:
         weighted = invert_gram(self.lift_gram) @ signal
         return self.noise_variance * np.sum(signal.conj() * weighted, axis=0).real
 
-    def _sensor_variance(self, covariances: Array) -> Array:
-        """Variance (active, n) on the sensors, from (n, q, q) of real or stacked coordinates."""
-        width = self.lift.shape[1]
-        if covariances.shape[1] > width:
-            parts = np.hstack([np.eye(width), 1j * np.eye(width)])
-            covariances = parts @ covariances @ adjoint(parts)
-        variance = np.empty((len(self.lift), len(covariances)))
-        for part in chunks(len(self.lift), width**2):
-            outer = self.lift[part, :, None] * self.lift[part, None, :].conj()
-            flat = covariances.reshape(len(covariances), width**2)
-            variance[part] = np.abs(outer.reshape(len(outer), -1) @ flat.T)
-        return variance
-
     def decompose(self) -> Decomposition:
         """The result at the last snapshot."""
         model, belief, spectrum = self.model, self.belief, self.model.spectrum
@@ -166,7 +167,7 @@ class DriftingState:
         table = belief.covariance[place, place].reshape(width, spectrum.size, width, spectrum.size)
         to_full = spectrum.maps.to_full / halves[:, None]
         covariances = np.einsum("ra,kalb,rb->rkl", to_full, table, to_full.conj())
-        errors = np.sqrt(self._sensor_variance(covariances) + self._lift_variance(present))
+        errors = np.sqrt(_on_sensors(self.lift, covariances) + self._lift_variance(present))
 
         variances = (sizes / max(sizes.max(initial=0), 1e-300)) ** 2
         if self.past is not None:
@@ -244,14 +245,14 @@ class DriftingState:
             covariances[np.flatnonzero(~ahead)[place]] += extra
         return signal, covariances
 
-    def predict(self, times: Array, smoothed: bool = True) -> Array:
-        """The whitened signal (active, n)."""
-        return self.lift @ self._evaluate(times, smoothed)[0]
+    def predict(self, times: Array, rows: slice = slice(None), smoothed: bool = True) -> Array:
+        """The whitened signal (active sensors or ``rows`` of them, n)."""
+        return self.lift[rows] @ self._evaluate(times, smoothed)[0]
 
-    def predict_variance(self, times: Array) -> Array:
+    def predict_variance(self, times: Array, rows: slice = slice(None)) -> Array:
         """The variance (active, n) of `predict`."""
         signal, covariances = self._evaluate(times, smoothed=True)
-        return self._sensor_variance(covariances) + self._lift_variance(signal)
+        return _on_sensors(self.lift[rows], covariances) + self._lift_variance(signal)
 
     def history(self, smoothed: bool) -> tuple[Array, Array, Array]:
         """Times (j,), stored rates (j, n) and the packed rates' variances (j, p)."""

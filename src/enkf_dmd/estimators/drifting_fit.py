@@ -49,7 +49,10 @@ def _residuals(
 ) -> tuple[Array, Array]:
     """Each sensor's residual sum of squares, and its degrees of freedom."""
     squares = np.concatenate(
-        [energy(np.nan_to_num(block - lift[rows] @ signal), axis=1) for rows, block in sensors.whitened(blocks)]
+        [
+            energy(np.nan_to_num(block - lift[rows] @ signal), axis=1)
+            for rows, block in sensors.whitened(blocks)
+        ]
     )
     used = np.einsum("ik,ik->i", lift @ leverage, lift.conj()).real
     fitted = lift.shape[1] * (lift.shape[0] > lift.shape[1])
@@ -58,7 +61,9 @@ def _residuals(
 
 def _leverage(smoothing: Smoothing, width: int, variance: float) -> Array:
     covariance = smoothing.smoothed.signal_covariances.mean(axis=0) / variance
-    return covariance[:width, :width] + (covariance[width:, width:] if len(covariance) > width else 0)
+    return covariance[:width, :width] + (
+        covariance[width:, width:] if len(covariance) > width else 0
+    )
 
 
 def fit_drifting(
@@ -68,7 +73,9 @@ def fit_drifting(
     if noise is None:
         # Unweighted, a mode's random walk would take on the noise of the worst sensor.
         floors = np.concatenate([noise_floor(block) for _, block in blocks])
-        relative = relative_noise(floors * blocks.counts, blocks.counts / 6, blocks.stuck, real=True)
+        relative = relative_noise(
+            floors * blocks.counts, blocks.counts / 6, blocks.stuck, real=True
+        )
         if not differ(relative, np.ones(1), np.log(2)):
             relative = np.ones(len(floors))
     else:
@@ -117,6 +124,7 @@ def fit_drifting(
         NO_MODE: not model.spectrum.rank,
         NOT_CONVERGED: not clean and not best.settled,
         NOT_WHITE: not clean and not is_white(innovations, len(innovations), problem.length),
-        WRONG_NOISE: noise is not None and abs(np.log(measured / model.variance)) > 0.4 + 5 / np.sqrt(freedom.sum() + 1),
+        WRONG_NOISE: noise is not None
+        and abs(np.log(measured / model.variance)) > 0.4 + 5 / np.sqrt(freedom.sum() + 1),
     }
     return state, [doubt for doubt, applies in doubts.items() if applies]

@@ -1,12 +1,12 @@
 """EnKF-DMD, the paper's Algorithm 2."""
 
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from enkf_dmd import progress
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator, even_snapshots, require_even
@@ -171,7 +171,9 @@ class EnKFDMD(Estimator[EnsembleState]):
         process = self._std(form, self.process_std)
         noise = state.noise / (1 if form.pattern.real else np.sqrt(2))
         means, spreads, expectations = [], [], []
-        for step, snapshot in enumerate(snapshots.T, len(state.means)):
+        for step, snapshot in enumerate(
+            progress.track(snapshots.T, "filtering", snapshots.shape[1]), len(state.means)
+        ):
             rng = np.random.default_rng([self.seed, step + 1])
             if step and process.any():
                 if self.analysis == "etkf":
@@ -205,7 +207,9 @@ class EnKFDMD(Estimator[EnsembleState]):
         state = self._state
         values = values[state.active] / state.scale
         require_even(steps, len(state.means) - 1, bool(np.isnan(values).any()), "EnKFDMD")
-        return self._assimilate(state, values if state.compress is None else state.compress @ values)
+        return self._assimilate(
+            state, values if state.compress is None else state.compress @ values
+        )
 
     def _lifted(self, values: Array) -> Array:
         return values if self._state.lift is None else self._state.lift @ values
@@ -262,8 +266,12 @@ class EnKFDMD(Estimator[EnsembleState]):
         state = self._state
         variance = np.empty((int(state.active.sum()), len(steps)))
         for part in chunks(len(steps), len(variance) * len(state.members)):
-            variance[:, part] = self._lifted(state.form.observe(state.members, steps[part])).var(0, ddof=1)
-        return spread(np.sqrt(variance + include_noise * state.noise**2) * state.scale, state.active)
+            variance[:, part] = self._lifted(state.form.observe(state.members, steps[part])).var(
+                0, ddof=1
+            )
+        return spread(
+            np.sqrt(variance + include_noise * state.noise**2) * state.scale, state.active
+        )
 
     def _history(self, steps: Array, smoothed: bool) -> tuple[Array, Array]:
         state = self._state

@@ -1,6 +1,7 @@
 """A fitted estimator as a dataset: results for people and other programs, then its state."""
 
 import json
+import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +17,19 @@ from enkf_dmd.numerics.arrays import Array
 if TYPE_CHECKING:
     from enkf_dmd.estimators.base import Estimator
 
+_RESERVED = re.compile(
+    r"mode|time|forecast_time|rate_covariance|(state|record)_.*"
+    r"|(period|growth_rate|angular_frequency|share|amplitude|modes|forecast)(_std|_history|_real|_imag)?"
+)
+
 
 def _per(unit: str) -> str:
-    return f"{unit.split(' since ')[0]}-1" if unit else "1"
+    return f"{unit}-1" if unit else "1"
 
 
 def mode_table(model: "Estimator[Any]") -> dict[str, tuple[Array, str, str]]:
     """Values (r,), long name and units of each quantity that describes a mode."""
-    result, unit = model.result, model._layout.axis.unit.split(" since ")[0]
+    result, unit = model.result, model._layout.axis.short_unit
     growth_std, frequency_std = (None, None) if result.rates_std is None else result.rates_std.T
     table = {}
     for name, values, spread, units in (
@@ -41,7 +47,7 @@ def mode_table(model: "Estimator[Any]") -> dict[str, tuple[Array, str, str]]:
 
 def _results(model: "Estimator[Any]", space: list[str]) -> dict[str, xr.Variable]:
     result, layout = model.result, model._layout
-    per_time = _per(layout.axis.unit)
+    per_time = _per(layout.axis.short_unit)
     variables = {name: described("mode", *entry) for name, entry in mode_table(model).items()}
     variables["amplitude"] = described("mode", result.amplitudes, "amplitude", layout.units)
     dims, shape = [*space, "mode"], (*layout.space.shape, len(result.rates))
@@ -61,7 +67,7 @@ def _results(model: "Estimator[Any]", space: list[str]) -> dict[str, xr.Variable
     return variables
 
 
-def storable(coordinate: xr.Variable, name: str) -> xr.Variable:
+def _storable(coordinate: xr.Variable, name: str) -> xr.Variable:
     """A copy of a user's coordinate that NetCDF can hold, and that describes itself."""
     values = coordinate.values
     if values.dtype == object:
@@ -75,35 +81,33 @@ def storable(coordinate: xr.Variable, name: str) -> xr.Variable:
     return xr.Variable(coordinate.dims, values, defaults | attrs)
 
 
-def _aliases(layout: Layout, reserved: set[str]) -> dict[str, str]:
-    """The name in the file of each of the user's dimensions and coordinates."""
-    aliases = {}
+def storable_space(layout: Layout) -> tuple[list[str], dict[str, xr.Variable], dict[str, str]]:
+    """The sensors' dimensions and coordinates in a file, and the alias there of each name."""
+    aliases: dict[str, str] = {}
     for name in map(str, dict.fromkeys([*layout.space.dims, *layout.space.coords])):
-        legal = name[:1].isalpha() and name.isprintable() and "/" not in name and " " not in name
-        plain = legal and name not in reserved and not name.startswith(("state_", "record_"))
+        plain = re.fullmatch(r"[^\W\d]\w*", name) and not _RESERVED.fullmatch(name)
         aliases[name] = name if plain else f"input_coordinate_{len(aliases)}"
-    return aliases
+    coords = {}
+    for key, coordinate in layout.space.coords.variables.items():
+        stored = _storable(coordinate, str(key))
+        dims = [aliases[str(dim)] for dim in stored.dims]
+        coords[aliases[str(key)]] = xr.Variable(dims, stored.values, stored.attrs)
+    return [aliases[str(dim)] for dim in layout.space.dims], coords, aliases
 
 
 def to_dataset(model: "Estimator[Any]") -> xr.Dataset:
     """Describe a fitted model."""
     layout = model._layout
-    reserved = {"mode", "time", *mode_table(model), "amplitude", "modes", "modes_std"}
-    aliases = _aliases(layout, reserved)
-    coords = {
-        "mode": described("mode", np.arange(len(model.rates), dtype="i4"), "mode number"),
-        "time": xr.Variable("time", model._record.times, {"long_name": "time"} | layout.axis.attributes),
-    }
-    for name, coordinate in layout.space.coords.variables.items():
-        stored = storable(coordinate, str(name))
-        dims = [aliases[str(dim)] for dim in stored.dims]
-        coords[aliases[str(name)]] = xr.Variable(dims, stored.values, stored.attrs)
-    variables = _results(model, [aliases[str(dim)] for dim in layout.space.dims])
-    variables |= to_variables(model._record.clock, "record_clock")
+    space, coords, aliases = storable_space(layout)
+    coords["mode"] = described("mode", np.arange(len(model.rates), dtype="i4"), "mode number")
+    coords["time"] = xr.Variable(
+        "time", model._record.times, {"long_name": "time"} | layout.axis.attributes
+    )
+    variables = _results(model, space)
+    variables |= to_variables(model._record, "record")
     variables |= to_variables(model._state, "state")
     description = {
         "kind": layout.kind,
-        "real": model._record.real,
         "name": layout.space.name,
         "attributes": layout.space.attrs,
         "dimensions": list(map(str, layout.space.dims)),
@@ -121,12 +125,14 @@ def to_dataset(model: "Estimator[Any]") -> xr.Dataset:
     )
 
 
-def read_layout(dataset: xr.Dataset) -> tuple[Layout, bool]:
-    """Return the layout that `to_dataset` recorded, and whether the data were real."""
+def read_layout(dataset: xr.Dataset) -> Layout:
+    """The layout that `to_dataset` recorded."""
     description = json.loads(dataset.attrs["layout"])
     aliases = description["aliases"]
     originals = {alias: name for name, alias in aliases.items()}
-    stored = xr.Dataset({alias: dataset.variables[alias] for alias in originals if alias in dataset.variables})
+    stored = xr.Dataset(
+        {alias: dataset.variables[alias] for alias in originals if alias in dataset.variables}
+    )
     coords = {}
     for alias, variable in xr.decode_cf(stored).variables.items():
         attrs = {k: v for k, v in variable.attrs.items() if (k, str(v)) != ("units", "1")}
@@ -137,4 +143,4 @@ def read_layout(dataset: xr.Dataset) -> tuple[Layout, bool]:
     name = tuple(name) if isinstance(name, list) else name
     space = Layout.blank_space(sizes, coords, name, description["attributes"])
     axis = TimeAxis(**description["time_axis"])
-    return Layout(description["kind"], space, axis, description["time_position"]), description["real"]
+    return Layout(description["kind"], space, axis, description["time_position"])

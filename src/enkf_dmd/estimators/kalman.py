@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from enkf_dmd import progress
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
@@ -52,6 +53,7 @@ class KalmanDMD(Estimator[KalmanState]):
     """
 
     has_uncertainty = True
+    _streams = True
 
     def __init__(
         self,
@@ -73,7 +75,9 @@ class KalmanDMD(Estimator[KalmanState]):
             self.noise = float(given[0]) if given.size == 1 else given.astype(float)
         self.time_varying = bool(time_varying)
         self.drift = None if drift is None else tuple(levels(drift, "drift", 2).tolist())
-        self.mode_drift = None if mode_drift is None else float(levels(mode_drift, "mode_drift", 1)[0])
+        self.mode_drift = (
+            None if mode_drift is None else float(levels(mode_drift, "mode_drift", 1)[0])
+        )
         if not time_varying and (any(self.drift or ()) or self.mode_drift):
             raise DataError("drift and mode_drift need time_varying=True")
         self.keep_history = bool(keep_history)
@@ -106,7 +110,7 @@ class KalmanDMD(Estimator[KalmanState]):
         return fit_drifting(blocks, self.rank, noise, known, self.keep_history)
 
     def _update(self, values: Array, steps: Array) -> list[str]:
-        pairs = zip(values.T, steps.tolist(), strict=True)
+        pairs = progress.track(zip(values.T, steps.tolist(), strict=True), "updating", len(steps))
         return [note for snapshot, step in pairs for note in self._state.update(snapshot, step)]
 
     def _decompose(self) -> Decomposition:
@@ -119,6 +123,13 @@ class KalmanDMD(Estimator[KalmanState]):
         variance = self._state.predict_variance(steps)
         variance += include_noise * self._state.noise_variance
         return self._state.sensors.restore(np.sqrt(variance, out=variance))
+
+    def _predict_sensor(self, steps: Array, sensor: int) -> tuple[Array, Array]:
+        state = self._state
+        row = int(state.sensors.active[:sensor].sum())
+        rows, unit = slice(row, row + 1), state.sensors.units[row]
+        variance = state.predict_variance(steps, rows)[0] + state.noise_variance
+        return state.predict(steps, rows)[0] * unit, np.sqrt(variance) * unit
 
     def _history(self, steps: Array, smoothed: bool) -> tuple[Array, Array]:
         spectrum = self._state.spectrum
@@ -138,7 +149,9 @@ class KalmanDMD(Estimator[KalmanState]):
     def noise_std(self) -> Array:
         """Standard deviation (d,) of each sensor's noise, as given or as estimated."""
         sensors = self._state.sensors
-        return sensors.restore(np.full((len(sensors.units), 1), self._state.noise_variance**0.5))[:, 0]
+        return sensors.restore(np.full((len(sensors.units), 1), self._state.noise_variance**0.5))[
+            :, 0
+        ]
 
     @property
     def drift_std(self) -> Array:

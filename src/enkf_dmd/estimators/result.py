@@ -57,7 +57,11 @@ class Decomposition:
         """Standard errors (r,) of the periods, to first order; NaN where there is no period."""
         if self.rates_std is None:
             return None
-        return np.where(self.rates.imag == 0, np.nan, self.period) ** 2 * self.rates_std[:, 1] / (2 * np.pi)
+        return (
+            np.where(self.rates.imag == 0, np.nan, self.period) ** 2
+            * self.rates_std[:, 1]
+            / (2 * np.pi)
+        )
 
 
 def share_errors(rates: Array, share: Array, size_variance: Array) -> Array:

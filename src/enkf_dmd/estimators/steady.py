@@ -6,7 +6,7 @@ import numpy as np
 
 from enkf_dmd.estimators.result import Decomposition, normalise, share_errors, steady_shares
 from enkf_dmd.estimators.sensors import SURPRISED, Sensors, Surprise
-from enkf_dmd.numerics.arrays import Array, bounded_exp, energy, solve_gram
+from enkf_dmd.numerics.arrays import Array, bounded_exp, solve_gram
 from enkf_dmd.numerics.blocks import spread
 from enkf_dmd.numerics.curvature import Curvature, rate_covariance
 from enkf_dmd.numerics.moments import Moments, central_anchors, regressors
@@ -96,7 +96,9 @@ class SteadyState:
         spectrum = self.moments.spectrum
         if not spectrum.rank:
             return np.zeros((0, 0))
-        covariance = rate_covariance(local or self.moments.curvature(), self.variance, spectrum.real)
+        covariance = rate_covariance(
+            local or self.moments.curvature(), self.variance, spectrum.real
+        )
         factor = np.sqrt(self.rate_inflation[spectrum.maps.packed_owner])
         factor /= np.maximum(1, factor * np.sqrt(covariance.diagonal() / UNKNOWN_RATE))
         return covariance * np.outer(factor, factor)
@@ -124,7 +126,12 @@ class SteadyState:
         errors = self.sensors.restore(np.sqrt(errors, out=errors))
         errors /= np.where(sizes > 0, sizes, 1)
         share = steady_shares(rates, sizes, anchors, self.last_time)
-        along = np.array([np.nansum(np.abs(mode * error) ** 2) for mode, error in zip(modes.T, errors.T, strict=True)])
+        along = np.array(
+            [
+                np.nansum(np.abs(mode * error) ** 2)
+                for mode, error in zip(modes.T, errors.T, strict=True)
+            ]
+        )
         along *= (self.rate_inflation / self.mode_inflation / (1 + spectrum.oscillates))[maps.owner]
         return Decomposition(
             rates,
@@ -137,26 +144,28 @@ class SteadyState:
             share_errors(rates, share, along),
         )
 
-    def predict(self, times: Array) -> Array:
-        """The whitened signal (active, n)."""
-        moments = self.moments
+    def predict(self, times: Array, rows: slice = slice(None)) -> Array:
+        """The whitened signal (active sensors or ``rows`` of them, n)."""
+        moments = self.moments.of_sensors(rows)
         basis = moments.spectrum.basis(times, moments.anchors)
         values = np.empty((len(moments.cross), len(times)), basis.dtype)
         for part in moments.parts():
             values[part] = moments.coefficients(part) @ basis.T
         return values
 
-    def predict_variance(self, times: Array) -> Array:
+    def predict_variance(self, times: Array, rows: slice = slice(None)) -> Array:
         """The variance (active, n) of `predict`."""
-        moments, rank = self.moments, self.moments.spectrum.rank
+        moments, rank = self.moments.of_sensors(rows), self.moments.spectrum.rank
         columns = regressors(moments.spectrum, moments.anchors, times)
         if not rank:
             return np.zeros((len(moments.cross), len(times)))
         # One factor for all modes: the errors of close modes cancel, and must go on doing so.
-        covariance = rate_covariance(moments.curvature(), self.variance, moments.spectrum.real)
+        covariance = rate_covariance(self.moments.curvature(), self.variance, moments.spectrum.real)
         basis, timed = columns[:, :rank], columns[:, rank : 2 * rank]
         variance = self.variance * self.mode_inflation.mean()
-        result = moments.variance_of(basis, timed, variance, covariance * self.rate_inflation.mean())
+        result = moments.variance_of(
+            basis, timed, variance, covariance * self.rate_inflation.mean()
+        )
         lead = np.maximum(times - self.last_time, -times) / self.last_time
         result += (self.forecast_inflation - 1) * self.variance * np.clip(8 * lead, 0, 2)
         return result
@@ -179,10 +188,16 @@ class SteadyState:
             step, inverse = np.zeros(spectrum.size), identity * _FILTER_PRIOR / variance
             if index > 2 * spectrum.rank:
                 local = moments.curvature()
-                inverse = solve_gram(local.gauss_newton + identity * variance / _FILTER_PRIOR, identity)
+                inverse = solve_gram(
+                    local.gauss_newton + identity * variance / _FILTER_PRIOR, identity
+                )
                 step = inverse @ local.descent
             rates.append(spectrum.rates + spectrum.unpack(step) * ~self.doubtful)
-            variances.append(variance * np.abs(inverse.diagonal()) * self.rate_inflation[spectrum.maps.packed_owner])
+            variances.append(
+                variance
+                * np.abs(inverse.diagonal())
+                * self.rate_inflation[spectrum.maps.packed_owner]
+            )
         return rates, variances
 
     def history(self, smoothed: bool) -> tuple[Array, Array, Array]:

@@ -14,6 +14,7 @@ from enkf_dmd.estimators.sensors import (
     Surprise,
 )
 from enkf_dmd.estimators.steady import Opening, SteadyState
+from enkf_dmd.memory import require_memory
 from enkf_dmd.numerics import residuals
 from enkf_dmd.numerics.arrays import (
     Array,
@@ -22,7 +23,6 @@ from enkf_dmd.numerics.arrays import (
     inner_products,
     interpolate_gaps,
     masked_gram,
-    solve_rows,
 )
 from enkf_dmd.numerics.blocks import SensorBlocks
 from enkf_dmd.numerics.components import principal_components
@@ -41,7 +41,9 @@ def _is_filled(blocks: SensorBlocks) -> bool:
     return blocks.has_gaps and sensors > 64 and sensors * count > _LARGEST_MASKED
 
 
-def _problem(blocks: SensorBlocks, sensors: Sensors, filler: Moments | None, old: Sensors) -> Problem:
+def _problem(
+    blocks: SensorBlocks, sensors: Sensors, filler: Moments | None, old: Sensors
+) -> Problem:
     """The whitened data in a form that is cheap to search."""
     if blocks.has_gaps and not _is_filled(blocks):
         rows = np.concatenate([block for _, block in sensors.whitened(blocks)])
@@ -67,6 +69,8 @@ def _summarise(blocks: SensorBlocks, sensors: Sensors, spectrum: Spectrum) -> tu
     count, rank = blocks.shape[0], spectrum.rank
     anchors = central_anchors(spectrum, blocks.times)
     columns = regressors(spectrum, anchors, blocks.times)
+    if blocks.has_gaps:
+        require_memory(3 * count * columns[0].nbytes * 3 * rank, f"{count} sensors with gaps")
     gram = np.repeat(masked_gram(columns, None), count if blocks.has_gaps else 1, axis=0)
     moments = Moments(spectrum, anchors, gram, np.empty((count, 3 * rank), columns.dtype))
     squares = np.empty(count)
@@ -83,7 +87,9 @@ def _summarise(blocks: SensorBlocks, sensors: Sensors, spectrum: Spectrum) -> tu
 def _gains(moments: Moments) -> Array:
     rank, spectrum = moments.spectrum.rank, moments.spectrum
     return sum(
-        residuals.mode_gains(spectrum, moments.gram_of(part)[:, :rank, :rank], moments.coefficients(part))
+        residuals.mode_gains(
+            spectrum, moments.gram_of(part)[:, :rank, :rank], moments.coefficients(part)
+        )
         for part in moments.parts()
     ) + np.zeros(len(spectrum.rates))
 
@@ -91,7 +97,9 @@ def _gains(moments: Moments) -> Array:
 def _tidy(fit: Fit) -> Fit:
     """Put the strongest modes first, and let none that may be noise grow without bound."""
     spectrum = fit.spectrum
-    gains = residuals.mode_gains(spectrum, masked_gram(fit.basis, fit.problem.observed), fit.coefficients)
+    gains = residuals.mode_gains(
+        spectrum, masked_gram(fit.basis, fit.problem.observed), fit.coefficients
+    )
     doubtful = ~residuals.stands_out(fit, gains) & (spectrum.rates.real > 0)
     rates = np.where(doubtful, 1j * spectrum.rates.imag, spectrum.rates)
     tidied = project(fit.problem, spectrum.with_rates(rates).select(np.argsort(-gains)))
@@ -161,9 +169,12 @@ def fit_steady(
         NO_MODE: not found.any(),
         NOT_CONVERGED: found.all() and not fit.converged,
         NOT_WHITE + "; they were widened, and time_varying=True may fit better": not white,
-        WRONG_NOISE: given is not None and abs(np.log(total / count / given)) > 0.4 + 5 / np.sqrt(count),
-        "some modes do not stand out from the noise, so the rank may be too high": found.any() and not found.all(),
+        WRONG_NOISE: given is not None
+        and abs(np.log(total / count / given)) > 0.4 + 5 / np.sqrt(count),
+        "some modes do not stand out from the noise, so the rank may be too high": found.any()
+        and not found.all(),
         "the automatic rank reached its limit; give a rank to go higher": rank is None
-        and not fit.exact and fit.spectrum.rank >= largest_automatic_rank(problem),
+        and not fit.exact
+        and fit.spectrum.rank >= largest_automatic_rank(problem),
     }
     return state, [doubt for doubt, applies in doubts.items() if applies]

@@ -5,7 +5,9 @@ import numpy as np
 from enkf_dmd.numerics.arrays import Array
 
 
-def rate_bound(times: Array, rates: Array, contributions: Array, noise: float, seen: Array | None = None) -> Array:
+def rate_bound(
+    times: Array, rates: Array, contributions: Array, noise: float, seen: Array | None = None
+) -> Array:
     """Least RMS error (r,) of each complex rate, for real data and unknown modes.
 
     Parameters

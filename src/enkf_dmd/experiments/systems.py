@@ -54,7 +54,9 @@ def _with_conjugates(values: Array) -> Array:
     return np.concatenate([values, values.conj()], axis=-1)
 
 
-def slow_manifold(mu: float, lam: float, initial: Sequence[float], dt: float, t_end: float) -> Truth:
+def slow_manifold(
+    mu: float, lam: float, initial: Sequence[float], dt: float, t_end: float
+) -> Truth:
     """``x1' = mu x1``, ``x2' = lam (x2 - x1^2)``, observed as x1, x2 and x1^2."""
     x1, x2 = initial
     on_manifold = lam * x1**2 / (lam - 2 * mu)
@@ -90,11 +92,18 @@ def _plane_rotation(times: Array, exponent: Array, rate: Array, initial: Sequenc
 
 
 def modulated_rotation(
-    growth_frequency: float, omega: float, initial: Sequence[float], dt: float, t_end: float, growth_amplitude: float = 1.0
+    growth_frequency: float,
+    omega: float,
+    initial: Sequence[float],
+    dt: float,
+    t_end: float,
+    growth_amplitude: float = 1.0,
 ) -> Truth:
     """A rotation at ``omega`` whose growth rate is ``growth_amplitude * cos(growth_frequency t)``."""
     times = _times(dt, t_end)
-    exponent = growth_amplitude * times * np.sinc(growth_frequency * times / np.pi) + 1j * omega * times
+    exponent = (
+        growth_amplitude * times * np.sinc(growth_frequency * times / np.pi) + 1j * omega * times
+    )
     rate = growth_amplitude * np.cos(growth_frequency * times) + 1j * omega
     return _plane_rotation(times, exponent, rate, initial)
 
@@ -131,7 +140,9 @@ def random_oscillations(
     if size_range is not None:
         sizes = rng.uniform(size_range[0], size_range[1], oscillations)
         shapes *= sizes / np.linalg.norm(shapes, axis=0)
-    truth = _sum_of_modes(np.arange(float(snapshots)), _with_conjugates(rates), _with_conjugates(shapes))
+    truth = _sum_of_modes(
+        np.arange(float(snapshots)), _with_conjugates(rates), _with_conjugates(shapes)
+    )
     return replace(truth, noise_scale=float(np.sqrt(np.mean(truth.state**2))))
 
 
@@ -175,7 +186,14 @@ def allen_cahn(
 
 SYSTEMS: dict[str, Callable[..., Truth]] = {
     system.__name__: system
-    for system in (slow_manifold, fourier, modulated_rotation, chirp, random_oscillations, allen_cahn)
+    for system in (
+        slow_manifold,
+        fourier,
+        modulated_rotation,
+        chirp,
+        random_oscillations,
+        allen_cahn,
+    )
 }
 
 

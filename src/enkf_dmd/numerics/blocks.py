@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from enkf_dmd import progress
 from enkf_dmd.errors import DataError
 from enkf_dmd.numerics.arrays import Array, chunks
 
@@ -17,6 +18,7 @@ class SensorBlocks:
     ----------
     slabs : callable
         Yields consecutive groups of rows, anew at each call; NaN marks a gap.
+    sensors : int
     times : (m,)
         Increasing times of the columns.
 
@@ -27,16 +29,18 @@ class SensorBlocks:
     counts, stuck : (active sensors,)
         Number of values of each, and whether they are all equal.
     times : (snapshots with a value,)
+    widest_sensor, widest_values : int, (m,)
+        The sensor with the largest range and few gaps, and its values, for plots.
     scale : float
         The power of two that the values are divided by.
     """
 
-    def __init__(self, slabs: Slabs, times: Array) -> None:
-        self._slabs = slabs
+    def __init__(self, slabs: Slabs, sensors: int, times: Array) -> None:
+        self._slabs, self._sensors = slabs, sensors
         self._kept = np.zeros(len(times), bool)
         self.real = True
-        counts, stuck, largest = [], [], 0.0
-        for block in self._raw():
+        counts, stuck, largest, widest = [], [], 0.0, -1.0
+        for start, block in self._raw():
             self.real &= not np.iscomplexobj(block)
             high, low = np.fmax.reduce(block, axis=1), np.fmin.reduce(block, axis=1)
             size = np.abs(np.concatenate([high, low]) if self.real else block)
@@ -46,6 +50,11 @@ class SensorBlocks:
             counts.append(np.full(len(block), len(times)) if whole else seen.sum(axis=1))
             self._kept |= whole or seen.any(axis=0)
             stuck.append(high == low)
+            with np.errstate(invalid="ignore"):
+                width = np.nan_to_num(np.abs(high * 1.0 - low) * (counts[-1] / len(times)))
+            if width.max() > widest:
+                widest, row = width.max(), int(width.argmax())
+                self.widest_sensor, self.widest_values = start + row, block[row].copy()
         if np.isinf(largest):
             raise DataError("the data contain infinite values; mark missing values as NaN")
         if not self._kept.any():
@@ -58,17 +67,19 @@ class SensorBlocks:
         self.shape = (len(self.counts), len(self.times))
         self.has_gaps = bool(self.counts.min() < self.shape[1])
 
-    def _raw(self) -> Iterator[Array]:
+    def _raw(self) -> Iterator[tuple[int, Array]]:
+        start = 0
         for slab in self._slabs():
             for part in chunks(len(slab), slab.shape[1]):
-                yield slab[part]
+                progress.report("reading sensors", start + part.start, self._sensors)
+                yield start + part.start, slab[part]
+            start += len(slab)
 
     def __iter__(self) -> Iterator[tuple[slice, Array]]:
         """Yield (rows, values): a slice of the active sensors and a double-precision copy."""
-        raw_start = start = 0
-        for block in self._raw():
+        start = 0
+        for raw_start, block in self._raw():
             active = self.active[raw_start : raw_start + len(block)]
-            raw_start += len(block)
             block = block if active.all() else block[active]
             block = block if self._kept.all() else block[:, self._kept]
             if len(block):
@@ -79,10 +90,6 @@ class SensorBlocks:
     def dense(self) -> Array:
         """All blocks as one array."""
         return np.concatenate([block for _, block in self])
-
-    def spread(self, values: Array) -> Array:
-        """Put rows over the active sensors back among all sensors, with NaN for the rest."""
-        return spread(values, self.active)
 
 
 def spread(values: Array, active: Array) -> Array:

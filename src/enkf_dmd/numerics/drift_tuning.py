@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from enkf_dmd import progress
 from enkf_dmd.numerics.arrays import TINY, Array, energy
 from enkf_dmd.numerics.drift_filter import Belief, DriftModel, Observations
 from enkf_dmd.numerics.drift_smoother import look_back
 from enkf_dmd.numerics.search import search
-from enkf_dmd.numerics.spectrum import Spectrum
 from enkf_dmd.numerics.varpro import Fit, Problem
 
 MAX_AUTOMATIC_RANK = 12
@@ -137,7 +137,9 @@ def _propose(candidate: Candidate, mean: Array, ratios: Array, known: Known) -> 
     modes, rates, slopes, noise = np.split(factors, np.cumsum([count, size, size]))
     proposed = replace(
         model,
-        mode_drift=np.maximum(model.mode_drift * modes.reshape(model.mode_drift.shape), 1e-14 * model.variance),
+        mode_drift=np.maximum(
+            model.mode_drift * modes.reshape(model.mode_drift.shape), 1e-14 * model.variance
+        ),
         rate_drift=np.clip(model.rate_drift * rates, candidate.least_rate_drift, 1e-3),
         variance=max(model.variance * noise[0], candidate.least_variance),
     )
@@ -148,7 +150,7 @@ def _propose(candidate: Candidate, mean: Array, ratios: Array, known: Known) -> 
 
 def _tune(candidate: Candidate, observations: Observations, known: Known, rounds: int) -> None:
     blanks = observations.values.size - np.linalg.matrix_rank(observations.sensing, 1e-6).sum()
-    for _ in range(rounds):
+    for _ in progress.track(range(rounds), "tuning the drift", rounds):
         if candidate.settled:
             return
         model, start = candidate.proposal or (candidate.model, candidate.start)

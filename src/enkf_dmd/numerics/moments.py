@@ -66,6 +66,10 @@ class Moments:
         rank = self.spectrum.rank
         return solve_rows(self.gram_of(part)[:, :rank, :rank], self.cross[part, :rank])
 
+    def of_sensors(self, rows: slice) -> "Moments":
+        """A view of some of the sensors."""
+        return Moments(self.spectrum, self.anchors, self.gram_of(rows), self.cross[rows])
+
     def parts(self, width: int = 1) -> list[slice]:
         """Slices of the sensors that keep temporary arrays small."""
         rank = self.spectrum.rank

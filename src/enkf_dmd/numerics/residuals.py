@@ -62,7 +62,9 @@ def independent_sensors(fit: Fit) -> float:
     return max(1.0, 1 / (1 / sensors + max(excess, 0.0)))
 
 
-def chance_gain(fit: Fit, columns: int, sensors: float, first: bool, oscillates: bool = True) -> float:
+def chance_gain(
+    fit: Fit, columns: int, sensors: float, first: bool, oscillates: bool = True
+) -> float:
     """The drop in cost that the best spurious mode of ``columns`` basis columns could give."""
     count = len(fit.problem.times)
     trials = 3.0 * count if oscillates else 4 * np.log(count)
@@ -174,7 +176,10 @@ def held_out_misfit(fit: Fit) -> float:
     problem, cut = fit.problem, int(0.8 * len(fit.problem.times))
     early = polish(problem.first(cut), fit.spectrum)
     anchors = early.spectrum.safe_anchors(problem.times[:cut])
-    error = problem.rows[:, cut:] - early.coefficients @ early.spectrum.basis(problem.times[cut:], anchors).T
+    error = (
+        problem.rows[:, cut:]
+        - early.coefficients @ early.spectrum.basis(problem.times[cut:], anchors).T
+    )
     seen = np.ones(error.shape) if problem.observed is None else problem.observed[:, cut:]
     return energy(error * seen) / (seen.mean(axis=0).sum() * problem.sensors * fit.variance)
 

@@ -4,8 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from enkf_dmd import progress
 from enkf_dmd.numerics.arrays import masked_gram
-from enkf_dmd.numerics.residuals import beats_background, beats_white_noise, chance_gain, mode_gains, stands_out
+from enkf_dmd.numerics.residuals import (
+    beats_background,
+    beats_white_noise,
+    chance_gain,
+    mode_gains,
+    stands_out,
+)
 from enkf_dmd.numerics.spectrum import Spectrum
 from enkf_dmd.numerics.starts import DelaySubspace, best_real_rate, oscillation_peaks
 from enkf_dmd.numerics.varpro import Fit, Problem, polish, project
@@ -51,7 +58,7 @@ def _nothing_left(fit: Fit) -> bool:
 def _ladder(problem: Problem, subspace: DelaySubspace, top: int) -> Iterator[Fit]:
     """Yield the best fit found for each rank from 1 to ``top``."""
     fits = [project(problem, Spectrum.empty(problem.real))]
-    for rank in range(1, top + 1):
+    for rank in progress.track(range(1, top + 1), "trying ranks", top):
         trials = [_with_real_mode(fits[-1])] if problem.real else []
         below = rank - (2 if problem.real else 1)
         if below >= 0:

@@ -33,7 +33,9 @@ class DelaySubspace:
         self._series, singular, _ = np.linalg.svd(hankel.T, full_matrices=False)
         singular = np.maximum(singular[: max_rank + 1], 1e-12 * singular[0])
         #: The rank after which the singular values last drop sharply.
-        self.evident_rank = int(np.flatnonzero(singular[:-1] > 2 * singular[1:]).max(initial=-1)) + 1
+        self.evident_rank = (
+            int(np.flatnonzero(singular[:-1] > 2 * singular[1:]).max(initial=-1)) + 1
+        )
 
     @staticmethod
     def _leading_series(problem: Problem, max_rank: int) -> Array:

@@ -1,0 +1,5 @@
+import sys
+
+from enkf_dmd.cli import main
+
+sys.exit(main())

@@ -1,0 +1,38 @@
+"""The ``enkf-dmd`` command. Nothing numerical is imported until the arguments are parsed."""
+
+import sys
+from collections.abc import Sequence
+
+from enkf_dmd.cli.arguments import parser
+from enkf_dmd.errors import DataError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = parser().parse_args(argv)
+    try:
+        from enkf_dmd.cli import commands
+
+        commands.run(arguments)
+    except KeyboardInterrupt:
+        return _fail("interrupted; no file was left half-written", 130)
+    except MemoryError:
+        return _fail("out of memory; try a lower --rank, or fewer sensors or snapshots")
+    except (DataError, OSError) as error:
+        return _fail(str(error))
+    except (ArithmeticError, RuntimeError, ValueError) as error:  # from NetCDF or LAPACK
+        return _fail(f"the data could not be read or fitted ({type(error).__name__}: {error})")
+    return 0
+
+
+def printable(text: str) -> str:
+    """One line, in which a file's text cannot steer the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _fail(message: str, status: int = 1) -> int:
+    print(f"enkf-dmd: error: {printable(message)}", file=sys.stderr)
+    return status

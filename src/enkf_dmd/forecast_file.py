@@ -1,0 +1,80 @@
+"""Forecasts as NetCDF variables and as CSV."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from enkf_dmd.data.netcdf import described, stamp, write_dataset, write_text
+from enkf_dmd.errors import DataError
+from enkf_dmd.estimators.base import Estimator
+from enkf_dmd.estimators.fit_file import storable_space
+from enkf_dmd.memory import require_memory
+from enkf_dmd.numerics.arrays import Array
+
+
+def _forecast(model: Estimator[Any], steps: int) -> tuple[Array, dict[str, Array]]:
+    """Times (n,) and the (d, n) values of each variable."""
+    require_memory(40.0 * steps * (model._layout.space.size + 20), f"a forecast of {steps} steps")
+    times = model._following(steps)
+    ahead = model._record.clock.steps(times)
+    values = {"forecast": model._predict(ahead)}
+    if model.has_uncertainty:
+        values["forecast_std"] = model._predict_std(ahead, include_noise=True)
+    return times, values
+
+
+def forecast_dataset(model: Estimator[Any], steps: int, time: str) -> xr.Dataset:
+    """The next ``steps`` snapshots, over a dimension named ``time``."""
+    layout, (times, values) = model._layout, _forecast(model, steps)
+    space, coords, _ = storable_space(layout)
+    coords[time] = xr.Variable(time, times, {"long_name": "time"} | layout.axis.attributes)
+    name = layout.space.attrs.get("long_name") or layout.space.name or "the data"
+    titles = {
+        "forecast": f"forecast of {name}",
+        "forecast_std": "standard deviation of a measurement about the forecast",
+    }
+    order = list(space)
+    order.insert(layout.time_position, time)
+    variables = {
+        key: described(
+            [*space, time], array.reshape(*layout.space.shape, steps), titles[key], layout.units
+        ).transpose(*order)
+        for key, array in values.items()
+    }
+    return xr.Dataset(variables, coords)
+
+
+def _as_text(name: object) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    text = "/".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    risky = re.match(r"\s*[=+\-@]|[\t\r]", text) and not re.fullmatch(r"-?[\d.]+(_std)?", text)
+    return "'" + text if risky else text
+
+
+def forecast_frame(model: Estimator[Any], steps: int) -> pd.DataFrame:
+    """A row for each time, and each sensor's forecast followed by its ``_std``."""
+    layout, (times, values) = model._layout, _forecast(model, steps)
+    mean = values["forecast"]
+    parts = {"_real": mean.real, "_imag": mean.imag} if np.iscomplexobj(mean) else {"": mean}
+    parts |= {"_std": values["forecast_std"]} if "forecast_std" in values else {}
+    names = [_as_text(name) + suffix for name in layout.sensor_names() for suffix in parts]
+    table = np.stack(list(parts.values()), axis=1).reshape(len(names), steps)
+    return pd.DataFrame(table.T, layout.axis.index(times).rename(_as_text(layout.axis.name)), names)
+
+
+def write_forecast(model: Estimator[Any], steps: int, path: Path) -> None:
+    """Write NetCDF or CSV, by the suffix of ``path``."""
+    if path.suffix.lower() == ".csv":
+        write_text(forecast_frame(model, steps).to_csv(lineterminator="\n"), path)
+    elif path.suffix.lower() in (".nc", ".nc4"):
+        settings = {key: value for key, value in model.settings.items() if key != "dictionary"}
+        dataset = stamp(
+            forecast_dataset(model, steps, "time"), "forecast", settings, settings.get("seed")
+        )
+        write_dataset(dataset, path)
+    else:
+        raise DataError(f"cannot write {path}: a forecast must end in .nc or .csv")

@@ -1,0 +1,141 @@
+"""The one figure that sums up a fit."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from enkf_dmd.estimators.base import Estimator
+from enkf_dmd.estimators.settings import whole_number
+from enkf_dmd.mode_listing import listed_modes, pair_sizes
+from enkf_dmd.numerics.arrays import Array, bounded_exp
+from enkf_dmd.plots.modes import draw_mode
+from enkf_dmd.plots.style import COLOURS, SERIES, band, ellipse, literal, styled
+
+_SHOWN_MODES = 3
+
+
+def _time_axis(model: Estimator[Any], times: Array) -> tuple[Array, str]:
+    axis = model._layout.axis
+    if axis.kind == "date":
+        return axis.decode(times), "date"
+    unit = axis.attributes["units"]
+    return times, literal(axis.name if unit == "1" or "(" in axis.name else f"{axis.name} [{unit}]")
+
+
+def _per_time(model: Estimator[Any]) -> str:
+    return literal(model._layout.axis.short_unit or "unit of time")
+
+
+def _spectrum(axes: Axes, model: Estimator[Any], modes: Array) -> None:
+    axes.axhline(0, color="0.7", lw=0.6)
+    rates, colour = model.rates[modes], COLOURS[type(model).__name__]
+    axes.plot(rates.imag, rates.real, "o", ms=3, color=colour)
+    for number, mode in enumerate(modes, 1):
+        centre = model.rates[mode].imag, model.rates[mode].real
+        axes.annotate(str(number), centre, xytext=(4, 4), textcoords="offset points", fontsize=8)
+        if model.rates_cov is not None:
+            ellipse(axes, centre, model.rates_cov[mode, ::-1, ::-1], colour)
+            axes.errorbar(
+                *centre, 1.96 * np.sqrt(model.rates_cov[mode, 0, 0]), color=colour, lw=0.6
+            )
+    axes.margins(0.1)
+    axes.set(
+        title="Spectrum" + ", with 95% ellipses" * model.has_uncertainty,
+        xlabel=f"angular frequency [rad / {_per_time(model)}]",
+        ylabel=f"growth rate [1 / {_per_time(model)}]",
+    )
+
+
+def _series(fit_axes: Axes, residual_axes: Axes, model: Estimator[Any], ahead: int) -> None:
+    record, layout, colour = model._record, model._layout, COLOURS[type(model).__name__]
+    past, data = np.array(record.times), np.real(record.trace)
+    times = np.concatenate([past, model._following(ahead)])
+    mean, spread = model._predict_sensor(record.clock.steps(times), record.traced_sensor)
+    (x, x_label), count, mean = _time_axis(model, times), len(past), mean.real
+    spread = None if spread is None else spread / (1 if record.real else np.sqrt(2))
+    dots: dict[str, Any] = {
+        "ms": 4 if count < 300 else 2,
+        "color": COLOURS["data"],
+        "rasterized": True,
+    }
+    fit_axes.plot(x[:count], data, ".", label="data", **dots)
+    fit_axes.plot(x[:count], mean[:count], color=colour, lw=0.9, label="fit")
+    fit_axes.plot(x[count - 1 :], mean[count - 1 :], "--", color=colour, lw=0.9, label="forecast")
+    residual_axes.plot(x[:count], data - mean[:count], ".", **dots)
+    residual_axes.axhline(0, color="black", lw=0.6)
+    if spread is not None:
+        band(fit_axes, x, mean, spread, colour, "95% of measurements")
+        band(residual_axes, x[:count], np.zeros(count), spread[:count], colour)
+    low, high = fit_axes.get_ylim()  # a band that explodes must not flatten the data
+    reach = 2 * (np.nanmax(data) - np.nanmin(data)) or np.inf
+    fit_axes.set_ylim(max(low, np.nanmin(data) - reach), min(high, np.nanmax(data) + reach))
+    where = literal(layout.describe_sensor(record.traced_sensor)) + " (real part)" * (
+        not record.real
+    )
+    fit_axes.set(title=f"Fit and forecast: {where}", xlabel=x_label, ylabel=literal(layout.label))
+    fit_axes.legend(ncols=4, loc="upper left")
+    residual_axes.set(title=f"Residuals: {where}", xlabel=x_label, ylabel="data − fit")
+
+
+def _history(pair: list[Axes], model: Estimator[Any], modes: Array) -> None:
+    rates, spread = model.rate_history(smoothed=model.time_varying, return_std=True)
+    x, x_label = _time_axis(model, np.array(model._record.times))
+    # A filter's first estimates are so loose that they would hide the rest.
+    kept = slice(0 if model.time_varying else len(x) // 5, None)
+    kind = "Local" if model.time_varying else "Running estimate of the"
+    for part, (axes, name, unit) in enumerate(
+        zip(pair, ("growth rate", "angular frequency"), ("1", "rad"), strict=True)
+    ):
+        for number, (mode, colour) in enumerate(zip(modes, SERIES, strict=False), 1):
+            values = (rates.imag if part else rates.real)[kept, mode]
+            axes.plot(x[kept], values, color=colour, label=f"mode {number}")
+            if spread is not None:
+                band(axes, x[kept], values, spread[kept, mode, part], colour)
+        axes.set(title=f"{kind} {name}", xlabel=x_label, ylabel=f"{unit} / {_per_time(model)}")
+    if len(modes):
+        pair[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _mode(panel: SubFigure, model: Estimator[Any], mode: int, number: int) -> None:
+    result, layout, colour = model.result, model._layout, SERIES[number - 1]
+    weight, rate = result.amplitudes[mode] * pair_sizes(model)[mode], result.rates[mode]
+    period = (
+        f"period {result.period[mode]:.5g} {layout.axis.short_unit}"
+        if rate.imag
+        else "no oscillation"
+    )
+    share = result.share[mode] * pair_sizes(model)[mode]
+    panel.suptitle(
+        literal(f"Mode {number}: {period.strip()}, {share:.1%} of the signal"), fontsize=9
+    )
+    if layout.space.size > 1:
+        spread = None if result.modes_std is None else result.modes_std[:, mode] * abs(weight)
+        oscillates = bool(rate.imag) or not model._record.real
+        draw_mode(panel, layout, result.modes[:, mode] * weight, spread, oscillates, colour)
+        return
+    times = np.array(model._record.times)
+    curve = weight * result.modes[0, mode] * bounded_exp(rate * (times - result.reference_time))
+    x, x_label = _time_axis(model, times)
+    axes = panel.subplots()
+    axes.plot(x, curve.real, color=colour, lw=0.8)
+    axes.set(xlabel=x_label, ylabel="at its last rate" if model.time_varying else "contribution")
+
+
+@styled
+def plot_summary(model: Estimator[Any], forecast: int | None = None) -> Figure:
+    """See `Estimator.plot_summary`."""
+    count, modes = len(model.times), listed_modes(model)
+    ahead = max(count // 5, 1) if forecast is None else whole_number(forecast, "forecast", 1)
+    shown = modes[:_SHOWN_MODES]
+    heights = [2.6, 2.4, 2.1] + [2.0 if model._layout.space.size > 1 else 1.5] * len(shown)
+    figure = Figure(figsize=(10, sum(heights)))
+    top, middle, rates, *panels = figure.subfigures(len(heights), 1, height_ratios=heights)
+    spectrum_axes, residual_axes = middle.subplots(1, 2)
+    _series(top.subplots(), residual_axes, model, ahead)
+    _spectrum(spectrum_axes, model, modes)
+    _history(list(rates.subplots(1, 2)), model, shown)
+    for number, (panel, mode) in enumerate(zip(panels, shown, strict=True), 1):
+        _mode(panel, model, mode, number)
+    return figure
