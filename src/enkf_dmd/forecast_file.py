@@ -48,7 +48,7 @@ def forecast_dataset(model: Estimator[Any], steps: int, time: str) -> xr.Dataset
     return xr.Dataset(variables, coords)
 
 
-def _as_text(name: object) -> str:
+def as_spreadsheet_text(name: object) -> str:
     """Keep a spreadsheet from running a name as a formula."""
     text = "/".join(map(str, name)) if isinstance(name, tuple) else str(name)
     risky = re.match(r"\s*[=+\-@]|[\t\r]", text) and not re.fullmatch(r"-?[\d.]+(_std)?", text)
@@ -61,9 +61,13 @@ def forecast_frame(model: Estimator[Any], steps: int) -> pd.DataFrame:
     mean = values["forecast"]
     parts = {"_real": mean.real, "_imag": mean.imag} if np.iscomplexobj(mean) else {"": mean}
     parts |= {"_std": values["forecast_std"]} if "forecast_std" in values else {}
-    names = [_as_text(name) + suffix for name in layout.sensor_names() for suffix in parts]
+    names = [
+        as_spreadsheet_text(name) + suffix for name in layout.sensor_names() for suffix in parts
+    ]
     table = np.stack(list(parts.values()), axis=1).reshape(len(names), steps)
-    return pd.DataFrame(table.T, layout.axis.index(times).rename(_as_text(layout.axis.name)), names)
+    return pd.DataFrame(
+        table.T, layout.axis.index(times).rename(as_spreadsheet_text(layout.axis.name)), names
+    )
 
 
 def write_forecast(model: Estimator[Any], steps: int, path: Path) -> None:

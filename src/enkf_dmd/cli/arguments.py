@@ -61,7 +61,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add(
         "--time",
         metavar="T",
-        help="the dimension, vector or column of times; a column's place from 1; an array's axis from 0; or 'none'",
+        help="the dimension, vector or column of times; a column's place from 1; "
+        "an array's axis from 0; or 'none'",
     )
     add("--dt", type=_positive, help="the step, if the file has no times")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="what 01/02/03 means")

@@ -84,7 +84,10 @@ def new_snapshots(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | Non
         values, times = _labelled(data, t, layout)
     else:
         values, sensors = numeric(data), layout.space.size
-        if values.shape in (layout.space.shape, (sensors,)) or (sensors == 1 and values.ndim < 2) or values.ndim > 2 and np.prod(values.shape[:-1]) == sensors:
+        single = values.shape in (layout.space.shape, (sensors,))
+        series = sensors == 1 and values.ndim < 2
+        fields = values.ndim > 2 and np.prod(values.shape[:-1]) == sensors
+        if single or series or fields:
             values = values.reshape(sensors, -1)
         if values.ndim != 2 or len(values) != sensors:
             raise _mismatch(f"their shape is {values.shape}, not ({sensors},) or ({sensors}, n)")

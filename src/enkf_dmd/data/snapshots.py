@@ -33,7 +33,7 @@ def numeric(values: Any) -> Array:
     """An array of numbers, with NaN for masked values, and no copy where none is needed."""
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
+            values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
         values = np.asarray(values)
         if values.dtype == object:
             values = values.astype(float)

@@ -144,7 +144,7 @@ class TimeAxis:
             before, last = (self._in_months(time) for time in recent[-2:])
             regular = np.ptp(np.diff(recent)) < 1e-6 and step % 7 == 0
             if abs(last - before - months) < 0.06 and not regular and step != 30:
-                return np.array([self._month_later(recent[-2:], months * k) for k in ahead])
+                return np.array([self._month_later(recent[-2:], months * int(k)) for k in ahead])
         return recent[-1] + step * ahead
 
     def _month_start(self, month: int) -> float:

@@ -216,9 +216,9 @@ class DriftingState:
         signal = np.empty((model.coordinates, len(times)), self.lift.dtype)
         covariances = np.empty((len(times), width, width))
         ahead = times >= self.belief.time
-        for index in np.flatnonzero(ahead):
-            mean, covariances[index] = self._extrapolate(self.belief, times[index])
-            signal[:, index] = signal_of(model, mean[None])[:, 0]
+        for place in np.flatnonzero(ahead):
+            mean, covariances[place] = self._extrapolate(self.belief, times[place])
+            signal[:, place] = signal_of(model, mean[None])[:, 0]
         if ahead.all():
             return signal, covariances
 

@@ -143,6 +143,7 @@ def fit_steady(
         far = refill or differ(sensors.units, better, 0.3)
         sensors = Sensors(blocks.active, better)
 
+    assert moments is not None
     total, count = max(squares.sum(), problem.floor), max(freedom.sum(), 0.5)
     # Thresholds follow the noise of the real values, which filled-in data understate.
     judged = replace(fit, cost=total / count * fit.freedom * problem.sensors)
@@ -162,13 +163,14 @@ def fit_steady(
     forecast_inflation = 1.0 if white else max(residuals.held_out_misfit(fit), 1.0)
     given = None if noise is None else float(np.median(noise) / blocks.scale) ** 2
     state = SteadyState(
-        sensors, moments, given, total, count, mode_inflation, rate_inflation, forecast_inflation, ~found, float(blocks.times[-1]),
-        Surprise(), _opening(fit) if keep_history else None, [], [], [],
+        sensors, moments, given, total, count, mode_inflation, rate_inflation, forecast_inflation,
+        ~found, float(blocks.times[-1]), Surprise(),
+        _opening(fit) if keep_history else None, [], [], [],
     )  # fmt: skip
     doubts = {
         NO_MODE: not found.any(),
         NOT_CONVERGED: found.all() and not fit.converged,
-        NOT_WHITE + "; they were widened, and time_varying=True may fit better": not white,
+        NOT_WHITE + "; they were widened, and a time-varying fit may do better": not white,
         WRONG_NOISE: given is not None
         and abs(np.log(total / count / given)) > 0.4 + 5 / np.sqrt(count),
         "some modes do not stand out from the noise, so the rank may be too high": found.any()

@@ -26,7 +26,7 @@ def rate_bound(
     basis = np.hstack([curves.real, curves.imag[:, waves]])
     weights = contributions[:, upper] * (1 + waves)
     if seen is None:  # only the modes' inner products matter, so many sensors reduce to few
-        stacked = np.linalg.qr(np.hstack([weights.real, weights.imag]), mode="r")
+        stacked = np.asarray(np.linalg.qr(np.hstack([weights.real, weights.imag]), mode="r"))
         weights = stacked[:, : len(upper)] + 1j * stacked[:, len(upper) :]
         seen = np.ones((len(weights), len(times)), bool)
     information = np.zeros((basis.shape[1],) * 2)

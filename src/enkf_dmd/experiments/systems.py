@@ -41,8 +41,10 @@ class Truth:
     grid: tuple[int, ...] = ()
 
 
-def _times(dt: float, t_end: float) -> Array:
-    return dt * np.arange(round(t_end / dt) + 1.0)
+def _times(dt: float, t_end: float, jitter: float = 0.0) -> Array:
+    """Each time but the first is moved, irregularly, by up to ``jitter`` of a step."""
+    steps = np.arange(round(t_end / dt) + 1.0)
+    return dt * (steps + jitter * np.sin(steps**2))
 
 
 def _sum_of_modes(times: Array, rates: Array, contributions: Array, **more: Any) -> Truth:
@@ -98,9 +100,10 @@ def modulated_rotation(
     dt: float,
     t_end: float,
     growth_amplitude: float = 1.0,
+    jitter: float = 0.0,
 ) -> Truth:
-    """A rotation at ``omega`` whose growth rate is ``growth_amplitude * cos(growth_frequency t)``."""
-    times = _times(dt, t_end)
+    """A rotation at ``omega`` with growth rate ``growth_amplitude * cos(growth_frequency t)``."""
+    times = _times(dt, t_end, jitter)
     exponent = (
         growth_amplitude * times * np.sinc(growth_frequency * times / np.pi) + 1j * omega * times
     )
@@ -125,6 +128,7 @@ def random_oscillations(
     least_separation: float,
     size_range: Sequence[float] | None,
     rng: np.random.Generator,
+    jitter: float = 0.0,
 ) -> Truth:
     """Damped oscillations with Gaussian modes; the noise level is relative to the signal's RMS.
 
@@ -141,7 +145,7 @@ def random_oscillations(
         sizes = rng.uniform(size_range[0], size_range[1], oscillations)
         shapes *= sizes / np.linalg.norm(shapes, axis=0)
     truth = _sum_of_modes(
-        np.arange(float(snapshots)), _with_conjugates(rates), _with_conjugates(shapes)
+        _times(1, snapshots - 1, jitter), _with_conjugates(rates), _with_conjugates(shapes)
     )
     return replace(truth, noise_scale=float(np.sqrt(np.mean(truth.state**2))))
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 TINY = 1e-150  # guards divisions, and can still be squared
+Z95 = 1.959964  # half the width of a Gaussian 95% interval, in standard deviations
 _RIDGE = 1e-14
 _MAX_EXPONENT = 150.0
 

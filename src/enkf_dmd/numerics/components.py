@@ -62,6 +62,6 @@ def _from_sketch(blocks: Blocks, count: int) -> tuple[Array, float]:
     for block in blocks():
         inside = block @ probe
         remainder += energy(block - inside @ adjoint(probe))
-        triangle = np.linalg.qr(np.vstack([triangle, inside]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, inside]), mode="r"))
     _, singular, turn = np.linalg.svd(triangle, full_matrices=False)
     return singular[:, None] * (turn @ adjoint(probe)), remainder

@@ -80,5 +80,10 @@ def choose_delay(snapshots: Array, rank: int, threshold: float, cap: int) -> tup
         if len(eigs) == len(previous):
             residuals[length] = np.linalg.norm(eigs[match(previous, eigs)] - previous)
         previous = eigs
+    return first_settled(residuals, threshold), residuals
+
+
+def first_settled(residuals: Array, threshold: float) -> int:
+    """The first stencil length whose residual is within ``threshold``, or else the last."""
     within = np.flatnonzero(residuals <= threshold)
-    return (int(within[0]) if len(within) else cap), residuals
+    return int(within[0]) if len(within) else len(residuals) - 1

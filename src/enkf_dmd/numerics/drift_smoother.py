@@ -17,7 +17,7 @@ class Stretch(NamedTuple):
     of those two belongs to the state before the stretch.
     """
 
-    index: slice
+    span: slice
     means: Array
     covariances: Array
     elapsed: Array
@@ -81,7 +81,7 @@ def smooth(model: DriftModel, start: Belief, observations: Observations) -> Smoo
     filtered, smoothed = (Track(*(np.empty((count, *shape)) for shape in shapes)) for _ in range(2))
     innovations, last = np.empty((count, width)), start
     for found in look_back(model, start, observations):
-        index, wide = found.index, found.covariances
+        index, wide = found.span, found.covariances
         if index.stop == count:
             last = Belief(float(observations.times[-1]), found.means[-1].copy(), wide[-1].copy())
         moved = found.means + (wide @ found.pulls[1:, :, None])[..., 0]

@@ -115,8 +115,8 @@ def _measure(
         noise[1] += np.vdot(found.gains, found.stiffnesses[1:] @ found.gains)
 
     contributions, _, slopes = model.slices
-    by_mode = walk[:, contributions].reshape(2, model.coordinates, model.spectrum.size)
-    by_mode = (by_mode @ np.abs(model.spectrum.maps.to_stored).T).reshape(2, model.mode_drift.size)
+    by_part = walk[:, contributions].reshape(2, model.coordinates, model.spectrum.size)
+    by_mode = (by_part @ np.abs(model.spectrum.maps.to_stored).T).reshape(2, model.mode_drift.size)
     evidence, expected = np.hstack([by_mode, walk[:, slopes], terms[:, 0, slopes], noise[:, None]])
     mean = start.mean + start.covariance @ found.pulls[0]
     mean[slopes] = 0

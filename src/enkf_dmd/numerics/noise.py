@@ -28,9 +28,9 @@ def relative_noise(squares: Array, freedom: Array, stuck: Array, real: bool) -> 
     scatter = special.polygamma(1, half)
     centre = np.average(logs, weights=1 / scatter)
     statistic = np.sum((logs - centre) ** 2 / scatter)
-    if special.chdtrc(len(logs) - 1, statistic) > FALSE_ALARM:
-        if np.all((logs - centre) ** 2 < 50 * scatter):  # one bad sensor hides among many
-            return relative
+    none_far = np.all((logs - centre) ** 2 < 50 * scatter)  # one bad sensor hides among many
+    if none_far and special.chdtrc(len(logs) - 1, statistic) > FALSE_ALARM:
+        return relative
     # Empirical Bayes: a short series is pulled towards the others.
     spread = max(np.var(logs, ddof=1) - scatter.mean(), 0.0)
     spread = np.where((logs - centre) ** 2 > 25 * scatter, np.inf, spread)

@@ -13,7 +13,8 @@ _LONGEST_SIDE = 1000  # cells that are drawn
 
 
 def _axis(field: xr.DataArray, dim: object) -> tuple[Array, str]:
-    values, units = field[dim].values, field[dim].attrs.get("units")
+    values, units = field[dim].values, str(field[dim].attrs.get("units", ""))
+    units = {"degrees_north": "°N", "degrees_east": "°E"}.get(units, units)
     ordered = (
         values.dtype.kind in "iuf" and abs(np.sign(np.diff(values * 1.0)).sum()) == len(values) - 1
     )

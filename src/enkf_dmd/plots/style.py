@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from enkf_dmd.numerics.arrays import Array
+from enkf_dmd.numerics.arrays import Z95, Array
 
 # Okabe and Ito's palette for our methods; Tol's muted one for the peers.
 COLOURS = {
@@ -30,7 +30,6 @@ COLOURS = {
     "odmd_window": "#AA4499",
 }
 SERIES = ("#332288", "#CC6677", "#999933", "#88CCEE", "#882255", "#44AA99")  # not methods
-Z95 = 1.959964
 
 _SETTINGS = {
     "font.size": 9,

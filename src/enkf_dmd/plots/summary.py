@@ -79,20 +79,28 @@ def _series(fit_axes: Axes, residual_axes: Axes, model: Estimator[Any], ahead: i
     residual_axes.set(title=f"Residuals: {where}", xlabel=x_label, ylabel="data − fit")
 
 
+def _zoom_on_the_end(axes: Axes, values: Array) -> None:
+    """A filter's first estimates are so loose that they would hide the rest."""
+    low, high = np.quantile(values[len(values) // 2 :], [0.02, 0.98])
+    if high > low:
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+
+
 def _history(pair: list[Axes], model: Estimator[Any], modes: Array) -> None:
     rates, spread = model.rate_history(smoothed=model.time_varying, return_std=True)
     x, x_label = _time_axis(model, np.array(model._record.times))
-    # A filter's first estimates are so loose that they would hide the rest.
-    kept = slice(0 if model.time_varying else len(x) // 5, None)
     kind = "Local" if model.time_varying else "Running estimate of the"
     for part, (axes, name, unit) in enumerate(
         zip(pair, ("growth rate", "angular frequency"), ("1", "rad"), strict=True)
     ):
         for number, (mode, colour) in enumerate(zip(modes, SERIES, strict=False), 1):
-            values = (rates.imag if part else rates.real)[kept, mode]
-            axes.plot(x[kept], values, color=colour, label=f"mode {number}")
+            values = (rates.imag if part else rates.real)[:, mode]
+            axes.plot(x, values, color=colour, label=f"mode {number}")
             if spread is not None:
-                band(axes, x[kept], values, spread[kept, mode, part], colour)
+                band(axes, x, values, spread[:, mode, part], colour)
+        if len(modes) and not model.time_varying:
+            _zoom_on_the_end(axes, (rates.imag if part else rates.real)[:, modes])
         axes.set(title=f"{kind} {name}", xlabel=x_label, ylabel=f"{unit} / {_per_time(model)}")
     if len(modes):
         pair[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
@@ -131,7 +139,9 @@ def plot_summary(model: Estimator[Any], forecast: int | None = None) -> Figure:
     shown = modes[:_SHOWN_MODES]
     heights = [2.6, 2.4, 2.1] + [2.0 if model._layout.space.size > 1 else 1.5] * len(shown)
     figure = Figure(figsize=(10, sum(heights)))
-    top, middle, rates, *panels = figure.subfigures(len(heights), 1, height_ratios=heights)
+    top, middle, rates, *panels = figure.subfigures(
+        len(heights), 1, squeeze=False, height_ratios=heights
+    )[:, 0]
     spectrum_axes, residual_axes = middle.subplots(1, 2)
     _series(top.subplots(), residual_axes, model, ahead)
     _spectrum(spectrum_axes, model, modes)

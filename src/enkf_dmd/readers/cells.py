@@ -23,6 +23,7 @@ _MARKS = (
 )
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 _SAMPLE = 400  # lines
 
 Row = tuple[int, list[str]]
@@ -99,14 +100,8 @@ def _delimiter(text: str, options: ReadOptions) -> str:
     if best == " " and merits[best][0] < 0.25:
         return ","
     lines = [line.strip() for line in sample.splitlines() if line.strip()]
-    pairs = [
-        line.split(",") for line in lines if re.fullmatch(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?", line)
-    ]
-    rest = [
-        line
-        for line in lines
-        if "," in line and not re.fullmatch(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?", line)
-    ]
+    pairs = [line.split(",") for line in lines if _DECIMAL_COMMA.fullmatch(line)]
+    rest = [line for line in lines if "," in line and not _DECIMAL_COMMA.fullmatch(line)]
     if best == "," and pairs and not rest:  # one column of decimal commas, or two of integers
         firsts = [int(pair[0]) for pair in pairs]
         if options.decimal == "," or not _is_value(lines[0]):

@@ -25,18 +25,8 @@ _WORDED = re.compile(
 )
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _MORE_TIME_NAMES = (
-    "dates",
-    "years",
-    "yr",
-    "day",
-    "days",
-    "datum",
-    "zeit",
-    "fecha",
-    "temps",
-    "month",
-    "seconds",
-)
+    "dates", "years", "yr", "day", "days", "datum", "zeit", "fecha", "temps", "month", "seconds",
+)  # fmt: skip
 
 
 def names_time(name: str) -> bool:
@@ -120,17 +110,17 @@ def _triples(parts: list[re.Match[str]], order: str | None, lines: list[int]) ->
     first, *others = valid.values()
     for index in np.flatnonzero(np.any([first != other for other in others], axis=0))[:1]:
         raise DataError(
-            f"line {lines[index]}: the date {column[index]!r} is ambiguous (day or month first); give "
-            + " or ".join(f"--date-order {order}" for order in valid)
+            f"line {lines[index]}: the date {column[index]!r} is ambiguous "
+            "(day or month first); give " + " or ".join(f"--date-order {order}" for order in valid)
         )
     return first
 
 
 def _month_as_number(cell: str) -> str:
     """Rewrite 29-Mar-58, whose century needs the whole column, as day/month/year."""
-    if found := re.fullmatch(r"(?:(\d\d?)[- ])?([a-z]{3})[a-z]*[- ](\d\d)", cell, re.IGNORECASE):
-        if found[2].lower() in _MONTHS:
-            return f"{found[1] or 1}/{_MONTHS.index(found[2].lower()) + 1}/{found[3]}"
+    found = re.fullmatch(r"(?:(\d\d?)[- ])?([a-z]{3})[a-z]*[- ](\d\d)", cell, re.IGNORECASE)
+    if found and found[2].lower() in _MONTHS:
+        return f"{found[1] or 1}/{_MONTHS.index(found[2].lower()) + 1}/{found[3]}"
     return cell
 
 

@@ -82,7 +82,8 @@ def _label(arrays: Mapping[str, Array], options: ReadOptions, note: Note) -> xr.
         times = step * np.arange(values.shape[axis])
     if values.ndim > 1 and time_name is None:
         note(
-            f"axis {axis} of {values.shape} is time, with step {step or 1}; --time and --dt change that"
+            f"axis {axis} of {values.shape} is time, with step {step or 1}; "
+            "--time and --dt change that"
         )
     dims = ["sensor"] if values.ndim == 2 else [f"axis_{i}" for i in range(values.ndim - 1)]
     dims.insert(axis, "time")

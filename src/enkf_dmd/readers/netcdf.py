@@ -24,7 +24,7 @@ _DAMAGED = "this NetCDF file is truncated or damaged"
 _REFERENCES = ("bounds", "climatology", "ancillary_variables", "grid_mapping")
 
 
-def _groups(group: netCDF4.Group) -> list[netCDF4.Group]:
+def _groups(group: netCDF4.Dataset) -> list[netCDF4.Dataset]:
     return [group, *(inner for child in group.groups.values() for inner in _groups(child))]
 
 

@@ -12,26 +12,14 @@ _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil"
 _MISSING |= {"#n/a", "#na", "#nv", "\\n", "-", "--", "---", "–", "—", ".", "..", "?"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _NUMBER = re.compile(
-    r"[-+]?(?:(?:\d{1,3}(?:[ '.,]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?|[-+]?inf(?:inity)?",
+    r"[-+]?(?:(?:\d{1,3}(?:[ '.,]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
+    r"|[-+]?inf(?:inity)?",
     re.IGNORECASE,
 )
 _SENTINELS = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.99,
-    -9999,
-    -99999,
-    999.9,
-    9999,
-    99999,
-    -32768,
-    1e20,
-    1e30,
-    1e36,
-)
+    -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999, -32768,
+    1e20, 1e30, 1e36,
+)  # fmt: skip
 
 Column = Sequence[str]
 
@@ -69,7 +57,8 @@ def decimal_mark(columns: list[Column], delimiter: str) -> str:
     if (mark == "." and delimiter != ";") or (delimiter == ";" and not beside_integers):
         return mark
     raise DataError(
-        f"{cell!r} may have a decimal mark or a thousands separator; give --decimal . or --decimal ,"
+        f"{cell!r} may have a decimal mark or a thousands separator; "
+        "give --decimal . or --decimal ,"
     )
 
 

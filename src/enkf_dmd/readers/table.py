@@ -129,9 +129,9 @@ class _Table:
             name = choose([column.name for column in found], "column of times", "--time")
             column = _find(found, name, "--time")
             return [column] + clocks[:1] * (column.kind != "clock")
-        first, *others = self.of_kind("number") or [None]
-        if first is None or not others:
+        if len(self.of_kind("number")) < 2:
             return []
+        first = self.of_kind("number")[0]
         if (counts := self.counts_steps(first)) is None:
             raise DataError(
                 f"{first.name!r} may be the time or a sensor; give --time "
@@ -183,7 +183,8 @@ class _Table:
                 _find(self.columns, name.strip(), "--variable")
                 for name in ([wanted] if whole else wanted.split(","))
             ]
-        sensors, skipped = [], []
+        sensors: list[Column] = []
+        skipped: list[Column] = []
         for column in (column for column in self.columns if column not in times):
             counter = column.cells in (
                 [str(i + start) for i in range(len(column.cells))] for start in (0, 1)
@@ -198,9 +199,8 @@ class _Table:
                 "it has no column of numbers beside the time; see --delimiter and --time"
             )
         if skipped:
-            note(
-                f"left out, as they are not measurements: {', '.join(repr(c.name) for c in skipped[:10])}"
-            )
+            names = ", ".join(repr(column.name) for column in skipped[:10])
+            note(f"left out, as they are not measurements: {names}")
         return sensors
 
 

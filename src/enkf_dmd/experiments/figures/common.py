@@ -1,0 +1,62 @@
+"""How a method is drawn, in every figure."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from enkf_dmd.experiments.saved import SavedExperiment
+from enkf_dmd.experiments.verdicts import spread
+from enkf_dmd.numerics.arrays import Array
+from enkf_dmd.plots.style import COLOURS
+
+TRUTH: dict[str, Any] = {
+    "color": COLOURS["truth"],
+    "lw": 0.9,
+    "ls": (0, (4, 3)),
+    "label": "truth",
+    "zorder": 5,
+}
+DATA: dict[str, Any] = {
+    "color": COLOURS["data"], "ls": "", "marker": ".", "ms": 2.5, "label": "noisy data",
+    "rasterized": True,
+}  # fmt: skip
+_DASHES = ("-", ":", "-.", "--")
+_MARKERS = "os^D"
+
+
+def line(run: SavedExperiment, method: str) -> dict[str, Any]:
+    """Style of a method's curves; variants of one estimator differ in their dashes."""
+    dashes = _DASHES[run.variant(method) % len(_DASHES)]
+    return {"color": run.colour(method), "ls": dashes, "label": run.label(method)}
+
+
+def marker(run: SavedExperiment, method: str) -> str:
+    """Shape of a method's points."""
+    return _MARKERS[run.variant(method) % len(_MARKERS)]
+
+
+def is_ours(run: SavedExperiment, method: str) -> bool:
+    """Whether a method is `KalmanDMD`, whose uncertainty every figure draws."""
+    return run.estimator(method) == "KalmanDMD"
+
+
+def against_level(axes: Axes, run: SavedExperiment, samples: list[Array], **style: Any) -> None:
+    """Medians over seeds, with bars from the 5% to the 95% point, for each level's sample."""
+    points = [
+        (value, np.median(sample), *spread(sample))
+        for value, sample in zip(run.levels()[1], samples, strict=True)
+        if len(sample) and np.isfinite(np.median(sample))
+    ]
+    if points:
+        x, middle, low, high = np.array(sorted(points)).T
+        axes.plot(x, middle, **{"marker": "o", "ms": 4} | style)
+        axes.vlines(x, low, np.where(np.isinf(high), middle, high), style["color"], lw=0.6)
+
+
+def label_levels(axes: Axes, run: SavedExperiment) -> None:
+    """An x axis with a tick for each level, logarithmic where it can be."""
+    name, values = run.levels()
+    axes.set(xlabel=name, xscale="log" if values.min() > 0 else "linear")
+    axes.set_xticks(values, [f"{value:g}" for value in values])
+    axes.set_xticks([], minor=True)

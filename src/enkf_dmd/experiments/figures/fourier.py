@@ -1,0 +1,124 @@
+"""The sparse Fourier system, and its modes and rates as each method finds them."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from enkf_dmd.experiments.figures.common import is_ours, marker
+from enkf_dmd.experiments.metrics import matched
+from enkf_dmd.experiments.saved import SavedExperiment
+from enkf_dmd.experiments.tables import fourier_parameters
+from enkf_dmd.numerics.arrays import Z95, Array
+from enkf_dmd.plots.style import SERIES, ellipse, literal, shared_legend, styled
+
+
+def _noisiest(run: SavedExperiment) -> int:
+    return int(np.argmax(run.block["noise"]))
+
+
+def _image(axes: Axes, values: Array, limit: float) -> AxesImage:
+    return axes.imshow(values.T, origin="lower", cmap="RdBu_r", vmin=-limit, vmax=limit)
+
+
+@styled
+def system(run: SavedExperiment) -> Figure:
+    """The coefficients in the Fourier domain, and noisy snapshots."""
+    level, waves = _noisiest(run), fourier_parameters(run)
+    fields = run.data(level).reshape(*run.truth().grid, -1)
+    transform, reach = 2 * np.fft.fft2(fields, axes=(0, 1)), waves[["I", "J"]].values.max() + 3
+    figure = Figure(figsize=(9, 6))
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
+    plane, series = top.subplots(1, 2, width_ratios=[1, 1.7])
+    sizes = plane.imshow(np.abs(transform[:reach, :reach, 0]).T, origin="lower", cmap="Greys")
+    top.colorbar(sizes, ax=plane, label="size at time 0")
+    plane.set(xlabel="wavenumber I", ylabel="wavenumber J")
+    for index, (i, j) in enumerate(waves[["I", "J"]].values):
+        colour = SERIES[index % len(SERIES)]
+        plane.plot(i, j, "s", ms=13, mfc="none", color=colour)
+        series.plot(run.times, transform[i, j].real, color=colour, label=f"({i}, {j})")
+    series.set(xlabel="time", ylabel="real part of the coefficient")
+    series.legend(title="(I, J)", loc="center left", bbox_to_anchor=(1, 0.5))
+    panels = bottom.subplots(1, 3, sharey=True)
+    for axes, step in zip(panels, np.linspace(0, len(run.times) - 1, 3).astype(int), strict=True):
+        image = _image(axes, fields[..., step], np.abs(fields).max())
+        axes.set(title=f"t = {run.times[step]:g}", xlabel="x [cells]")
+    panels[0].set_ylabel("y [cells]")
+    bottom.colorbar(image, ax=panels, label="state")
+    figure.suptitle(literal(run.title(level)))
+    return figure
+
+
+@styled
+def modes(run: SavedExperiment) -> Figure:
+    """Real and imaginary parts of each mode, with its phase turned to match the truth."""
+    level, truth = _noisiest(run), run.truth()
+    assert truth.rates is not None and truth.contributions is not None
+    count = len(truth.rates) // 2
+    wanted = (truth.contributions / np.linalg.norm(truth.contributions, axis=0)).T[:count]
+    rows, errors = {"truth": wanted}, {}
+    for method, fit in run.shown_fits(level):
+        found = matched(truth.rates, fit["rates"], fit["modes"].T)[1][:count]
+        turn = np.exp(1j * np.angle(np.sum(found.conj() * wanted, axis=1, keepdims=True)))
+        rows[run.label(method)] = found * turn
+        if is_ours(run, method):
+            spreads = matched(truth.rates, fit["rates"], fit["modes_std"].T)[1][:count]
+            errors[run.label(method)] = Z95 * spreads.mean(axis=1) / np.sqrt(2)
+    figure = Figure(figsize=(11, 0.9 + 1.15 * len(rows)))
+    grid = figure.subplots(len(rows), 2 * count, squeeze=False)
+    for panels, (label, found) in zip(grid, rows.items(), strict=True):
+        for column, axes in enumerate(panels):
+            mode, imaginary = divmod(column, 2)
+            values = (found.imag if imaginary else found.real)[mode].reshape(truth.grid)
+            image = _image(axes, values, 1.5 * np.abs(wanted).max())
+            axes.set(xticks=[], yticks=[])
+            if label == "truth":
+                axes.set_title(f"mode {mode + 1}, {'Im' if imaginary else 'Re'}")
+            if label in errors:
+                axes.set_xlabel(f"± {errors[label][mode]:.1e}", fontsize=8)
+        panels[0].set_ylabel(literal(label).replace(", ", ",\n").replace(" (", "\n("), fontsize=8)
+    figure.colorbar(image, ax=grid, label="entry of the unit-norm mode", pad=0.01, aspect=40)
+    figure.suptitle(literal(run.title(level)))
+    figure.supxlabel("x to the right, y upwards; ± is the 95% error of an entry", fontsize=9)
+    return figure
+
+
+@styled
+def rates(run: SavedExperiment) -> Figure:
+    """Each level's rates: all of them, and close up."""
+    truth, levels = run.truth(), len(run.block["noise"])
+    assert truth.rates is not None
+    upper = truth.rates[truth.rates.imag >= 0]
+    figure = Figure(figsize=(9, 6.2))
+    grid = figure.subplots(2, levels, squeeze=False)
+    for level, panels in enumerate(grid.T):
+        fits = list(run.shown_fits(level))
+        for axes in panels:
+            axes.plot(upper.imag, upper.real, "k+", ms=11, label="truth", zorder=5)
+            for method, fit in fits:
+                kept, colour = fit["rates"].imag >= 0, run.colour(method)
+                found = fit["rates"][kept]
+                style = {"mfc": "none", "ms": 6, "color": colour, "label": run.label(method)}
+                axes.plot(found.imag, found.real, marker(run, method), **style)
+                if is_ours(run, method):
+                    for rate, covariance in zip(found, fit["rates_cov"][kept], strict=True):
+                        ellipse(axes, (rate.imag, rate.real), covariance[::-1, ::-1], colour)
+                        axes.errorbar(
+                            rate.imag,
+                            rate.real,
+                            Z95 * covariance[0, 0] ** 0.5,
+                            color=colour,
+                            capsize=3,
+                        )
+            axes.set(xlabel="angular frequency", ylabel="growth rate")
+        panels[0].set_yscale("symlog", linthresh=0.1)
+        panels[0].margins(y=0.15)
+        panels[0].set_title(literal(run.title(level)))
+        reach = np.ptp(upper.real) or 0.05
+        panels[1].set(
+            title="close up",
+            xlim=(0, 1.1 * upper.imag.max()),
+            ylim=(upper.real.min() - reach, upper.real.max() + 0.5 * reach),
+        )
+    shared_legend(figure, 3)
+    return figure

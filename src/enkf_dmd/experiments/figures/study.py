@@ -1,0 +1,115 @@
+"""Many seeds: errors against noise, lost modes, coverage and run time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from enkf_dmd.experiments.figures.common import against_level, label_levels, line, marker
+from enkf_dmd.experiments.saved import SavedExperiment
+from enkf_dmd.numerics.arrays import Array
+from enkf_dmd.plots.style import literal, shared_legend, styled
+
+Runs = Sequence[SavedExperiment]
+
+
+def _samples(run: SavedExperiment, score: str, method: str) -> list[Array]:
+    return [run.values(score, method, level) for level in range(len(run.block["noise"]))]
+
+
+def _panels(runs: Runs, columns: int = 3) -> tuple[Figure, list[tuple[Axes, SavedExperiment]]]:
+    columns = max(min(columns, len(runs)), 1)
+    rows = max(math.ceil(len(runs) / columns), 1)
+    figure = Figure(figsize=(10, 1 + 2.9 * rows))
+    panels = [(figure.add_subplot(rows, columns, place), run) for place, run in enumerate(runs, 1)]
+    for axes, run in panels:
+        axes.set_title(literal(run.block["title"]))
+        label_levels(axes, run)
+    return figure, panels
+
+
+def _sweeps(runs: Runs, score: str) -> list[SavedExperiment]:
+    return [run for run in runs if score in run.scores and not run.block["vary"]]
+
+
+def _errors(axes: Axes, run: SavedExperiment, score: str) -> None:
+    for method in run.methods:
+        style = line(run, method) | {"marker": marker(run, method)}
+        against_level(axes, run, _samples(run, score, method), **style)
+    axes.set(ylabel=score.replace("_", " "), yscale="log")
+
+
+@styled
+def rate_errors(runs: Runs) -> Figure:
+    """Median error of constant rates against the noise, over the Cramér-Rao bound."""
+    figure, panels = _panels(_sweeps(runs, "rate_bound"))
+    for axes, run in panels:
+        _errors(axes, run, "rate_error")
+        order = np.argsort(run.levels()[1])
+        bounds = run.scores["rate_bound"].median(["method", "seed"]).values[order]
+        axes.plot(
+            run.levels()[1][order],
+            bounds,
+            "k_--",
+            ms=16,
+            lw=0.9,
+            label="Cramér–Rao bound",
+            zorder=5,
+        )
+    shared_legend(figure, 4)
+    return figure
+
+
+@styled
+def drift_errors(runs: Runs) -> Figure:
+    """Median error of a drifting frequency, as each method has it on a snapshot's arrival."""
+    figure, panels = _panels(_sweeps(runs, "filtered_frequency_error"))
+    for axes, run in panels:
+        _errors(axes, run, "filtered_frequency_error")
+    shared_legend(figure, 4)
+    return figure
+
+
+@styled
+def sensitivity(runs: Runs) -> Figure:
+    """The error against each setting that a case varies."""
+    figure, panels = _panels(
+        [run for run in runs if run.block["vary"] and "rate_error" in run.scores]
+    )
+    for axes, run in panels:
+        _errors(axes, run, "eigenvalue_error")
+    shared_legend(figure, 4)
+    return figure
+
+
+@styled
+def reliability(runs: Runs) -> Figure:
+    """Lost modes and failures, coverage and run time, at each case's first level."""
+    runs = _sweeps(runs, "rate_bound")
+    heights = [len(run.methods) + 1.5 for run in runs] or [1]
+    figure = Figure(figsize=(10, 0.8 + 0.24 * sum(heights)))
+    grid = figure.subplots(len(heights), 3, sharex="col", squeeze=False, height_ratios=heights)
+    for panels, run in zip(grid, runs, strict=False):
+        for place, method in enumerate(run.methods):
+            for axes, score in zip(panels, ("lost", "coverage", "seconds"), strict=True):
+                values, timed = run.values(score, method), score == "seconds"
+                if len(values):
+                    value = float(np.median(values) if timed else 100 * values.mean())
+                    bars = axes.barh(-place, value, color=run.colour(method))
+                    axes.bar_label(
+                        bars, [f"{value:.2g}" if timed else f"{value:.1f}"], padding=2, fontsize=7
+                    )
+        for axes in panels:
+            axes.set(yticks=[], ylim=(0.4 - len(run.methods), 0.6))
+        panels[0].set_yticks(
+            -np.arange(len(run.methods)), [literal(run.label(m)) for m in run.methods]
+        )
+        panels[0].set_title(literal(run.title()), loc="left")
+        panels[1].axvline(95, color="black", ls="--", lw=0.7)
+    grid[-1, 0].set(xlabel="fits that lose a mode or fail [%]", xlim=(0, 115))
+    grid[-1, 1].set(xlabel="coverage of 95% intervals [%]", xlim=(0, 115))
+    grid[-1, 2].set(xlabel="median time of a fit [s]", xscale="log")
+    grid[-1, 2].margins(x=0.15)
+    return figure

@@ -1,0 +1,49 @@
+"""An experiment is a grid of runs: a level (of noise, or of what it varies) by a seed."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enkf_dmd.data.netcdf import described
+from enkf_dmd.numerics.arrays import Array
+
+Block = Mapping[str, Any]  # a part of the config
+LARGE = 10_000  # values in one run's array, beyond which it is stored in single precision
+
+
+def stream(master_seed: int, name: str, purpose: str, seed: int) -> np.random.Generator:
+    """Random numbers that depend on these names alone, and never on the order of jobs."""
+    words = [zlib.crc32(word.encode()) for word in (name, purpose)]
+    return np.random.default_rng([master_seed, *words, seed])
+
+
+def varied(vary: Block | None, kind: str, level: int) -> dict[str, Any]:
+    """The "system" parameter or the estimator "setting" that this level overrides, if any."""
+    return {vary[kind]: vary["values"][level]} if vary and kind in vary else {}
+
+
+def stack(arrays: list[Array | None]) -> Array:
+    """Stack along a new first axis, with NaN for whatever an array lacks."""
+    present = [array for array in arrays if array is not None]
+    shape = np.max([array.shape for array in present], axis=0).astype(int)
+    kind = np.result_type(np.float32, *{array.dtype for array in present})
+    stacked = np.full((len(arrays), *shape), np.nan, kind)
+    for index, array in enumerate(arrays):
+        if array is not None:
+            stacked[(index, *map(slice, array.shape))] = array
+    return stacked
+
+
+def collect(
+    records: list[dict[str, Any]], along: str, catalogue: Mapping[str, tuple[tuple[str, ...], str]]
+) -> xr.Dataset:
+    """One variable for each key of the records; ``catalogue`` gives its dimensions and name."""
+    variables = {}
+    for key, (dims, title) in catalogue.items():
+        values = [None if each.get(key) is None else np.asarray(each[key]) for each in records]
+        if any(value is not None for value in values):
+            variables[key] = described((along, *dims), stack(values), title)
+    return xr.Dataset(variables)

@@ -1,0 +1,44 @@
+DATASET_CODE = ESTIMATOR_CODE + source("readers/*.py", "experiments/datasets.py")
+
+
+rule fit_dataset:
+    """Fit the whole of a user's file."""
+    input:
+        data=dataset_input,
+        code=DATASET_CODE,
+    output:
+        RESULTS + "/datasets/{name}/fit.nc",
+    log:
+        RESULTS + "/logs/datasets/{name}/fit.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory("fit"),
+        runtime=minutes("fit"),
+    params:
+        block=dataset_settings("horizon", "folds", "season"),
+    script:
+        "../scripts/fit_dataset.py"
+
+
+rule backtest:
+    """Forecast its held-out end, beside simple forecasts."""
+    input:
+        data=dataset_input,
+        fit=RESULTS + "/datasets/{name}/fit.nc",
+        code=DATASET_CODE + source("experiments/naive.py"),
+    output:
+        RESULTS + "/datasets/{name}/backtest.nc",
+    log:
+        RESULTS + "/logs/datasets/{name}/backtest.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory("fit"),
+        runtime=minutes("fit"),
+    params:
+        block=dataset_settings(),
+    script:
+        "../scripts/backtest.py"

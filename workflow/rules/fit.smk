@@ -1,0 +1,20 @@
+rule fit:
+    """One method on a batch of runs."""
+    input:
+        data=fit_input,
+        code=ESTIMATOR_CODE + source("experiments/fitting.py", "experiments/peers.py"),
+    output:
+        RUN + "/fits/{method}.{batch}.nc",
+    log:
+        LOG + "/fit_{method}.{batch}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory("fit"),
+        runtime=minutes("fit"),
+    params:
+        block=method_settings,
+        seed=PLAN["seed"],
+    script:
+        "../scripts/fit.py"

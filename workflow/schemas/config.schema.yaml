@@ -1,0 +1,200 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: >
+  The shape of the config and the range of its values. Names of systems, parameters, settings,
+  methods and scores are checked against the code, by enkf_dmd.experiments.config.
+type: object
+additionalProperties: false
+required: [seed, results, experiments, datasets, verdicts, claims, study, targets, resources]
+properties:
+  seed: {$ref: "#/$defs/index"}
+  results: {type: string, pattern: "^[^{}]+$"}
+  experiments: {$ref: "#/$defs/experiments"}
+  study: {$ref: "#/$defs/experiments"}
+  datasets:
+    type: [object, "null"]
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/dataset"}
+  verdicts:
+    type: object
+    additionalProperties: false
+    required: [partly_factor, win_share, rounding]
+    properties:
+      partly_factor: {type: number, minimum: 1}
+      win_share: {type: number, minimum: 0.5, maximum: 1}
+      rounding: {$ref: "#/$defs/size"}
+  claims:
+    type: array
+    items:
+      $ref: "#/$defs/row"
+      not: {required: [statistic]}
+      anyOf: [{required: [paper]}, {required: [at_most]}, {required: [at_least]}, {required: [lower_than]}]
+  targets:
+    type: array
+    items:
+      $ref: "#/$defs/row"
+      not: {required: [lower_than]}
+      anyOf: [{required: [at_most]}, {required: [at_least]}]
+  resources:
+    type: object
+    additionalProperties: false
+    required: [simulate, add_noise, fit, score, render]
+    patternProperties:
+      "^(simulate|add_noise|fit|score|render)$":
+        type: object
+        additionalProperties: false
+        required: [mem_mb, runtime]
+        properties: {mem_mb: {$ref: "#/$defs/count"}, runtime: {$ref: "#/$defs/count"}}
+
+$defs:
+  name: {type: string, pattern: "^[A-Za-z0-9_]+$"}
+  index: {type: integer, minimum: 0}
+  count: {type: integer, minimum: 1}
+  size: {type: number, minimum: 0}
+  positive: {type: number, exclusiveMinimum: 0}
+  pair: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
+  files: {type: object, additionalProperties: {$ref: "#/$defs/name"}}
+  until: {type: [number, "null"], exclusiveMinimum: 0}
+
+  experiments:
+    type: [object, "null"]
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: [object, "null"]
+      additionalProperties: false
+      required: [system, parameters, noise, seeds, methods]
+      properties:
+        title: {type: string}
+        system: {type: string}
+        parameters: {$ref: "#/$defs/parameters"}
+        noise: {type: [number, array], minimum: 0, items: {$ref: "#/$defs/size"}, minItems: 1}
+        vary:
+          type: [object, "null"]
+          additionalProperties: false
+          required: [values]
+          minProperties: 2
+          maxProperties: 2
+          properties:
+            system: {type: string, not: {enum: [dt, t_end, steps, jitter, size, cells]}}
+            setting: {type: string}
+            values: {type: array, items: {type: number}, minItems: 1}
+        missing: {type: number, minimum: 0, exclusiveMaximum: 1}
+        seeds: {$ref: "#/$defs/count"}
+        fit_until: {$ref: "#/$defs/until"}
+        score_from: {$ref: "#/$defs/size"}
+        record: {type: array, items: {enum: [states, modes, history, seconds]}}
+        methods:
+          type: object
+          minProperties: 1
+          propertyNames: {$ref: "#/$defs/name"}
+          additionalProperties: {$ref: "#/$defs/method"}
+        notebook: {$ref: "#/$defs/name"}
+        figures: {$ref: "#/$defs/files"}
+        tables: {$ref: "#/$defs/files"}
+
+  parameters:
+    type: object
+    properties:
+      dt: {$ref: "#/$defs/positive"}
+      t_end: {$ref: "#/$defs/positive"}
+      jitter: {type: number, minimum: 0, exclusiveMaximum: 0.5}
+      initial: {$ref: "#/$defs/pair"}
+      mu: {type: [number, string], pattern: "^sin$"}
+      diffusion: {$ref: "#/$defs/size"}
+      reaction_sign: {enum: [1, -1]}
+      cells: {type: integer, minimum: 3}
+      size: {type: integer, minimum: 3}
+      steps: {type: integer, minimum: 3}
+      snapshots: {type: integer, minimum: 3}
+      oscillations: {$ref: "#/$defs/count"}
+      sensors: {type: array, items: {$ref: "#/$defs/count"}, minItems: 1}
+      frequency_range: {$ref: "#/$defs/pair"}
+      damping_range: {$ref: "#/$defs/pair"}
+      size_range: {type: [array, "null"], items: {type: number}, minItems: 2, maxItems: 2}
+      least_separation: {$ref: "#/$defs/size"}
+      modes:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          additionalProperties: false
+          required: [index, damping, frequency, initial]
+          properties:
+            index: {$ref: "#/$defs/pair", items: {$ref: "#/$defs/index"}}
+            damping: {type: number}
+            frequency: {$ref: "#/$defs/positive"}
+            initial: {type: number}
+    patternProperties:
+      "^(lam|omega|amplitude|growth_frequency|growth_amplitude|first_angle|last_angle)$":
+        type: number
+
+  method:
+    type: [object, "null"]
+    additionalProperties: false
+    required: [estimator]
+    properties:
+      estimator: {type: string}
+      label: {type: string}
+      settings:
+        type: object
+        properties:
+          rank: {type: [integer, "null"], minimum: 1}
+          time_varying: {type: boolean}
+          powers: {type: array, items: {$ref: "#/$defs/index"}, minItems: 1}
+          least_rows: {$ref: "#/$defs/index"}
+          constraints: {type: array, items: {enum: [conjugate_pairs, stable, imag]}}
+          trials: {$ref: "#/$defs/index"}
+          trial_size: {$ref: "#/$defs/positive"}
+          weighting: {type: number, exclusiveMinimum: 0, maximum: 1}
+          window: {$ref: "#/$defs/count"}
+      known_noise: {type: boolean}
+      noise_free: {type: boolean}
+      fit_until: {$ref: "#/$defs/until"}
+      levels: {type: array, items: {$ref: "#/$defs/index"}, minItems: 1, uniqueItems: true}
+      seeds: {$ref: "#/$defs/count"}
+      batches: {$ref: "#/$defs/count"}
+
+  dataset:
+    type: [object, string, "null"]
+    additionalProperties: false
+    required: [path]
+    properties:
+      path: {type: string}
+      package: {type: string}
+      title: {type: string}
+      credit: {type: string}
+      method: {enum: [kalman, enkf, exact]}
+      rank: {$ref: "#/$defs/count"}
+      noise: {$ref: "#/$defs/positive"}
+      time_varying: {type: boolean}
+      horizon: {$ref: "#/$defs/count"}
+      folds: {$ref: "#/$defs/count"}
+      season: {$ref: "#/$defs/count"}
+      variable: {type: string}
+      time: {type: [string, integer]}
+      dt: {$ref: "#/$defs/positive"}
+      date_order: {enum: [dmy, mdy, ymd]}
+      decimal: {enum: [".", ","]}
+      delimiter: {type: string}
+      encoding: {type: string}
+      missing: {type: [string, number]}
+      blank_rows: {enum: [skip, missing]}
+
+  row:
+    type: object
+    additionalProperties: false
+    required: [claim, experiment, method, score]
+    properties:
+      claim: {type: string}
+      experiment: {type: string}
+      method: {type: string}
+      score: {type: string}
+      level: {$ref: "#/$defs/index"}
+      mode: {$ref: "#/$defs/index"}
+      statistic: {enum: [median, mean, rms]}
+      paper: {type: number}
+      at_most: {type: number}
+      at_least: {type: number}
+      lower_than:
+        type: object
+        additionalProperties: false
+        properties: {method: {type: string}, score: {type: string}, level: {$ref: "#/$defs/index"}}
