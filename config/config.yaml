@@ -64,6 +64,7 @@ experiments:
           compressed_size: 10
           ensemble_size: 150
           prior_std: [0.03, 0.002, 0.03]
+          max_delay: 15
       enkf_gaussian:
         estimator: EnKFDMD
         label: EnKF-DMD, Gaussian
@@ -246,7 +247,7 @@ datasets:
     title: Tropical sea-surface temperature
     package: iris_sample_data
     path: sample_data/ostia_monthly.nc
-    credit: OSTIA, Met Office, from iris-sample-data; Open Government Licence
+    credit: OSTIA, Met Office, British Crown copyright, Open Government Licence
     horizon: 12
     season: 12
 
@@ -381,6 +382,8 @@ claims:
   - {claim: "Theorem 1: less noise, less misfit (middle against highest)",
      experiment: theorem_noise, method: enkf, score: final_misfit, level: 1,
      lower_than: {level: 2}}
+  - {claim: "Theorem 2: under the lowest drift the mean misfit does not grow with T",
+     experiment: theorem_drift, method: enkf, score: misfit_decay, at_most: 1}
   - {claim: "Theorem 2: under the highest drift the mean misfit does not grow with T",
      experiment: theorem_drift, method: enkf, score: misfit_decay, level: 2, at_most: 1}
   - {claim: "Theorem 2: less drift, less misfit (lowest against middle)",
@@ -516,10 +519,10 @@ study:
     seeds: 200
     score_from: 1
     record: [history, seconds]
-    methods: &rotation_methods
+    methods:
       online: &online {estimator: odmd_online, label: "odmd online, default"}
-      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.99}}
-      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 100}}
+      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.999}}
+      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 300}}
       kalman: &tracker {estimator: KalmanDMD, batches: 2, settings: {rank: 2, time_varying: true}}
 
   cos_t_third:
@@ -530,7 +533,11 @@ study:
     seeds: 200
     score_from: 1
     record: [history, seconds]
-    methods: *rotation_methods
+    methods:
+      online: *online
+      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.98}}
+      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 200}}
+      kalman: *tracker
 
   cos_t_gaps:
     title: Growth rate cos t, with gaps at uneven times
@@ -553,8 +560,8 @@ study:
     record: [history, seconds]
     methods:
       online: *online
-      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.97}}
-      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 50}}
+      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.98}}
+      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 100}}
       kalman: *tracker
 
   allen_cahn:

@@ -59,13 +59,16 @@ def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> No
 
     squares: dict[str, list[Array]] = {}
     traces: dict[str, list[Array]] = {}
-    covered, spreads, counts = [], [], []
+    covered, spreads, counts, model = [], [], [], _model(block)
     for start in range(first, len(times), horizon):
         past, later = values[:, :start], values[:, start : start + horizon]
         seen, ahead = times[:start], times[start : start + horizon]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
-            model = _model(block).fit(past, seen)
+            if start > first and model.time_varying:  # constant rates are fitted anew
+                model.update(past[:, -horizon:], seen[-horizon:])
+            else:
+                model.fit(past, seen)
         season = season or _season(model, start)
         forecasts = {type(model).__name__: model.forecast(ahead)}
         forecasts |= naive.forecasts(past, seen, ahead, season, len(model.rates))
@@ -88,9 +91,9 @@ def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> No
         "squared_error": described(table, total, "squared error, summed over sensors", squared),
         "count": described("time", join(counts).astype("i4"), "sensors with a value"),
         "covered": described("time", join(covered) * 1.0, "values inside the 95% band"),
-        "forecast": described(table, trace, f"forecast at {where}", units),
+        "forecast": described(table, trace, f"forecast: {where}", units),
         "forecast_std": described("time", join(spreads), "its standard deviation", units),
-        "measured": described("time", values[sensor, first:].real, f"data at {where}", units),
+        "measured": described("time", values[sensor, first:].real, f"data: {where}", units),
     }
     coords = {
         "method": described("method", np.array(list(squares), object), "forecasting method"),

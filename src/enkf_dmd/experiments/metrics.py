@@ -36,6 +36,7 @@ SCORES: dict[str, tuple[tuple[str, ...], str]] = {
     "tracking_error": ((), "relative error of the running estimate, from score_from on"),
     "local_rate_error": ((), "RMS error of the local rate, from score_from on"),
     "local_rate_coverage": ((), "share of its 95% intervals that hold the truth"),
+    "filtered_rate_error": ((), "RMS error of the running rate, from score_from on"),
     "filtered_frequency_error": ((), "mean error of the running frequency, from score_from on"),
     "koopman_error": ((), "relative error of the eigenvalues of the operator from time zero"),
     "misfit": (("time",), "running mean of the squared error of the expected state"),
@@ -139,6 +140,7 @@ def _drift_scores(truth: Truth, true_rates: Array, fit: Record, windows: Windows
     running = (fit["filtered_rates"][:, column] - true_rates[:, 0])[scored]
     scores = {
         "local_rate_error": _rms(errors),
+        "filtered_rate_error": _rms(running),
         "filtered_frequency_error": np.abs(running.imag).mean(),
     }
     if "local_rates_std" in fit:

@@ -51,9 +51,13 @@ def fields(run: SavedExperiment) -> Figure:
                 style["color"],
                 "95% interval of our forecast",
             )
-    reach = 1.6 * max(limit, np.abs(data[point]).max())
+    low, high = np.nanmin(data[point]), np.nanmax(data[point])
     errors.set(xlabel="time", ylabel="relative error", yscale="log")
-    series.set(xlabel="time", ylabel="$u$ where it is largest", ylim=(-reach, reach))
+    series.set(
+        xlabel="time",
+        ylabel="$u$ where $|u|$ is largest",
+        ylim=(low - 0.2 * (high - low), 2 * high - low),
+    )
 
     grid = maps.subplots(len(steps), len(columns), sharex=True, sharey=True, squeeze=False)
     for panels, step in zip(grid, steps, strict=True):

@@ -32,7 +32,8 @@ def system(run: SavedExperiment) -> Figure:
     plane, series = top.subplots(1, 2, width_ratios=[1, 1.7])
     sizes = plane.imshow(np.abs(transform[:reach, :reach, 0]).T, origin="lower", cmap="Greys")
     top.colorbar(sizes, ax=plane, label="size at time 0")
-    plane.set(xlabel="wavenumber I", ylabel="wavenumber J")
+    ticks = range(0, reach, reach // 7 + 1)
+    plane.set(xlabel="wavenumber I", ylabel="wavenumber J", xticks=ticks, yticks=ticks)
     for index, (i, j) in enumerate(waves[["I", "J"]].values):
         colour = SERIES[index % len(SERIES)]
         plane.plot(i, j, "s", ms=13, mfc="none", color=colour)
@@ -118,7 +119,7 @@ def rates(run: SavedExperiment) -> Figure:
         panels[1].set(
             title="close up",
             xlim=(0, 1.1 * upper.imag.max()),
-            ylim=(upper.real.min() - reach, upper.real.max() + 0.5 * reach),
+            ylim=(upper.real.min() - 2 * reach, upper.real.max() + reach),
         )
     shared_legend(figure, 3)
     return figure

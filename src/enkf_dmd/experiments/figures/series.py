@@ -39,6 +39,7 @@ def trajectories(run: SavedExperiment, names: Sequence[str] = (), predict: bool 
                 estimate = np.where(
                     np.isnan(fit["filtered"][sensor]), estimate, fit["filtered"][sensor]
                 )
+            style["lw"] = 1.2 if is_ours(run, method) else 0.8
             values.plot(times, estimate[shown], **style)
             errors.plot(times, estimate[shown] - state, **style)
             if is_ours(run, method):

@@ -64,10 +64,10 @@ def rate_errors(runs: Runs) -> Figure:
 
 @styled
 def drift_errors(runs: Runs) -> Figure:
-    """Median error of a drifting frequency, as each method has it on a snapshot's arrival."""
-    figure, panels = _panels(_sweeps(runs, "filtered_frequency_error"))
+    """Median error of a drifting rate, as each method has it on a snapshot's arrival."""
+    figure, panels = _panels(_sweeps(runs, "filtered_rate_error"))
     for axes, run in panels:
-        _errors(axes, run, "filtered_frequency_error")
+        _errors(axes, run, "filtered_rate_error")
     shared_legend(figure, 4)
     return figure
 
