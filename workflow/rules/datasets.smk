@@ -7,9 +7,9 @@ rule fit_dataset:
         data=dataset_input,
         code=DATASET_CODE,
     output:
-        RESULTS + "/datasets/{name}/fit.nc",
+        f"{RESULTS}/datasets/{{name}}/fit.nc",
     log:
-        RESULTS + "/logs/datasets/{name}/fit.log",
+        f"{RESULTS}/logs/datasets/{{name}}/fit.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -26,12 +26,12 @@ rule backtest:
     """Forecast its held-out end, beside simple forecasts."""
     input:
         data=dataset_input,
-        fit=RESULTS + "/datasets/{name}/fit.nc",
+        fit=f"{RESULTS}/datasets/{{name}}/fit.nc",
         code=DATASET_CODE + source("experiments/naive.py"),
     output:
-        RESULTS + "/datasets/{name}/backtest.nc",
+        f"{RESULTS}/datasets/{{name}}/backtest.nc",
     log:
-        RESULTS + "/logs/datasets/{name}/backtest.log",
+        f"{RESULTS}/logs/datasets/{{name}}/backtest.log",
     conda:
         ENVIRONMENT
     threads: 1

@@ -4,9 +4,9 @@ rule fit:
         data=fit_input,
         code=ESTIMATOR_CODE + source("experiments/fitting.py", "experiments/peers.py"),
     output:
-        RUN + "/fits/{method}.{batch}.nc",
+        f"{RUN}/fits/{{method}}.{{batch}}.nc",
     log:
-        LOG + "/fit_{method}.{batch}.log",
+        f"{LOG}/fit_{{method}}.{{batch}}.log",
     conda:
         ENVIRONMENT
     threads: 1

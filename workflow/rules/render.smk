@@ -35,9 +35,9 @@ rule index_page:
         page_inputs,
         code=source("experiments/index_page.py", "templates/*.html"),
     output:
-        RESULTS + "/{page,index|study}.html",
+        f"{RESULTS}/{{page,index|study}}.html",
     log:
-        RESULTS + "/logs/{page}.log",
+        f"{RESULTS}/logs/{{page}}.log",
     conda:
         ENVIRONMENT
     threads: 1

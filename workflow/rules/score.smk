@@ -6,14 +6,14 @@ localrules:
 rule score:
     """Every fit of an experiment against the truth."""
     input:
-        truth=RUN + "/truth.nc",
-        noisy=RUN + "/noisy.nc",
+        truth=f"{RUN}/truth.nc",
+        noisy=f"{RUN}/noisy.nc",
         fits=fit_files,
         code=source("experiments/scoring.py", "experiments/metrics.py", "experiments/bounds.py"),
     output:
-        RUN + "/{scores}.nc",
+        f"{RUN}/{{scores}}.nc",
     log:
-        LOG + "/{scores}.log",
+        f"{LOG}/{{scores}}.log",
     conda:
         ENVIRONMENT
     threads: 1

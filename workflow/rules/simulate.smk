@@ -3,9 +3,9 @@ rule simulate:
     input:
         code=SYSTEM_CODE,
     output:
-        RUN + "/truth.nc",
+        f"{RUN}/truth.nc",
     log:
-        LOG + "/simulate.log",
+        f"{LOG}/simulate.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -22,12 +22,12 @@ rule simulate:
 rule add_noise:
     """Measurements for every level and seed."""
     input:
-        truth=RUN + "/truth.nc",
+        truth=f"{RUN}/truth.nc",
         code=SYSTEM_CODE,
     output:
-        RUN + "/noisy.nc",
+        f"{RUN}/noisy.nc",
     log:
-        LOG + "/add_noise.log",
+        f"{LOG}/add_noise.log",
     conda:
         ENVIRONMENT
     threads: 1

@@ -65,7 +65,7 @@ def _check_settings(estimator: str, settings: Block, where: str) -> None:
 def _method(block: Block, experiment: Block, where: str) -> dict[str, Any]:
     every_level = list(range(len(experiment["noise"])))
     inherited = {key: experiment[key] for key in ("seeds", "fit_until", "record", "vary")}
-    method = _METHOD | inherited | {"levels": every_level} | dict(block)
+    method: dict[str, Any] = _METHOD | inherited | {"levels": every_level} | dict(block)
     _require_known(method["estimator"], [*ESTIMATORS, *PEERS], f"{where}.estimator")
     if method["known_noise"] and method["estimator"] not in ("EnKFDMD", "KalmanDMD"):
         raise DataError(f"{where}.known_noise: {method['estimator']} takes no noise level")

@@ -24,7 +24,7 @@ from enkf_dmd.readers import ReadOptions, read
 def _read(block: Block, source: Path) -> Any:
     names = [field.name for field in fields(ReadOptions)]
     options = {name: block[name] for name in names if block.get(name) is not None}
-    texts = {name: value if name == "dt" else str(value) for name, value in options.items()}
+    texts: Block = {name: value if name == "dt" else str(value) for name, value in options.items()}
     return read(source, ReadOptions(**texts), lambda note: print(f"note: {note}"))
 
 

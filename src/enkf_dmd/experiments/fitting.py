@@ -58,7 +58,11 @@ def make_estimator(name: str, settings: Block, seed: int) -> Estimator[Any]:
 
 
 def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str]) -> Record:
-    record = {"rates": model.rates, "rates_cov": model.rates_cov, "warned": bool(model.warnings)}
+    record: Record = {
+        "rates": model.rates,
+        "rates_cov": model.rates_cov,
+        "warned": bool(model.warnings),
+    }
     if "modes" in wanted:
         record |= {"modes": model.modes, "modes_std": model.modes_std}
     if "states" in wanted:

@@ -44,6 +44,7 @@ SCORES: dict[str, tuple[tuple[str, ...], str]] = {
     "final_misfit": ((), "misfit at the end of the record"),
     "misfit_decay": ((), "final_misfit over the misfit after a tenth of the record"),
 }
+_COPIED: tuple[str, ...] = ("failed", "warned", "seconds", "rule_delay")
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def _drift_scores(truth: Truth, true_rates: Array, fit: Record, windows: Windows
 
 def score_fit(truth: Truth, fit: Record, windows: Windows, bound: Array | None) -> Record:
     """Every score that this truth and this record allow. A failure's errors are infinite."""
-    scores = {key: fit[key] for key in ("failed", "warned", "seconds", "rule_delay") if key in fit}
+    scores = {key: fit[key] for key in _COPIED if key in fit}
     with np.errstate(all="ignore"):
         scores |= _state_scores(truth, fit, windows)
         if truth.rates is not None and "failed" in fit:

@@ -33,7 +33,7 @@ def stack(arrays: list[Array | None]) -> Array:
     stacked = np.full((len(arrays), *shape), np.nan, kind)
     for index, array in enumerate(arrays):
         if array is not None:
-            stacked[(index, *map(slice, array.shape))] = array
+            stacked[index, ...][tuple(slice(size) for size in array.shape)] = array
     return stacked
 
 

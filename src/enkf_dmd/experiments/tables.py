@@ -80,7 +80,7 @@ def summary(runs: Sequence[SavedExperiment]) -> pd.DataFrame:
         name, levels = run.levels()
         for level, value in enumerate(levels):
             for method in run.methods:
-                row = {
+                row: dict[str, float | str] = {
                     "case": run.folder.name,
                     "level": f"{name} {value:g}",
                     "method": run.label(method),

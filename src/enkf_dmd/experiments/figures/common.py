@@ -50,7 +50,7 @@ def against_level(axes: Axes, run: SavedExperiment, samples: list[Array], **styl
     ]
     if points:
         x, middle, low, high = np.array(sorted(points)).T
-        axes.plot(x, middle, **{"marker": "o", "ms": 4} | style)
+        axes.plot(x, middle, ms=4, marker=style.pop("marker", "o"), **style)
         axes.vlines(x, low, np.where(np.isinf(high), middle, high), style["color"], lw=0.6)
 
 

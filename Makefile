@@ -1,0 +1,40 @@
+PYTHON ?= python3
+CORES ?= $(shell getconf _NPROCESSORS_ONLN)
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/ready
+export PATH := $(BIN):$(PATH)
+
+.PHONY: reproduce study setup test lint test-install test-cluster benchmark
+
+reproduce: $(READY)
+	"$(BIN)/snakemake" --cores $(CORES) --rerun-incomplete
+
+study: $(READY)
+	"$(BIN)/snakemake" study --cores $(CORES) --rerun-incomplete
+
+setup: $(READY)
+
+$(READY): pyproject.toml requirements.lock
+	$(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet --requirement requirements.lock --no-deps
+	"$(BIN)/python" -m pip install --quiet --editable . --no-deps
+	touch $@
+
+test: $(READY)
+	"$(BIN)/pytest" -q -n 2 --dist loadgroup
+
+lint: $(READY)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/snakefmt" --check Snakefile workflow/rules
+	"$(BIN)/snakemake" --lint
+
+test-install: $(READY)
+	bash tests/install.sh
+
+test-cluster: $(READY)
+	bash tests/cluster.sh
+
+benchmark: $(READY)
+	"$(BIN)/python" benchmarks/run.py

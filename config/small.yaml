@@ -1,0 +1,49 @@
+# A quick run that still makes the 12 figures and 3 tables: snakemake --configfile config/small.yaml
+# It is laid over config.yaml, and null drops an entry. Its numbers are not the paper's.
+results: results/small
+
+experiments:
+  ode: {seeds: 3}
+  fourier:
+    seeds: 1
+    parameters: {size: 24, dt: 0.04}
+    methods: {cdmd_gaussian: null, enkf_gaussian: null}
+  cos_t: {seeds: 1, parameters: {dt: 0.05}, methods: {dmd: null}}
+  cos_t_third: {seeds: 1, parameters: {dt: 0.05}, methods: {dmd: null, enkf: null}}
+  allen_cahn:
+    seeds: 1
+    parameters: {cells: 12}
+    methods: {enkf_forecast: null, enkf: null, kalman: null}
+  allen_cahn_sin:
+    seeds: 1
+    parameters: {cells: 12}
+    methods: {edmd_forecast: null, enkf_forecast: null, kalman_forecast: null, kalman: null}
+  allen_cahn_printed: null
+  theorem_noise: null
+  theorem_drift: {seeds: 2, parameters: {t_end: 4}, methods: {kalman: null}}
+
+datasets:
+  co2: null
+  co2_time_varying: null
+
+study:
+  ode:
+    seeds: 4
+    noise: [0.1, 0.02]
+    methods: {exact: null, total: null, forward_backward: null, bagged: null, enkf: null}
+  chirp:
+    seeds: 2
+    noise: [0.5]
+    parameters: {steps: 150}
+    methods: {online_tuned: null, window: null}
+  ensemble_size: {seeds: 2}
+  fourier: null
+  random: null
+  random_unscaled: null
+  random_gaps: null
+  cos_t: null
+  cos_t_third: null
+  cos_t_gaps: null
+  allen_cahn: null
+  allen_cahn_sin: null
+  delay_number: null

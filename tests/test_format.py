@@ -1,0 +1,48 @@
+"""Files in tests/stored were written by a release. They are never regenerated."""
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from signals import ROOT, noisy, waves
+
+import enkf_dmd
+from enkf_dmd import DataError, KalmanDMD
+
+STORED = ROOT / "tests" / "stored"
+FITS = sorted(STORED.glob("format_*/fit_*.nc"))
+
+
+@pytest.mark.parametrize("path", FITS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_stored_fit_opens_forecasts_and_goes_on(path):
+    model, expected = enkf_dmd.load(path), xr.load_dataset(path.parent / "expected.nc")
+    later = expected["later"]
+    np.testing.assert_allclose(model.forecast(later["time"]), expected[path.stem], atol=1e-8)
+    np.testing.assert_allclose(model.rates.real, xr.load_dataset(path)["growth_rate"], atol=1e-10)
+    model.update(later)
+    updated = expected[f"{path.stem}_updated"]
+    np.testing.assert_allclose(model.forecast(later["time"]), updated, atol=1e-5)
+
+
+def test_there_is_a_stored_fit_of_every_estimator():
+    kinds = {type(enkf_dmd.load(path)).__name__ for path in FITS}
+    assert kinds == {name for name in enkf_dmd.__all__ if name.endswith("DMD")}
+
+
+def test_a_fit_is_plain_and_describes_itself(tmp_path):
+    KalmanDMD(4).fit(noisy(waves(np.arange(60)), 0.1)).save(tmp_path / "fit.nc")
+    with netCDF4.Dataset(tmp_path / "fit.nc") as file:
+        assert not file.cmptypes and file.data_model == "NETCDF4"
+        assert {"format_version", "package_version", "parameters", "seed"} <= set(file.ncattrs())
+        for name in ("growth_rate", "angular_frequency", "period"):
+            assert file[name].dimensions == file[f"{name}_std"].dimensions == ("mode",)
+        for name, variable in file.variables.items():
+            assert {"long_name", "units"} <= set(variable.ncattrs()), name
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "fit.nc").write_bytes(FITS[0].read_bytes())
+    with netCDF4.Dataset(tmp_path / "fit.nc", "a") as file:
+        file.format_version = 99
+    with pytest.raises(DataError, match="upgrade"):
+        enkf_dmd.load(tmp_path / "fit.nc")
