@@ -62,6 +62,14 @@ def test_years_stay_numbers_and_a_text_column_is_left_out(tmp_path):
     assert frame.to_dict() == {"x": {1990: 1.5, 1991: 2.5, 1993: 0.5}}
 
 
+def test_rows_under_the_header_are_left_out_and_told_of_if_they_hold_numbers(tmp_path):
+    assert parse(tmp_path, "t,x\n-,-\n0,1.5\n1,2.5\n2,0.5\n").shape == (3, 1)
+    (tmp_path / "a.csv").write_text("t,x\n#REF!,7.5\n0,1.5\n1,2.5\n2,0.5\n")
+    notes = []
+    assert read(tmp_path / "a.csv", ReadOptions(), notes.append).shape == (3, 1)
+    assert "line 2" in notes[0]
+
+
 def test_a_code_for_missing_values_is_asked_about(tmp_path):
     content = "t,x\n0,1.5\n1,-999\n2,2.5\n3,2.0\n"
     with pytest.raises(DataError, match="--missing=-999"):

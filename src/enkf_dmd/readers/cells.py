@@ -132,7 +132,8 @@ def _data_span(rows: list[Row]) -> tuple[int, int]:
         if len(row) <= key or (len(row) == 1 < width):
             return False
         if is_missing(row[key]):
-            return any(row) and all(_is_value(c) or is_missing(c) for c in row[key:])
+            dashes = len(row) > 1 and set(row) <= {"", "-"}  # a row of units that has none
+            return any(row) and not dashes and all(_is_value(c) or is_missing(c) for c in row[key:])
         return _is_value(row[key])
 
     first = next(index for index, (_, row) in enumerate(rows) if is_data(row))
@@ -154,7 +155,7 @@ def _is_numeric_header(row: list[str], data: list[list[str]], above: list[Row]) 
 
 def _header(above: list[Row], width: int) -> list[str]:
     """The names over the data: the nearest full row, unless one just above it names the time."""
-    filled = [[row[0].lstrip("#% "), *row[1:]] for _, row in above if any(row)]
+    filled = [[row[0].lstrip("#% "), *row[1:]] for _, row in above if set(row) - {"", "-"}]
     full = [
         row
         for row in filled[-3:]
@@ -186,6 +187,14 @@ def read_cells(path: Path, options: ReadOptions, note: Note) -> Cells:
     if above and width < above[-1] == max(len(row) for _, row in body):
         width = above[-1]  # most rows leave out their empty last cells
     names = _header(rows[:first], width)
+    for line, row in rows[max(first - 1, 0) : first]:
+        if (
+            any(names)
+            and row[1:] != names[1:]
+            and len(row) == width
+            and any(map(_is_value, row[1:]))
+        ):
+            note(f"line {line} holds numbers but starts with {row[0]!r}, and was left out")
 
     last_line, last_row = next((line, row) for line, row in reversed(rows) if any(row))
     cut = (
