@@ -413,8 +413,8 @@ study:
         label: PyDMD bagged
         seeds: 200
         levels: [0]
-        batches: 2
-        settings: {rank: 3}
+        batches: 4
+        settings: {rank: 3, stall: 1.0e-6}
       enkf: &ode_filter
         estimator: EnKFDMD
         label: EnKF-DMD
@@ -441,8 +441,13 @@ study:
       optimized:
         estimator: pydmd_optimized
         label: PyDMD optimized
-        settings: &ten_in_pairs {rank: 10, constraints: [conjugate_pairs]}
-      bagged: {estimator: pydmd_bagged, label: PyDMD bagged, seeds: 10, settings: *ten_in_pairs}
+        seeds: 20
+        settings: {rank: 10, constraints: [conjugate_pairs]}
+      bagged:
+        estimator: pydmd_bagged
+        label: PyDMD bagged
+        seeds: 10
+        settings: {rank: 10, constraints: [conjugate_pairs], stall: 1.0e-6}
       enkf:
         estimator: EnKFDMD
         label: EnKF-DMD
@@ -470,18 +475,23 @@ study:
       total: {estimator: pydmd_total, label: PyDMD total least squares, settings: *delayed}
       forward_backward:
         {estimator: pydmd_forward_backward, label: PyDMD forward-backward, settings: *delayed}
-      optimized: &optimized
+      optimized:
         estimator: pydmd_optimized
         label: PyDMD optimized
         seeds: 200
         settings: &six_in_pairs {rank: 6, least_rows: 60, constraints: [conjugate_pairs]}
+      optimized_warm: &optimized
+        estimator: pydmd_optimized
+        label: PyDMD optimized, warm start
+        seeds: 200
+        settings: {<<: *six_in_pairs, warm_start: true}
       bagged:
         estimator: pydmd_bagged
-        label: PyDMD bagged
+        label: PyDMD bagged, warm start
         seeds: 200
         levels: [0]
-        batches: 2
-        settings: *six_in_pairs
+        batches: 4
+        settings: {<<: *six_in_pairs, warm_start: true, stall: 1.0e-6}
       enkf: # fails with fewer sensors than modes
         estimator: EnKFDMD
         label: EnKF-DMD
@@ -523,7 +533,7 @@ study:
       online: &online {estimator: odmd_online, label: "odmd online, default"}
       online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.999}}
       window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 300}}
-      kalman: &tracker {estimator: KalmanDMD, batches: 2, settings: {rank: 2, time_varying: true}}
+      kalman: &tracker {estimator: KalmanDMD, batches: 4, settings: {rank: 2, time_varying: true}}
 
   cos_t_third:
     title: Growth rate cos(t/3)
@@ -548,7 +558,7 @@ study:
     seeds: 30
     score_from: 1
     record: [history, seconds]
-    methods: {online: *online, kalman: *tracker}
+    methods: {online: *online, kalman: {<<: *tracker, batches: 1}}
 
   chirp:
     title: Chirp

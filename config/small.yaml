@@ -35,7 +35,7 @@ study:
     seeds: 2
     noise: [0.5]
     parameters: {steps: 150}
-    methods: {online_tuned: null, window: null}
+    methods: {online_tuned: null, window: null, kalman: {batches: 2}}
   ensemble_size: {seeds: 2}
   fourier: null
   random: null

@@ -19,6 +19,8 @@ def test_a_stored_fit_opens_forecasts_and_goes_on(path):
     later = expected["later"]
     np.testing.assert_allclose(model.forecast(later["time"]), expected[path.stem], atol=1e-8)
     np.testing.assert_allclose(model.rates.real, xr.load_dataset(path)["growth_rate"], atol=1e-10)
+    if isinstance(model, enkf_dmd.ExtendedDMD):
+        model.dictionary = lambda state: state
     model.update(later)
     updated = expected[f"{path.stem}_updated"]
     np.testing.assert_allclose(model.forecast(later["time"]), updated, atol=1e-5)

@@ -142,6 +142,8 @@ $defs:
           powers: {type: array, items: {$ref: "#/$defs/index"}, minItems: 1}
           least_rows: {$ref: "#/$defs/index"}
           constraints: {type: array, items: {enum: [conjugate_pairs, stable, imag]}}
+          warm_start: {type: boolean}
+          stall: {$ref: "#/$defs/positive"}
           trials: {$ref: "#/$defs/index"}
           trial_size: {$ref: "#/$defs/positive"}
           weighting: {type: number, exclusiveMinimum: 0, maximum: 1}

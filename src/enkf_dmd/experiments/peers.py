@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from enkf_dmd.numerics.arrays import Array, bounded_exp
 from enkf_dmd.numerics.spectrum import log_eigenvalues
 
 Record = dict[str, Any]
+_LSTSQ = np.linalg.lstsq
 
 
 def _delayed(data: Array, least_rows: int) -> Array:
@@ -54,23 +56,42 @@ def pydmd_forward_backward(data: Array, times: Array, rank: int, least_rows: int
     return _one_step(FbDMD(svd_rank=rank, exact=True, opt=True), data, times, least_rows)
 
 
+def _finite_lstsq(matrix: Array, right: Array, rcond: float | None = None) -> Any:
+    if not (np.isfinite(matrix).all() and np.isfinite(right).all()):
+        raise np.linalg.LinAlgError("the fit overflowed")
+    return _LSTSQ(matrix, right, rcond=rcond)
+
+
 def pydmd_bagged(
     data: Array,
     times: Array,
     rank: int,
     least_rows: int = 0,
     constraints: tuple[str, ...] = (),
+    warm_start: bool = False,
     trials: int = 100,
     trial_size: float = 0.5,
+    stall: float = 1e-12,
 ) -> Record:
-    """Optimized DMD with bagging, whose spread over the trials is its error bar."""
+    """Optimized DMD with bagging, whose spread over the trials is its error bar.
+
+    ``warm_start`` replaces its own first guess by total-least-squares DMD, and ``stall`` is the
+    relative gain at which a descent stops.
+    """
     from pydmd import BOPDMD
 
     rows = _delayed(data, least_rows)
     model = BOPDMD(
-        svd_rank=rank, num_trials=trials, trial_size=trial_size, eig_constraints=set(constraints)
+        svd_rank=rank,
+        init_alpha=pydmd_total(data, times, rank, least_rows)["rates"] if warm_start else None,
+        num_trials=trials,
+        trial_size=trial_size,
+        eig_constraints=set(constraints),
+        varpro_opts_dict={"eps_stall": stall},
     )
-    model.fit(rows, times[: rows.shape[1]])
+    # On an overflowed matrix LAPACK may never return, and a failure has to be counted.
+    with mock.patch("numpy.linalg.lstsq", _finite_lstsq):
+        model.fit(rows, times[: rows.shape[1]])
     record = _record(model, model.eigs, len(data))
     if trials:
         # Its one spread is that of a complex number; a real rate has it all in the real part.
@@ -80,10 +101,15 @@ def pydmd_bagged(
 
 
 def pydmd_optimized(
-    data: Array, times: Array, rank: int, least_rows: int = 0, constraints: tuple[str, ...] = ()
+    data: Array,
+    times: Array,
+    rank: int,
+    least_rows: int = 0,
+    constraints: tuple[str, ...] = (),
+    warm_start: bool = False,
 ) -> Record:
     """Optimized DMD: ``BOPDMD`` without bagging."""
-    return pydmd_bagged(data, times, rank, least_rows, constraints, trials=0)
+    return pydmd_bagged(data, times, rank, least_rows, constraints, warm_start, trials=0)
 
 
 def _stream(model: Any, data: Array, times: Array, start: int) -> Record:

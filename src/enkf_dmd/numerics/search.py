@@ -52,7 +52,9 @@ def _nothing_left(fit: Fit) -> bool:
     problem = fit.problem
     richer = project(problem, fit.spectrum.add(oscillation_peaks(fit, 1)[0], True))
     columns = richer.spectrum.rank - fit.spectrum.rank
-    return fit.cost - richer.cost < 0.9 * chance_gain(richer, columns, problem.sensors, first=False)
+    usual = columns * problem.sensors * richer.variance  # what any columns gain from noise
+    chance = chance_gain(richer, columns, problem.sensors, first=False)
+    return fit.cost - richer.cost < usual + 0.9 * (chance - usual)
 
 
 def _ladder(problem: Problem, subspace: DelaySubspace, top: int) -> Iterator[Fit]:
