@@ -217,3 +217,9 @@ def test_the_routes_for_large_data_agree_with_the_exact_one(route, monkeypatch):
 def test_bad_input_names_its_cause(data, times, settings, cause):
     with pytest.raises(DataError, match=cause):
         KalmanDMD(**settings).fit(data, times)
+
+
+def test_a_clean_ramp_has_a_history_although_its_two_rates_coincide():
+    model = KalmanDMD().fit(2 * np.arange(200.0) + 1)
+    assert np.isfinite(model.rate_history(smoothed=False)).all()
+    assert model.forecast([210])[0] == pytest.approx(421)

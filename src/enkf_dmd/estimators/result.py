@@ -76,6 +76,7 @@ def share_errors(rates: Array, share: Array, size_variance: Array) -> Array:
 def normalise(contributions: Array) -> tuple[Array, Array]:
     """Scale (d, r) contributions, in place, to unit-norm modes; return them and their norms."""
     peak = np.array([np.abs(column).max() for column in contributions.T])
+    peak[peak < TINY**2] = 0  # dividing by a subnormal number overflows
     contributions /= np.where(peak > 0, peak, 1)
     norms = np.sqrt(energy(contributions, axis=0))
     contributions /= np.where(peak > 0, norms, 1)

@@ -35,7 +35,10 @@ def solve_gram(gram: Array, right: Array) -> Array:
     size = np.sqrt(np.abs(gram.diagonal(axis1=-2, axis2=-1)))[..., None]
     size[size < TINY] = 1.0
     balanced = gram / (size * size.swapaxes(-1, -2)) + _RIDGE * np.eye(gram.shape[-1])
-    return np.linalg.solve(balanced, right / size) / size
+    try:
+        return np.linalg.solve(balanced, right / size) / size
+    except np.linalg.LinAlgError:  # rounding has cancelled the ridge
+        return np.linalg.pinv(balanced, hermitian=True) @ (right / size) / size
 
 
 def invert_gram(gram: Array) -> Array:
