@@ -43,10 +43,43 @@ def _season(model: Estimator[Any], count: int) -> int:
     return next((round(period) for period in periods if 2 <= period <= count / 2), 1)
 
 
+def _fold(
+    model: Estimator[Any],
+    simple: dict[str, Array],
+    later: Array,
+    times: Array,
+    whole: Estimator[Any],
+) -> xr.Dataset:
+    """Errors of the model and of ``simple`` forecasts on (d, n) values, labelled like ``whole``."""
+    layout, sensor = whole._layout, whole._record.traced_sensor
+    forecasts = np.array([model.forecast(times), *simple.values()])
+    spread = model.forecast(times, True)[1] if model.has_uncertainty else later.real * np.nan
+    errors = np.abs(forecasts - later)
+    known = np.isfinite(later) & np.isfinite(forecasts[0])
+    covered = np.sum(errors[0] <= Z95 * spread, axis=0) * (1.0 if model.has_uncertainty else np.nan)
+    squares = np.where(known, errors**2, 0).sum(axis=1)
+    units, where, table = layout.units, layout.describe_sensor(sensor), ("method", "time")
+    squared = units and f"({units})^2"
+    variables = {
+        "squared_error": described(table, squares, "squared error, summed over sensors", squared),
+        "count": described("time", known.sum(axis=0, dtype="i4"), "sensors with a value"),
+        "covered": described("time", covered, "values inside the 95% band"),
+        "forecast": described(table, forecasts[:, sensor].real, f"forecast: {where}", units),
+        "forecast_std": described("time", spread[sensor], "its standard deviation", units),
+        "measured": described("time", later[sensor].real, f"data: {where}", units),
+    }
+    names = np.array([type(model).__name__, *simple], object)
+    coords = {
+        "method": described("method", names, "forecasting method"),
+        "time": xr.Variable("time", times, {"long_name": "time"} | layout.axis.attributes),
+    }
+    return xr.Dataset(variables, coords)
+
+
 def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> None:
     """Forecast the last ``folds`` stretches of ``horizon`` steps, each from the data before."""
     whole = load(fit_path)
-    layout, sensor = whole._layout, whole._record.traced_sensor
+    layout = whole._layout
     require_memory(32.0 * layout.space.size * len(whole.times), "testing forecasts of this file")
     values, times = new_snapshots(_read(block, source), None, layout)
     times = np.array(whole._record.times) if times is None else times
@@ -57,47 +90,19 @@ def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> No
             f"{folds} folds of horizon {horizon} leave too few of {len(times)} snapshots"
         )
 
-    squares: dict[str, list[Array]] = {}
-    traces: dict[str, list[Array]] = {}
-    covered, spreads, counts, model = [], [], [], _model(block)
+    model, parts = _model(block), []
     for start in range(first, len(times), horizon):
-        past, later = values[:, :start], values[:, start : start + horizon]
-        seen, ahead = times[:start], times[start : start + horizon]
+        past, held = slice(start), slice(start, start + horizon)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
-            if start > first and model.time_varying:  # constant rates are fitted anew
-                model.update(past[:, -horizon:], seen[-horizon:])
+            if parts and model.time_varying:
+                model.update(values[:, start - horizon : start], times[start - horizon : start])
             else:
-                model.fit(past, seen)
+                model.fit(values[:, past], times[past])
         season = season or _season(model, start)
-        forecasts = {type(model).__name__: model.forecast(ahead)}
-        forecasts |= naive.forecasts(past, seen, ahead, season, len(model.rates))
-        known = np.isfinite(later) & np.isfinite(past).any(axis=1, keepdims=True)
-        counts.append(known.sum(axis=0))
-        for name, forecast in forecasts.items():
-            errors = np.where(known, np.abs(forecast - later), 0)
-            squares.setdefault(name, []).append(np.sum(errors**2, axis=0))
-            traces.setdefault(name, []).append(forecast[sensor].real)
-        spread = model.forecast(ahead, True)[1] if model.has_uncertainty else later.real * np.nan
-        inside = np.abs(forecasts[type(model).__name__] - later) <= Z95 * spread
-        covered.append(inside.sum(axis=0) if model.has_uncertainty else counts[-1] * np.nan)
-        spreads.append(spread[sensor])
-
-    units, where = layout.units, layout.describe_sensor(sensor)
-    table, join = ("method", "time"), np.concatenate
-    total, trace = ([join(each) for each in kept.values()] for kept in (squares, traces))
-    squared = units and f"({units})^2"
-    variables = {
-        "squared_error": described(table, total, "squared error, summed over sensors", squared),
-        "count": described("time", join(counts).astype("i4"), "sensors with a value"),
-        "covered": described("time", join(covered) * 1.0, "values inside the 95% band"),
-        "forecast": described(table, trace, f"forecast: {where}", units),
-        "forecast_std": described("time", join(spreads), "its standard deviation", units),
-        "measured": described("time", values[sensor, first:].real, f"data: {where}", units),
-    }
-    coords = {
-        "method": described("method", np.array(list(squares), object), "forecasting method"),
-        "time": xr.Variable("time", times[first:], {"long_name": "time"} | layout.axis.attributes),
-    }
+        simple = naive.forecasts(
+            values[:, past], times[past], times[held], season, len(model.rates)
+        )
+        parts.append(_fold(model, simple, values[:, held], times[held], whole))
     used = {**block, "horizon": horizon, "season": season}
-    write_dataset(stamp(xr.Dataset(variables, coords), "backtest", used, None), path)
+    write_dataset(stamp(xr.concat(parts, "time"), "backtest", used, None), path)
