@@ -431,28 +431,28 @@ study:
     seeds: 40
     record: [seconds]
     methods:
-      exact: {estimator: pydmd_exact, label: PyDMD exact, seeds: 10, settings: {rank: 10}}
-      total: {estimator: pydmd_total, label: PyDMD total least squares, seeds: 10, settings: {rank: 10}}
+      exact: {estimator: pydmd_exact, label: PyDMD exact, seeds: 5, settings: {rank: 10}}
+      total: {estimator: pydmd_total, label: PyDMD total least squares, seeds: 5, settings: {rank: 10}}
       forward_backward:
         estimator: pydmd_forward_backward
         label: PyDMD forward-backward
-        seeds: 10
+        seeds: 5
         settings: {rank: 10}
       optimized:
         estimator: pydmd_optimized
         label: PyDMD optimized
-        seeds: 20
+        seeds: 10
         settings: {rank: 10, constraints: [conjugate_pairs]}
       bagged:
         estimator: pydmd_bagged
         label: PyDMD bagged
-        seeds: 10
+        seeds: 5
         settings: {rank: 10, constraints: [conjugate_pairs], stall: 1.0e-6}
       enkf:
         estimator: EnKFDMD
         label: EnKF-DMD
         known_noise: true
-        seeds: 10
+        seeds: 5
         settings: {rank: 10, compressed_size: 10, ensemble_size: 150, prior_std: [0.03, 0.002, 0.03]}
       kalman: {estimator: KalmanDMD, settings: {rank: 10}}
 
@@ -479,6 +479,7 @@ study:
         estimator: pydmd_optimized
         label: PyDMD optimized
         seeds: 200
+        levels: [0, 1]
         settings: &six_in_pairs {rank: 6, least_rows: 60, constraints: [conjugate_pairs]}
       optimized_warm: &optimized
         estimator: pydmd_optimized
@@ -500,7 +501,8 @@ study:
         levels: [0]
         settings: {rank: 6, compressed_size: 6, ensemble_size: 60, prior_std: [0.03, 0.01, 0.03], delay: 2}
       kalman: {estimator: KalmanDMD, settings: {rank: 6}}
-      kalman_automatic: {estimator: KalmanDMD, label: "KalmanDMD, rank found", levels: [0]}
+      kalman_automatic:
+        {estimator: KalmanDMD, label: "KalmanDMD, rank found", levels: [0], seeds: 200}
 
   random_unscaled:
     title: Random, with weak or close modes
@@ -555,7 +557,7 @@ study:
     parameters: {<<: *rotation, jitter: 0.4}
     missing: 0.2
     noise: 0.1
-    seeds: 30
+    seeds: 20
     score_from: 1
     record: [history, seconds]
     methods: {online: *online, kalman: {<<: *tracker, batches: 1}}
@@ -564,7 +566,7 @@ study:
     title: Chirp
     system: chirp
     parameters: {first_angle: 0.04908738521234052, last_angle: 0.39269908169872414, steps: 500}
-    noise: [0.5, 0.05]
+    noise: [0.5, 0.2]
     seeds: 200
     score_from: 100
     record: [history, seconds]

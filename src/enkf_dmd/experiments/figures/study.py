@@ -19,10 +19,10 @@ def _samples(run: SavedExperiment, score: str, method: str) -> list[Array]:
     return [run.values(score, method, level) for level in range(len(run.block["noise"]))]
 
 
-def _panels(runs: Runs, columns: int = 3) -> tuple[Figure, list[tuple[Axes, SavedExperiment]]]:
-    columns = max(min(columns, len(runs)), 1)
+def _panels(runs: Runs) -> tuple[Figure, list[tuple[Axes, SavedExperiment]]]:
+    columns = 2 if len(runs) == 4 else max(min(3, len(runs)), 1)
     rows = max(math.ceil(len(runs) / columns), 1)
-    figure = Figure(figsize=(10, 1 + 2.9 * rows))
+    figure = Figure(figsize=(10, 1.4 + 2.9 * rows))
     panels = [(figure.add_subplot(rows, columns, place), run) for place, run in enumerate(runs, 1)]
     for axes, run in panels:
         axes.set_title(literal(run.block["title"]))
@@ -44,7 +44,8 @@ def _errors(axes: Axes, run: SavedExperiment, score: str) -> None:
 @styled
 def rate_errors(runs: Runs) -> Figure:
     """Median error of constant rates against the noise, over the Cramér-Rao bound."""
-    figure, panels = _panels(_sweeps(runs, "rate_bound"))
+    sweeps = [run for run in _sweeps(runs, "rate_bound") if len(run.block["noise"]) > 1]
+    figure, panels = _panels(sweeps)
     for axes, run in panels:
         _errors(axes, run, "rate_error")
         order = np.argsort(run.levels()[1])
@@ -97,7 +98,7 @@ def reliability(runs: Runs) -> Figure:
                     value = float(np.median(values) if timed else 100 * values.mean())
                     bars = axes.barh(-place, value, color=run.colour(method))
                     axes.bar_label(
-                        bars, [f"{value:.2g}" if timed else f"{value:.1f}"], padding=2, fontsize=7
+                        bars, [f"{value:.2g}" if timed else f"{value:.1f}"], padding=7, fontsize=7
                     )
         for axes in panels:
             axes.set(yticks=[], ylim=(0.4 - len(run.methods), 0.6))
@@ -106,8 +107,8 @@ def reliability(runs: Runs) -> Figure:
         )
         panels[0].set_title(literal(run.title()), loc="left")
         panels[1].axvline(95, color="black", ls="--", lw=0.7)
-    grid[-1, 0].set(xlabel="fits that lose a mode or fail [%]", xlim=(0, 115))
-    grid[-1, 1].set(xlabel="coverage of 95% intervals [%]", xlim=(0, 115))
+    grid[-1, 0].set(xlabel="fits that lose a mode or fail [%]", xlim=(0, 120))
+    grid[-1, 1].set(xlabel="coverage of 95% intervals [%]", xlim=(0, 120))
     grid[-1, 2].set(xlabel="median time of a fit [s]", xscale="log")
     grid[-1, 2].margins(x=0.15)
     return figure
