@@ -20,6 +20,7 @@ from signals import (
 from enkf_dmd import DataError, FitWarning, KalmanDMD
 from enkf_dmd.estimators import steady_fit
 from enkf_dmd.experiments.bounds import rate_bound
+from enkf_dmd.experiments.systems import slow_manifold
 from enkf_dmd.numerics import components, search, varpro
 
 TIMES = np.arange(150.0)
@@ -223,3 +224,10 @@ def test_a_clean_ramp_has_a_history_although_its_two_rates_coincide():
     model = KalmanDMD().fit(2 * np.arange(200.0) + 1)
     assert np.isfinite(model.rate_history(smoothed=False)).all()
     assert model.forecast([210])[0] == pytest.approx(421)
+
+
+def test_two_close_real_rates_do_not_stay_merged_in_a_pair():
+    truth = slow_manifold(-0.01, -0.5, (2, -1), 1, 100)
+    data = truth.state + 0.1 * np.random.default_rng(1122).standard_normal(truth.state.shape)
+    rates = np.sort_complex(KalmanDMD(3).fit(data).rates)
+    assert not rates.imag.any() and rates[2].real - rates[1].real > 1e-3

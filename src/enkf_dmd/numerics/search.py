@@ -105,6 +105,19 @@ def _improve(fit: Fit) -> Fit:
     return fit
 
 
+def _unpaired(fit: Fit) -> Fit:
+    """Try two real rates for a pair that hardly turns, as no descent crosses between the two."""
+    spectrum, span = fit.spectrum, fit.problem.times[-1] - fit.problem.times[0]
+    still = np.flatnonzero(spectrum.oscillates & (np.abs(spectrum.rates.imag) * span < 0.5))
+    if fit.exact or not spectrum.real or not len(still):
+        return fit
+    growth = spectrum.rates[still[0]].real
+    rest = spectrum.select(np.arange(len(spectrum.rates)) != still[0])
+    split = rest.add(growth - 0.3 / span, False).add(growth + 0.3 / span, False)
+    trial = polish(fit.problem, split, tolerance=1e-4)
+    return trial if trial.cost < fit.cost else fit
+
+
 def _search_rank(problem: Problem, rank: int, hint: Spectrum | None) -> Fit:
     subspace = DelaySubspace(problem, rank)
     starts = [start for start in (hint, subspace.estimate(rank)) if start is not None]
@@ -158,4 +171,4 @@ def search(
         found = _choose_rank(problem, quick, top)
     else:
         found = _search_rank(quick, rank, hint)
-    return polish(problem, found.spectrum, tolerance=1e-14, rounds=60)
+    return polish(problem, _unpaired(found).spectrum, tolerance=1e-14, rounds=60)
