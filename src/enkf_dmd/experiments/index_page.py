@@ -22,6 +22,9 @@ def write_index(title: str, introduction: str, entries: Sequence[Block], path: P
             for kind, file in files.items()
         }
         table = readable(pd.read_csv(files["csv"])) if "csv" in files else None
+        if table is not None:  # names with underscores cannot wrap
+            table = table.replace(r"(?<=[a-z])_(?=[a-z])", " ", regex=True)
+            table.columns = table.columns.str.replace("_", " ")
         caption = Path(entry["caption"]).read_text(encoding="utf-8")
         items.append({**entry, "links": links, "table": table, "caption": caption})
     write_text(render("results.html", title=title, introduction=introduction, items=items), path)

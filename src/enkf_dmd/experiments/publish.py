@@ -21,7 +21,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Every cell as text, with four significant digits."""
     return table.astype(object).map(
         lambda cell: (
-            "" if pd.isna(cell) else f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+            "" if pd.isna(cell) else f"{cell:#.4g}" if isinstance(cell, float) else str(cell)
         )
     )
 

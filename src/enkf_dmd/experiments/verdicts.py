@@ -54,9 +54,7 @@ def _judge(row: Block, ours: Array, rival: Array | None, rules: Block) -> tuple[
         words = f"median ≥ {limit:g}; partly: ≥ {limit / factor:g}"
         return words, _grade(median >= limit, median >= limit / factor)
     (low, high), paper, slack = spread(values), row["paper"], rules["rounding"]
-    words = (
-        f"paper within our 5–95% range ± {slack:g}; partly: within our whole range ± {3 * slack:g}"
-    )
+    words = "paper in our 5–95% range; partly: in our whole range"
     inside = values.min() - 3 * slack <= paper <= values.max() + 3 * slack
     return words, _grade(low - slack <= paper <= high + slack, inside)
 
@@ -85,7 +83,7 @@ def scorecard(rows: Sequence[Block], rules: Block, paths: Mapping[str, Path]) ->
             | {"paper": row.get("paper", "in words")}
             | {"median" if key == "ours" else key: value for key, value in summary.items()}
             | {"rival_median": np.nan if rival is None else _summary(rival, "median")["ours"]}
-            | {"rule": words, "verdict": verdict}
+            | {"verdict": verdict, "rule": words}
         )
     return pd.DataFrame(table)
 

@@ -58,5 +58,7 @@ def label_levels(axes: Axes, run: SavedExperiment) -> None:
     """An x axis with a tick for each level, logarithmic where it can be."""
     name, values = run.levels()
     axes.set(xlabel=name, xscale="log" if values.min() > 0 else "linear")
+    if values.min() > 0:  # the automatic limits fail on a single level
+        axes.set_xlim(values.min() / 1.3, values.max() * 1.3)
     axes.set_xticks(values, [f"{value:g}" for value in values])
     axes.set_xticks([], minor=True)

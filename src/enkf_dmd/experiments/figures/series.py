@@ -47,7 +47,8 @@ def trajectories(run: SavedExperiment, names: Sequence[str] = (), predict: bool 
                     spread = fit["fitted_std"][sensor, shown]
                     band(axes, times, centre, spread, style["color"], "its 95% interval")
         name = names[sensor] if sensor < len(names) else f"sensor {sensor + 1}"
-        values.set(ylabel=name, ylim=(state.min() - reach, state.max() + reach))
+        margin = max(reach, 0.06 * np.ptp(state))
+        values.set(ylabel=name, ylim=(state.min() - margin, state.max() + margin))
         errors.set(ylabel=f"error in {name}", ylim=(-reach, reach))
         if predict and not seen.all():
             for axes in (values, errors):
