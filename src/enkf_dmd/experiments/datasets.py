@@ -90,7 +90,8 @@ def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> No
             f"{folds} folds of horizon {horizon} leave too few of {len(times)} snapshots"
         )
 
-    model, parts = _model(block), []
+    model = _model(block)
+    parts: list[xr.Dataset] = []
     for start in range(first, len(times), horizon):
         past, held = slice(start), slice(start, start + horizon)
         with warnings.catch_warnings():
