@@ -231,3 +231,8 @@ def test_two_close_real_rates_do_not_stay_merged_in_a_pair():
     data = truth.state + 0.1 * np.random.default_rng(1122).standard_normal(truth.state.shape)
     rates = np.sort_complex(KalmanDMD(3).fit(data).rates)
     assert not rates.imag.any() and rates[2].real - rates[1].real > 1e-3
+
+
+def test_a_constant_sensor_does_not_lower_the_noise_estimate():
+    data = np.vstack([noisy(waves(np.arange(400), 1), 0.2), np.full(400, 3.0)])
+    assert KalmanDMD().fit(data).noise_std[0] == pytest.approx(0.2, rel=0.1)

@@ -144,7 +144,8 @@ def fit_steady(
         sensors = Sensors(blocks.active, better)
 
     assert moments is not None
-    total, count = max(squares.sum(), problem.floor), max(freedom.sum(), 0.5)
+    # A sensor that never changes has no noise, and would dilute the others'.
+    total, count = max(squares.sum(), problem.floor), max(freedom[~blocks.stuck].sum(), 0.5)
     # Thresholds follow the noise of the real values, which filled-in data understate.
     judged = replace(fit, cost=total / count * fit.freedom * problem.sensors)
     found = residuals.stands_out(judged, _gains(moments))

@@ -70,7 +70,8 @@ def _series(fit_axes: Axes, residual_axes: Axes, model: Estimator[Any], ahead: i
         band(residual_axes, x[:count], np.zeros(count), spread[:count], colour)
     low, high = fit_axes.get_ylim()  # a band that explodes must not flatten the data
     reach = 2 * (np.nanmax(data) - np.nanmin(data)) or np.inf
-    fit_axes.set_ylim(max(low, np.nanmin(data) - reach), min(high, np.nanmax(data) + reach))
+    low, high = max(low, np.nanmin(data) - reach), min(high, np.nanmax(data) + reach)
+    fit_axes.set_ylim(low, high + 0.15 * (high - low))  # room for the legend
     where = literal(layout.describe_sensor(record.traced_sensor)) + " (real part)" * (
         not record.real
     )
