@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from enkf_dmd.data.netcdf import described, stamp, write_dataset, write_text
+from enkf_dmd.data.netcdf import described, write_dataset, write_text
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
-from enkf_dmd.estimators.fit_file import storable_space
+from enkf_dmd.estimators.fit_file import stamp_with_settings, storable_space
 from enkf_dmd.memory import require_memory
 from enkf_dmd.numerics.arrays import Array
 
@@ -75,10 +75,7 @@ def write_forecast(model: Estimator[Any], steps: int, path: Path) -> None:
     if path.suffix.lower() == ".csv":
         write_text(forecast_frame(model, steps).to_csv(lineterminator="\n"), path)
     elif path.suffix.lower() in (".nc", ".nc4"):
-        settings = {key: value for key, value in model.settings.items() if key != "dictionary"}
-        dataset = stamp(
-            forecast_dataset(model, steps, "time"), "forecast", settings, settings.get("seed")
-        )
+        dataset = stamp_with_settings(forecast_dataset(model, steps, "time"), "forecast", model)
         write_dataset(dataset, path)
     else:
         raise DataError(f"cannot write {path}: a forecast must end in .nc or .csv")

@@ -95,6 +95,12 @@ def storable_space(layout: Layout) -> tuple[list[str], dict[str, xr.Variable], d
     return [aliases[str(dim)] for dim in layout.space.dims], coords, aliases
 
 
+def stamp_with_settings(dataset: xr.Dataset, kind: str, model: "Estimator[Any]") -> xr.Dataset:
+    """Record a model's settings and seed; a dictionary is code, and is left out."""
+    settings = {key: value for key, value in model.settings.items() if key != "dictionary"}
+    return stamp(dataset, kind, settings, settings.get("seed"))
+
+
 def to_dataset(model: "Estimator[Any]") -> xr.Dataset:
     """Describe a fitted model."""
     layout = model._layout
@@ -115,8 +121,7 @@ def to_dataset(model: "Estimator[Any]") -> xr.Dataset:
         "time_position": layout.time_position,
         "time_axis": asdict(layout.axis),
     }
-    settings = {key: value for key, value in model.settings.items() if key != "dictionary"}
-    dataset = stamp(xr.Dataset(variables, coords), "fit", settings, settings.get("seed"))
+    dataset = stamp_with_settings(xr.Dataset(variables, coords), "fit", model)
     return split_complex(dataset).assign_attrs(
         estimator=type(model).__name__,
         reference_time=model.result.reference_time,

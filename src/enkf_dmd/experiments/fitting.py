@@ -17,7 +17,7 @@ from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.enkf import EnKFDMD
 from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.experiments.peers import PEERS, Record
-from enkf_dmd.experiments.runs import LARGE, Block, collect, stream, varied
+from enkf_dmd.experiments.runs import LARGE, Block, collect, seen_times, stream, varied
 from enkf_dmd.experiments.synthetic import measurements
 from enkf_dmd.numerics.arrays import Array
 from enkf_dmd.numerics.dmd import first_settled
@@ -141,8 +141,7 @@ def write_fits(
     runs, records = runs[batch :: method["batches"]], []
     with xr.open_dataset(source, cache=False) as file:
         times = file["time"].values
-        until = np.inf if method["fit_until"] is None else method["fit_until"]
-        seen = times <= until + 1e-9
+        seen = seen_times(times, method["fit_until"])
         for level, seed in runs:
             clean = method["noise_free"]
             data = file["state"][0].values if clean else measurements(file, level, seed)

@@ -12,6 +12,7 @@ from enkf_dmd.numerics.arrays import Array
 
 Block = Mapping[str, Any]  # a part of the config
 LARGE = 10_000  # values in one run's array, beyond which it is stored in single precision
+_ROUNDING = 1e-9  # of a simulated time
 
 
 def stream(master_seed: int, name: str, purpose: str, seed: int) -> np.random.Generator:
@@ -23,6 +24,16 @@ def stream(master_seed: int, name: str, purpose: str, seed: int) -> np.random.Ge
 def varied(vary: Block | None, kind: str, level: int) -> dict[str, Any]:
     """The "system" parameter or the estimator "setting" that this level overrides, if any."""
     return {vary[kind]: vary["values"][level]} if vary and kind in vary else {}
+
+
+def seen_times(times: Array, fit_until: float | None) -> Array:
+    """Which of the (m,) times a method is given."""
+    return times <= (np.inf if fit_until is None else fit_until + _ROUNDING)
+
+
+def scored_times(times: Array, score_from: float) -> Array:
+    """Which of the (m,) times count for tracking and local rates."""
+    return times >= score_from - _ROUNDING
 
 
 def stack(arrays: list[Array | None]) -> Array:

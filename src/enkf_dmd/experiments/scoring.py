@@ -11,7 +11,7 @@ from enkf_dmd.data.netcdf import described, read_artifact, stamp, write_dataset
 from enkf_dmd.experiments.bounds import rate_bound
 from enkf_dmd.experiments.metrics import SCORES, Windows, score_fit
 from enkf_dmd.experiments.peers import Record
-from enkf_dmd.experiments.runs import Block, collect
+from enkf_dmd.experiments.runs import Block, collect, scored_times, seen_times
 from enkf_dmd.experiments.synthetic import measurements, truth_of
 from enkf_dmd.experiments.systems import Truth
 from enkf_dmd.numerics.arrays import Array
@@ -30,8 +30,7 @@ def fit_records(path: Path) -> Iterator[tuple[int, int, Record]]:
 
 
 def _windows(times: Array, fit_until: float | None, score_from: float) -> Windows:
-    seen = np.ones(len(times), bool) if fit_until is None else times <= fit_until + 1e-9
-    return Windows(seen, times >= score_from - 1e-9)
+    return Windows(seen_times(times, fit_until), scored_times(times, score_from))
 
 
 def _bound(truth: Truth, seen: Array, noise: float, data: Array | None) -> Array | None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from enkf_dmd.data.layout import Layout
-from enkf_dmd.numerics.arrays import Array
+from enkf_dmd.numerics.arrays import Z95, Array
 from enkf_dmd.plots.style import band, literal
 
 _LONGEST_SIDE = 1000  # cells that are drawn
@@ -41,7 +41,7 @@ def _line(axes: Axes, field: xr.DataArray, spread: Array | None, label: str, col
             band(axes, x, field.values, spread, colour)
         return
     axes.errorbar(
-        x, field.values, None if spread is None else 1.96 * spread, fmt="o", ms=4, color=colour
+        x, field.values, None if spread is None else Z95 * spread, fmt="o", ms=4, color=colour
     )
     if field[field.dims[0]].dtype.kind not in "iuf":
         axes.set_xticks(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.settings import whole_number
 from enkf_dmd.mode_listing import listed_modes, pair_sizes
-from enkf_dmd.numerics.arrays import Array, bounded_exp
+from enkf_dmd.numerics.arrays import Z95, Array, bounded_exp
 from enkf_dmd.plots.modes import draw_mode
 from enkf_dmd.plots.style import COLOURS, SERIES, band, ellipse, literal, styled
 
@@ -37,9 +37,7 @@ def _spectrum(axes: Axes, model: Estimator[Any], modes: Array) -> None:
         axes.annotate(str(number), centre, xytext=(4, 4), textcoords="offset points", fontsize=8)
         if model.rates_cov is not None:
             ellipse(axes, centre, model.rates_cov[mode, ::-1, ::-1], colour)
-            axes.errorbar(
-                *centre, 1.96 * np.sqrt(model.rates_cov[mode, 0, 0]), color=colour, lw=0.6
-            )
+            axes.errorbar(*centre, Z95 * np.sqrt(model.rates_cov[mode, 0, 0]), color=colour, lw=0.6)
     axes.margins(0.1)
     axes.set(
         title="Spectrum" + ", with 95% ellipses" * model.has_uncertainty,

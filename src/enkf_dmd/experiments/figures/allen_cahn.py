@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from enkf_dmd.experiments.figures.common import DATA, TRUTH, is_ours, line
+from enkf_dmd.experiments.runs import scored_times
 from enkf_dmd.experiments.saved import SavedExperiment
 from enkf_dmd.plots.style import COLOURS, band, literal, shared_legend, styled
 
@@ -14,7 +15,7 @@ _SHOWN_TIMES = 4
 def fields(run: SavedExperiment) -> Figure:
     """Maps from ``score_from`` on, the relative errors, and the point of the largest swing."""
     truth, data, times = run.truth(), run.data(), run.times
-    first = int(np.searchsorted(times, run.block["score_from"] - 1e-9))
+    first = int(np.sum(~scored_times(times, run.block["score_from"])))
     steps = np.linspace(first, len(times) - 1, _SHOWN_TIMES).round().astype(int)
     point, size = (
         np.abs(truth.state[:, first:]).max(axis=1).argmax(),

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from enkf_dmd.experiments.figures.common import DATA, TRUTH, is_ours, line
 from enkf_dmd.experiments.fitting import make_estimator
 from enkf_dmd.experiments.metrics import positive_half
+from enkf_dmd.experiments.runs import seen_times
 from enkf_dmd.experiments.saved import SHOWN_SEED, SavedExperiment
 from enkf_dmd.plots.style import band, literal, shared_legend, styled
 
@@ -19,7 +20,7 @@ def trajectories(run: SavedExperiment, names: Sequence[str] = (), predict: bool 
     """Each sensor and its errors. A filter shows its running estimate, then its prediction."""
     truth, data, until = run.truth(), run.data(), run.block["fit_until"]
     count = min(len(data), _MOST_SENSORS)
-    seen = run.times <= (np.inf if until is None else until + 1e-9)
+    seen = seen_times(run.times, until)
     shown = np.ones_like(seen) if predict else seen
     times, fits = run.times[shown], list(run.shown_fits())
     figure = Figure(figsize=(9, 0.9 + 1.9 * count))
