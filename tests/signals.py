@@ -29,6 +29,16 @@ def noisy(values, level, seed=0):
     return values + level * noise
 
 
+def last_bit_changed(values, seed=0):
+    """What another processor might have computed. Equal values stay equal, and zeros stay zero."""
+    values = np.asarray(values)
+    if values.dtype.kind == "c":
+        return last_bit_changed(values.real, seed) + 1j * last_bit_changed(values.imag, seed)
+    distinct, place = np.unique(values, return_inverse=True)
+    ulps = np.random.default_rng([seed, 5]).integers(-1, 2, len(distinct))
+    return values * (1 + np.finfo(values.dtype).eps * ulps[place]).astype(values.dtype)
+
+
 def with_gaps(values, share, seed=0):
     return np.where(np.random.default_rng([seed, 3]).random(values.shape) < share, np.nan, values)
 

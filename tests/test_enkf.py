@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from signals import PAIRS, RATES, noisy, rate_errors, rms, waves
+from signals import PAIRS, RATES, last_bit_changed, noisy, rate_errors, rms, waves
 
 from enkf_dmd import EnKFDMD, ExactDMD
 from enkf_dmd.experiments import systems
@@ -95,3 +95,16 @@ def test_a_random_walk_follows_the_non_autonomous_system():
     model = EnKFDMD(2, 0.1, time_varying=True, delay=3).fit(data, truth.times)
     assert rms(model.reconstructed_data - truth.state) < 0.8 * rms(data - truth.state)
     assert rms(model.koopman_eigs() - truth.koopman_eigs) < 0.25 * rms(truth.koopman_eigs)
+
+
+@pytest.mark.parametrize("analysis", ["etkf", "enkf"])
+@pytest.mark.parametrize("compression", ["svd", "gaussian"])
+@pytest.mark.parametrize(("real", "time_varying"), [(True, False), (True, True), (False, False)])
+def test_rounding_in_the_data_does_not_move_the_rates(analysis, compression, real, time_varying):
+    rates = np.array([-0.004 + 0.35j, -0.002 + 0.9j, -0.003 + 1.4j])
+    data = noisy(waves(np.arange(60), 400, rates, real=real), 0.3)
+    settings = {"analysis": analysis, "compression": compression, "delay": 4}
+    model = EnKFDMD(6 if real else 3, 0.3, time_varying, **settings)
+    first = model.fit(data).rates
+    for seed in range(2):
+        assert np.abs(model.fit(last_bit_changed(data, seed)).rates - first).max() < 1e-7

@@ -223,7 +223,8 @@ def test_bad_input_names_its_cause(data, times, settings, cause):
 def test_a_clean_ramp_has_a_history_although_its_two_rates_coincide():
     model = KalmanDMD().fit(2 * np.arange(200.0) + 1)
     assert np.isfinite(model.rate_history(smoothed=False)).all()
-    assert model.forecast([210])[0] == pytest.approx(421)
+    # Two exponentials that nearly cancel keep about a third of the digits.
+    assert model.forecast([210])[0] == pytest.approx(421, rel=1e-4)
 
 
 def test_two_close_real_rates_do_not_stay_merged_in_a_pair():

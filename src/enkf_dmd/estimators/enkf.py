@@ -135,7 +135,8 @@ class EnKFDMD(Estimator[EnsembleState]):
         scale = blocks.scale * np.sqrt(energy(snapshots / blocks.scale) / snapshots.shape[1])
         snapshots = snapshots / scale
 
-        pairs = exact_dmd(snapshots, rank)
+        # Each random draw of the first ensemble must meet the same number on any machine.
+        pairs = exact_dmd(snapshots, rank).standardised(snapshots)
         rank, modes = len(pairs.eigs), pairs.modes(snapshots).astype(complex)
         if compress is not None:
             shapes, singular, series = np.linalg.svd(snapshots, full_matrices=False)

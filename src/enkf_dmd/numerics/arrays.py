@@ -30,6 +30,16 @@ def bounded_exp(exponent: Array) -> Array:
     return np.exp(np.minimum(exponent.real, _MAX_EXPONENT) + 1j * exponent.imag)
 
 
+def standard_phases(columns: Array) -> Array:
+    """Unit factors (r,) that take the arbitrary sign or phase out of ``columns`` (d, r).
+
+    A column's product with a fixed, irregular probe is made positive. Its largest entry would
+    not serve: in a wave many entries tie, and rounding would pick among them.
+    """
+    along = np.cos(np.arange(len(columns)) ** 2.0) @ columns
+    return np.where(along == 0, 1, np.sign(along.conj()))
+
+
 def solve_gram(gram: Array, right: Array) -> Array:
     """Solve ``gram @ x = right`` for (stacks of) Gram matrices that may be singular."""
     size = np.sqrt(np.abs(gram.diagonal(axis1=-2, axis2=-1)))[..., None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.errors import DataError
-from enkf_dmd.numerics.arrays import Array, adjoint, match
+from enkf_dmd.numerics.arrays import Array, adjoint, match, standard_phases
 
 
 class Eigenpairs(NamedTuple):
@@ -19,6 +19,13 @@ class Eigenpairs(NamedTuple):
         modes = snapshots[:, 1:] @ self.mix
         size = np.linalg.norm(modes, axis=0)
         return modes / np.where(size > 0, size, 1)
+
+    def standardised(self, snapshots: Array) -> "Eigenpairs":
+        """The same pairs, in an order and with phases that LAPACK has no say in."""
+        # Rounding must not order eigenvalues that all lie on the unit circle.
+        order = np.lexsort((-self.eigs.imag, -np.abs(self.eigs).round(8)))
+        mix = self.mix * standard_phases(self.modes(snapshots))
+        return Eigenpairs(self.eigs[order], mix[:, order])
 
 
 def _automatic_rank(singular: Array, series: Array, later: Array, usable: int) -> int:
@@ -57,7 +64,8 @@ def compression_matrix(snapshots: Array, kind: str, size: int, seed: int) -> Arr
         if len(snapshots) > snapshots.shape[1]:  # far cheaper than the SVD of a tall matrix
             series = np.linalg.eigh(adjoint(snapshots) @ snapshots)[1]
             snapshots = snapshots @ series[:, -2 * size :]
-        return adjoint(np.linalg.svd(snapshots, full_matrices=False)[0][:, :size])
+        shapes = np.linalg.svd(snapshots, full_matrices=False)[0][:, :size]
+        return adjoint(shapes * standard_phases(shapes))
     sensors = len(snapshots)
     return np.random.default_rng(seed).standard_normal((size, sensors)) / np.sqrt(sensors)
 
