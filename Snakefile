@@ -1,16 +1,12 @@
-from pathlib import Path
-
 from snakemake.utils import min_version
 
-min_version("9.0")
-
-
-configfile: Path(workflow.basedir, "config", "config.yaml")
+min_version("9.27")
 
 
 report: "workflow/report/workflow.rst"
 
 
+include: "workflow/rules/config.smk"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/pages.smk"
 include: "workflow/rules/simulate.smk"
@@ -20,26 +16,30 @@ include: "workflow/rules/datasets.smk"
 include: "workflow/rules/render.smk"
 
 
-localrules:
-    all,
-    study,
-    targets,
-
-
 rule all:
     """The paper's figures and tables, the scorecard, and a report on each data set."""
     default_target: True
+    localrule: True
     input:
         f"{RESULTS}/index.html",
 
 
+rule datasets:
+    """The reports on the data sets alone."""
+    localrule: True
+    input:
+        f"{RESULTS}/datasets.html",
+
+
 rule study:
-    """Our estimators against PyDMD and odmd, over many seeds."""
+    """Our estimators against their peers, over many seeds."""
+    localrule: True
     input:
         f"{RESULTS}/study.html",
 
 
 rule targets:
     """The part of the study that tests KalmanDMD's own targets; it needs no peer."""
+    localrule: True
     input:
         f"{RESULTS}/targets.csv",

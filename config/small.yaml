@@ -1,15 +1,18 @@
 # A quick run that still makes the 12 figures and 3 tables: snakemake --configfile config/small.yaml
-# It is laid over config.yaml, and null drops an entry. Its numbers are not the paper's.
+# It is laid over the defaults, and null drops an entry. Its numbers are not the paper's.
 results: results/small
 
 experiments:
-  ode: {seeds: 3}
+  ode: {seeds: 6}
   fourier:
     seeds: 1
     parameters: {size: 24, dt: 0.04}
     methods: {cdmd_gaussian: null, enkf_gaussian: null}
-  cos_t: {seeds: 1, parameters: {dt: 0.05}, methods: {dmd: null}}
-  cos_t_third: {seeds: 1, parameters: {dt: 0.05}, methods: {dmd: null, enkf: null}}
+  cos_t: {seeds: 1, parameters: {dt: 0.05}, methods: {dmd: null, enkf_rule: null}}
+  cos_t_third:
+    seeds: 1
+    parameters: {dt: 0.05}
+    methods: {dmd: null, enkf: null, enkf_shared: null, enkf_rule: null}
   allen_cahn:
     seeds: 1
     parameters: {cells: 12}
@@ -17,7 +20,8 @@ experiments:
   allen_cahn_sin:
     seeds: 1
     parameters: {cells: 12}
-    methods: {edmd_forecast: null, enkf_forecast: null, kalman_forecast: null, kalman: null}
+    methods:
+      {edmd_forecast: null, enkf_forecast: null, kalman_forecast: null, kalman: null, svd: null}
   allen_cahn_printed: null
   theorem_noise: null
   theorem_drift: {seeds: 2, parameters: {t_end: 4}, methods: {kalman: null}}
@@ -35,15 +39,19 @@ study:
     seeds: 2
     noise: [0.5]
     parameters: {steps: 150}
-    methods: {online_tuned: null, window: null, kalman: {batches: 2}}
+    methods: {online_tuned: null, window: null, kalman: {batches: 2}, kalman_causal: {batches: 1}}
   ensemble_size: {seeds: 2}
   fourier: null
   random: null
+  random_slow: null
+  random_many: null
   random_unscaled: null
   random_gaps: null
   cos_t: null
   cos_t_third: null
   cos_t_gaps: null
+  chirp_weighting: null
+  chirp_window: null
   allen_cahn: null
   allen_cahn_sin: null
   delay_number: null

@@ -2,15 +2,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
+from signals import ROOT
 
 from enkf_dmd.data.netcdf import stamp, write_dataset
 from enkf_dmd.experiments import naive
+from enkf_dmd.experiments.config import complete
 from enkf_dmd.experiments.metrics import Windows, score_fit
 from enkf_dmd.experiments.peers import PEERS
 from enkf_dmd.experiments.publish import write_csv
 from enkf_dmd.experiments.runs import stream
 from enkf_dmd.experiments.systems import chirp, random_oscillations, slow_manifold
-from enkf_dmd.experiments.verdicts import scorecard, target_table
+from enkf_dmd.experiments.verdicts import median_interval, scorecard, tally, target_table
 from enkf_dmd.numerics.arrays import match
 
 ODE = slow_manifold(-0.01, -0.5, (2, -1), 1, 20)
@@ -51,9 +54,11 @@ def test_a_failure_and_a_missing_mode_count_as_lost():
 
 @pytest.fixture
 def scores(tmp_path):
-    ours = np.arange(1.0, 21)
-    values = np.array([ours, ours + 1, np.roll(ours, 8) + 1])[:, None]
-    dataset = xr.Dataset({"s": (("method", "level", "seed"), values)}, {"method": ["a", "b", "c"]})
+    ours = np.arange(1.0, 21) + 1e-6
+    rivals = [1.2 * ours, 1.01 * ours, np.roll(ours, 8) + 1, 2 * ours.round()]
+    values = np.array([ours, *rivals])[:, None]
+    names = ["a", "b", "barely", "mixed", "even"]
+    dataset = xr.Dataset({"s": (("method", "level", "seed"), values)}, {"method": names})
     write_dataset(stamp(dataset, "scores", {}, 0), tmp_path / "scores.nc")
     return {"e": tmp_path / "scores.nc"}
 
@@ -67,20 +72,50 @@ ROW = {"claim": "", "experiment": "e", "method": "a", "score": "s"}
         ({"paper": 10}, "reproduced"),
         ({"paper": 20}, "partly"),
         ({"paper": 21}, "not"),
-        ({"at_most": 11}, "reproduced"),
+        ({"method": "even", "paper": 21}, "not"),
+        ({"method": "even", "paper": 20}, "partly"),
+        ({"at_most": 16}, "reproduced"),
+        ({"at_most": 11}, "partly"),
+        ({"at_most": 10, "partly_factor": 1}, "not"),
         ({"at_most": 6}, "partly"),
         ({"at_most": 5}, "not"),
-        ({"at_least": 10}, "reproduced"),
+        ({"at_least": 6}, "reproduced"),
+        ({"at_least": 10}, "partly"),
         ({"at_least": 22}, "not"),
         ({"lower_than": {"method": "b"}}, "reproduced"),
-        ({"lower_than": {"method": "c"}}, "partly"),
+        ({"lower_than": {"method": "barely"}}, "partly"),
+        ({"lower_than": {"method": "mixed"}}, "not"),
         ({"method": "b", "lower_than": {"method": "a"}}, "not"),
         ({"score": "absent", "at_most": 1}, "not"),
     ],
 )
 def test_each_rule_gives_its_verdict(scores, rule, verdict):
-    rules = {"partly_factor": 2, "win_share": 0.75, "rounding": 0.01}
+    rules = {"partly_factor": 2, "win_share": 0.75, "least_gain": 0.05, "rounding": 0.01}
     assert scorecard([ROW | rule], rules, scores)["verdict"].item() == verdict
+
+
+def test_the_interval_of_a_median_is_that_of_the_sign_test():
+    assert median_interval(np.arange(1.0, 6)) is None
+    assert median_interval(np.arange(1.0, 11)).tolist() == [2, 9]
+    assert median_interval(np.arange(1.0, 101)).tolist() == [40, 61]
+
+
+def test_our_rows_are_counted_apart(scores):
+    rows = [ROW | {"at_most": 16, "ours": True}, ROW | {"at_most": 1}, ROW | {"at_most": 16}]
+    counts = tally(scorecard(rows, {"partly_factor": 2}, scores))
+    assert counts.values.tolist() == [["the paper", 1, 0, 1], ["us", 1, 0, 0]]
+
+
+def test_each_level_of_the_papers_filter_has_a_row_and_no_row_of_ours_counts_as_the_papers():
+    config = {}
+    for path in (ROOT / "config").glob("*.yaml"):
+        config |= {} if path.stem == "small" else yaml.safe_load(path.read_text("utf-8"))
+    plan = complete(config)
+    rows = {(row["experiment"], row["method"], row["level"]): row for row in plan["claims"]}
+    for (name, method, _), row in rows.items():
+        block = plan["experiments"][name]["methods"][method]
+        assert {(name, method, level) for level in block["levels"]} <= set(rows)
+        assert row.get("ours") or block["estimator"] != "KalmanDMD"
 
 
 def test_a_target_can_be_missed_on_either_side(scores):
@@ -103,6 +138,9 @@ def test_simple_forecasts_of_a_season_on_a_trend():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", PEERS)
 def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
+    if name == "truncated_svd":
+        np.testing.assert_allclose(PEERS[name](ODE.state, ODE.times, 3)["fitted"], ODE.state)
+        return
     if name.startswith("odmd"):
         truth = chirp(0.3, 0.3, 40)
         settings = {"window": 10} if "window" in name else {}

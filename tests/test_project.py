@@ -51,6 +51,11 @@ def test_the_conda_environment_matches_the_project():
     assert {*conda, *pip["pip"]} == {*wanted, "pip", "python" + PROJECT["requires-python"]}
 
 
+def test_the_snakefile_asks_for_the_projects_snakemake():
+    (version,) = re.findall(r'min_version\("(.*)"\)', (ROOT / "Snakefile").read_text())
+    assert f"snakemake>={version}" in PROJECT["optional-dependencies"]["workflow"]
+
+
 def test_the_lock_pins_every_requirement_and_names_no_address():
     text = (ROOT / "requirements.lock").read_text()
     pins = dict(re.findall(r"^([\w-]+)==([^\s;]+)", text, re.MULTILINE))

@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import signal
 import subprocess
 import time
@@ -8,8 +9,16 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from signals import noisy, waves
-from workflow_runs import assert_same_numbers, command, copy_project, planned, snakemake
+import xarray as xr
+from signals import ROOT, noisy, waves
+from workflow_runs import (
+    SNAKEMAKE,
+    assert_same_numbers,
+    command,
+    copy_project,
+    planned,
+    snakemake,
+)
 
 shares_a_run = pytest.mark.xdist_group("workflow")
 
@@ -45,7 +54,7 @@ def test_the_sea_surface_forecast_stands_beside_the_known_baselines(project):
 def test_the_study_has_a_row_for_each_method_and_level(project):
     table = pd.read_csv(project / "results/small/tables/study.csv")
     assert table.groupby("case")["runs"].sum().to_dict() == {
-        "chirp": 4,
+        "chirp": 6,
         "ensemble_size": 6,
         "ode": 16,
     }
@@ -83,6 +92,16 @@ def test_only_what_changed_is_rerun(project):
 
 
 @shares_a_run
+def test_a_copied_or_moved_checkout_reruns_nothing(project, tmp_path):
+    copy = shutil.copytree(project, tmp_path / "copy", copy_function=shutil.copy)
+    # The worst order of copying: everything is newer than what was made from it.
+    for age, path in enumerate(sorted(project.rglob("*"), key=lambda path: path.stat().st_mtime)):
+        os.utime(copy / path.relative_to(project), (time.time() - age,) * 2)
+    assert not planned(copy)
+    assert not planned(copy.rename(tmp_path / "moved"))
+
+
+@shares_a_run
 def test_a_killed_run_on_one_core_resumes_to_the_same_numbers(project, tmp_path):
     other, target = copy_project(tmp_path), "results/small/experiments/cos_t/scores.nc"
     line = command(other, target, "--cores", "1")
@@ -105,21 +124,78 @@ def test_the_report_has_captions(project):
     assert "The delay rule lengthens" in (project / "report.html").read_text("utf-8")
 
 
-def test_a_new_experiment_and_a_users_file_need_only_config(tmp_path):
-    project = copy_project(tmp_path)
-    np.save(project / "my data.npy", noisy(waves(np.arange(120)), 0.1))
-    mine = {
-        "system": "chirp",
-        "parameters": {"first_angle": 0.2, "last_angle": 0.3, "steps": 50},
-        "noise": 0.1,
-        "seeds": 2,
-        "methods": {"k": {"estimator": "KalmanDMD"}},
-    }
-    overlay = {"experiments": {"mine": mine}, "datasets": {"waves": "my data.npy"}}
-    snakemake(project, "render_mine", "render_dataset_waves", "--cores", "2", overlay=overlay)
-    assert (project / "results/small/figures/mine.png").exists()
-    scores = pd.read_csv(project / "results/small/tables/waves_scores.csv", index_col=0)["RMSE"]
+def test_users_data_run_alone(tmp_path):
+    project, results = copy_project(tmp_path), tmp_path / "results/small"
+    np.save(project / "my 'data'.npy", noisy(waves(np.arange(120)), 0.1))
+    mine = {"path": "my 'data'.npy", "title": "$(touch run) {x}"}
+    overlay = {"datasets": {"waves": mine, "sst": None}}
+    snakemake(project, "datasets", "--cores", "2", overlay=overlay)
+    scores = pd.read_csv(results / "tables/waves_scores.csv", index_col=0)["RMSE"]
     assert scores["KalmanDMD"] < 0.13 < scores["persistence"]
+    assert not (results / "experiments").exists() and not (project / "run").exists()
+    snakemake(project, "--cores", "2", overlay=overlay | {"experiments": None})
+    for page in ("datasets.html", "index.html"):
+        text = (results / page).read_text("utf-8")
+        assert "waves_summary.png" in text and mine["title"] in text and "Scorecard" not in text
+
+
+USERS_CODE = """
+import numpy as np
+
+def decay(rate, size=2.0):
+    times = np.arange(30.0)
+    return {"times": times, "state": size * np.exp(rate * times), "rates": [rate]}
+
+def guess(data, times, rate):
+    return {"rates": [rate], "predict": lambda t: 2.2 * np.exp(-0.1 * t)}
+"""
+
+
+def test_a_users_system_and_estimator_need_only_config(tmp_path):
+    project = copy_project(tmp_path)
+    (project / "lab.py").write_text(USERS_CODE)
+    methods = {
+        "theirs": {"estimator": "lab:guess", "settings": {"rate": -0.13}},
+        "ours": {"estimator": "KalmanDMD"},
+    }
+    mine = {"system": "lab:decay", "parameters": {"rate": -0.1, "size": 2.0}, "noise": 0.01}
+    overlay = {"experiments": {"mine": mine | {"seeds": 2, "methods": methods}}}
+    snakemake(project, "render_mine", "--cores", "2", overlay=overlay)
+    table = pd.read_csv(project / "results/small/tables/mine.csv", index_col="method")
+    errors = table[["rate error (median)", "fitted error (median)"]]
+    assert errors.loc["lab:guess"].tolist() == pytest.approx([0.03, 0.1])
+    assert errors.loc["KalmanDMD (ours)"].max() < 0.01
+    (project / "lab.py").write_text(USERS_CODE + "\n")
+    assert "experiments/mine/fits/theirs.0.nc" in planned(project, overlay)
+
+
+CALLER = """
+module enkf:
+    snakefile: {snakefile!r}
+    config: config["enkf"]
+
+use rule * from enkf as enkf_*
+
+rule mine:
+    default_target: True
+    input: "out/tables/table_1.csv"
+"""
+
+
+def test_another_workflow_imports_this_one_and_sets_its_config_on_the_command_line(tmp_path):
+    (tmp_path / "Snakefile").write_text(CALLER.format(snakefile=str(ROOT / "Snakefile")))
+    ode = "{seeds: 2, noise: 1e-2, title: 12, methods: {enkf_walk: null}}"
+    setting = f"enkf={{results: out, experiments: {{ode: {ode}}}}}"
+    subprocess.run([*SNAKEMAKE, "--cores", "2", "--config", setting], cwd=tmp_path, check=True)
+    scores = xr.load_dataset(tmp_path / "out/experiments/ode/scores.nc")
+    assert scores.sizes["seed"] == 2 and scores["noise"].item() == 0.01
+    assert (tmp_path / "out/figures/figure_01.png").exists()
+
+
+def test_nested_values_can_be_set_on_the_command_line(tmp_path):
+    project, truth = copy_project(tmp_path), "results/small/experiments/ode/noisy.nc"
+    snakemake(project, truth, "--cores", "1", "--config", "experiments={ode: {seeds: 3}}")
+    assert xr.load_dataset(project / truth).sizes["seed"] == 3
 
 
 def ode(**block):
@@ -133,6 +209,7 @@ def ode(**block):
         (ode(noise=-1), "experiments.ode.noise: -1"),
         (ode(parameters={"lamda": 1}), "experiments.ode.parameters: 'lamda'"),
         (ode(methods={"enkf": {"settings": {"ensemble_size": 1}}}), "enkf.settings: ensemble_size"),
+        (ode(system="absent:f"), "experiments.ode.system: cannot import 'absent'"),
         ({"datasets": {"mine": "absent.csv"}}, "datasets.mine.path: .*absent.csv"),
     ],
 )

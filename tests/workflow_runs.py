@@ -14,7 +14,7 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 
 def copy_project(folder):
     folder.mkdir(exist_ok=True)
-    for name in ("config", "data", "notebooks", "src", "workflow"):
+    for name in ("config", "data", "notebooks", "profiles", "src", "workflow"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("Snakefile", "environment.yml"):
         shutil.copy(ROOT / name, folder)

@@ -1,45 +1,14 @@
-import os
-import sys
-from importlib.util import find_spec
-from pathlib import Path
+# The settings, the files and the source that each job depends on.
 
-import jsonschema
-import yaml
+import hashlib
+import json
 
-ROOT = Path(workflow.basedir)
-PACKAGE = ROOT / "src" / "enkf_dmd"
-ENVIRONMENT = str(ROOT / "environment.yml")
+from enkf_dmd.experiments.plugins import packaged_file, source_files
 
-# Jobs run the source that their rules depend on, whatever else is installed.
-sys.path.insert(0, str(PACKAGE.parent))
-inherited = os.getenv("PYTHONPATH")
-os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [sys.path[0], inherited])))
-
-from enkf_dmd.errors import DataError
-from enkf_dmd.experiments.config import complete
-
-
-def refuse(message):
-    sys.exit(f"error in the config: {message}")
-
-
-def checked(config):
-    schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_text("utf-8"))
-    errors = list(jsonschema.Draft202012Validator(schema).iter_errors(config))
-    if errors:
-        # A misspelt key also leaves one missing, and the misspelling is what to report.
-        error = min(errors, key=lambda error: error.validator != "additionalProperties")
-        refuse(f"{'.'.join(map(str, error.absolute_path)) or 'top level'}: {error.message}")
-    try:
-        return complete(config)
-    except DataError as error:
-        refuse(error)
-
-
-PLAN = checked(config)
 RESULTS = PLAN["results"].rstrip("/")
 RUN = f"{RESULTS}/{{kind}}/{{name}}"
 LOG = f"{RESULTS}/logs/{{kind}}/{{name}}"
+ENVIRONMENT = str(ROOT / "environment.yml")
 
 
 wildcard_constraints:
@@ -50,12 +19,31 @@ wildcard_constraints:
     scores="scores|target_scores",
 
 
+def job(stage, inputs="", output="{output:q}"):
+    """The command of a stage. A script would rerun whenever its file got a later date."""
+    return (
+        f"python3 -m enkf_dmd.experiments.jobs {stage} --settings {{params.settings:q}} "
+        f"--log {{log:q}} --output {output} --inputs {inputs}"
+    )
+
+
+def as_json(settings):
+    """A stage's settings, given or as a function of the wildcards, as one argument."""
+    return lambda wildcards: json.dumps(settings(wildcards) if callable(settings) else settings)
+
+
+def portable(path):
+    """A path that stays the same when the working folder is moved."""
+    path, here = Path(path).absolute(), Path.cwd()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
 def source(*patterns):
     """Files of the package. Snakemake cannot see imports, so rules list what they run."""
-    return sorted({str(path) for pattern in patterns for path in PACKAGE.glob(pattern)})
+    return sorted({portable(path) for pattern in patterns for path in PACKAGE.glob(pattern)})
 
 
-FILE_CODE = source("data/netcdf.py", "experiments/runs.py")
+FILE_CODE = source("data/netcdf.py", "experiments/runs.py", "experiments/plugins.py")
 SYSTEM_CODE = FILE_CODE + source("experiments/systems.py", "experiments/synthetic.py")
 ESTIMATOR_CODE = source("numerics/*.py", "estimators/*.py", "data/*.py")
 TABLE_CODE = source("experiments/verdicts.py", "experiments/publish.py")
@@ -80,65 +68,89 @@ def experiment(wildcards):
     return PLAN[wildcards.kind][wildcards.name]
 
 
-def settings(*keys):
+def seeded(wildcards):
+    return {"name": f"{wildcards.kind}/{wildcards.name}", "master_seed": PLAN["seed"]}
+
+
+def stage_settings(*keys):
     """Only what a stage uses, so that changing anything else does not rerun it."""
-    return lambda wildcards: {key: experiment(wildcards)[key] for key in keys}
+    return as_json(lambda w: seeded(w) | {"block": {key: experiment(w)[key] for key in keys}})
 
 
-def method_settings(wildcards):
-    method = experiment(wildcards)["methods"][wildcards.method]
-    return {key: value for key, value in method.items() if key != "label"}
+def method_of(wildcards):
+    return experiment(wildcards)["methods"][wildcards.method]
+
+
+def fit_settings(wildcards):
+    method = {key: value for key, value in method_of(wildcards).items() if key != "label"}
+    return seeded(wildcards) | {"method": method, "batch": int(wildcards.batch)}
+
+
+def score_settings(wildcards):
+    return {"block": experiment(wildcards), "master_seed": PLAN["seed"]}
+
+
+def users_system(wildcards):
+    return list(map(portable, source_files(experiment(wildcards)["system"])))
+
+
+def users_estimator(wildcards):
+    return list(map(portable, source_files(method_of(wildcards)["estimator"])))
 
 
 def fit_input(wildcards):
-    stage = "truth" if method_settings(wildcards)["noise_free"] else "noisy"
+    stage = "truth" if method_of(wildcards)["noise_free"] else "noisy"
     return f"{RUN}/{stage}.nc".format(**wildcards)
 
 
-def fits_to_score(wildcards):
-    methods = experiment(wildcards)["methods"]
-    targeted = {row["method"] for row in PLAN["targets"] if row["experiment"] == wildcards.name}
-    folder = RUN.format(**wildcards)
-    return {
-        name: [f"{folder}/fits/{name}.{batch}.nc" for batch in range(method["batches"])]
-        for name, method in methods.items()
-        if wildcards.scores == "scores" or name in targeted
-    }
-
-
 def fit_files(wildcards):
-    return [path for paths in fits_to_score(wildcards).values() for path in paths]
+    targeted = {row["method"] for row in PLAN["targets"] if row["experiment"] == wildcards.name}
+    return [
+        f"{RUN.format(**wildcards)}/fits/{name}.{batch}.nc"
+        for name, method in experiment(wildcards)["methods"].items()
+        if wildcards.scores == "scores" or name in targeted
+        for batch in range(method["batches"])
+    ]
 
 
 def scores_behind(rows, kind, file):
-    return {row["experiment"]: f"{RESULTS}/{kind}/{row['experiment']}/{file}.nc" for row in rows}
+    return sorted({f"{RESULTS}/{kind}/{row['experiment']}/{file}.nc" for row in rows})
 
 
-def dataset_file(name):
+def dataset_file(name, block):
     """A relative path is sought in the working folder, then beside the Snakefile."""
-    block = PLAN["datasets"][name]
-    folders = [Path(), ROOT]
     if "package" in block:
-        package = find_spec(block["package"].partition(".")[0])
-        if package is None:
-            refuse(f"datasets.{name}.package: {block['package']!r} is not installed")
-        folders = [Path(folder) for folder in package.submodule_search_locations or []]
-    for folder in folders:
+        try:
+            return packaged_file(block)
+        except DataError as error:
+            refuse(f"datasets.{name}.{error}")
+    for folder in (Path(), ROOT):
         if (path := folder / Path(block["path"]).expanduser()).is_file():
-            return str(path)
+            return path
     refuse(f"datasets.{name}.path: there is no file {block['path']!r}")
 
 
-DATASET_FILES = {name: dataset_file(name) for name in PLAN["datasets"]}
+DATASET_FILES = {name: dataset_file(name, block) for name, block in PLAN["datasets"].items()}
 
 
 def dataset_input(wildcards):
-    return DATASET_FILES[wildcards.name]
+    """A package's file is no input, as its place changes with the environment's."""
+    packaged = "package" in PLAN["datasets"][wildcards.name]
+    return [] if packaged else [portable(DATASET_FILES[wildcards.name])]
+
+
+def packaged_content(wildcards):
+    if dataset_input(wildcards):
+        return ""
+    with DATASET_FILES[wildcards.name].open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def dataset_settings(*left_out):
-    return lambda wildcards: {
-        key: value
-        for key, value in PLAN["datasets"][wildcards.name].items()
-        if key not in ("title", "credit", *left_out)
-    }
+    def settings(wildcards):
+        block = PLAN["datasets"][wildcards.name]
+        return {
+            "block": {k: v for k, v in block.items() if k not in ("title", "credit", *left_out)}
+        }
+
+    return as_json(settings)

@@ -17,9 +17,10 @@ rule fit_dataset:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
-        block=dataset_settings("horizon", "folds", "season"),
-    script:
-        "../scripts/fit_dataset.py"
+        settings=dataset_settings("horizon", "folds", "season"),
+        content=packaged_content,
+    shell:
+        job("fit_dataset", "{input.data:q}")
 
 
 rule backtest:
@@ -39,6 +40,6 @@ rule backtest:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
-        block=dataset_settings(),
-    script:
-        "../scripts/backtest.py"
+        settings=dataset_settings(),
+    shell:
+        job("backtest", "{input.fit:q} {input.data:q}")

@@ -3,6 +3,7 @@ rule fit:
     input:
         data=fit_input,
         code=ESTIMATOR_CODE + source("experiments/fitting.py", "experiments/peers.py"),
+        users_code=users_estimator,
     output:
         f"{RUN}/fits/{{method}}.{{batch}}.nc",
     log:
@@ -14,7 +15,6 @@ rule fit:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
-        block=method_settings,
-        seed=PLAN["seed"],
-    script:
-        "../scripts/fit.py"
+        settings=as_json(fit_settings),
+    shell:
+        job("fit", "{input.data:q}")

@@ -27,7 +27,6 @@ def rendering(name, title, notebook, inputs, parameters, figures, tables):
                     "files": [f"{stem}.{suffix}" for suffix in suffixes],
                     "title": f"{kind.title()} {int(number)}. {title}" if numbered else title,
                     "numbered": numbered,
-                    "caption": str(CAPTIONS / f"{role}.rst"),
                     "notebook": f"{RESULTS}/notebooks/{name}.ipynb",
                 }
             )
@@ -35,7 +34,7 @@ def rendering(name, title, notebook, inputs, parameters, figures, tables):
     return {
         "name": name,
         "title": title,
-        "template": str(template),
+        "template": portable(template),
         "inputs": inputs,
         "parameters": parameters | {"outputs": outputs},
         "items": items,
@@ -77,49 +76,71 @@ def render_study():
     )
 
 
-REPORTS = [render_experiment(*each) for each in PLAN["experiments"].items()]
-REPORTS += [render_dataset(*each) for each in PLAN["datasets"].items()]
+EXPERIMENT_REPORTS = [render_experiment(*each) for each in PLAN["experiments"].items()]
+DATASET_REPORTS = [render_dataset(*each) for each in PLAN["datasets"].items()]
+REPORTS = EXPERIMENT_REPORTS + DATASET_REPORTS
 STUDY = render_study()
 
 
-def reported(job):
+def reported(run):
     """A notebook's figures and tables, the first file of each marked for the report."""
     files = []
-    for item in job["items"]:
+    for item in run["items"]:
         first, *others = item["files"]
-        labels = {"result": item["name"]}
-        files += [report(first, item["caption"], job["title"], labels=labels), *others]
+        caption, labels = str(CAPTIONS / f"{item['role']}.rst"), {"result": item["name"]}
+        files += [report(first, caption, run["title"], labels=labels), *others]
     return files
 
 
-def page(table, title, jobs):
-    """Entries of an index page: a table of verdicts, the paper's items in order, then the rest."""
-    items = [item for job in jobs for item in job["items"]]
+def verdicts(table, title, rows):
+    """The entry of a table of verdicts, unless it has no rows."""
+    entry = {"name": table, "role": table, "title": title, "files": [f"{RESULTS}/{table}.csv"]}
+    return [entry] * bool(rows)
+
+
+def entries(runs):
+    """Entries of an index page: the paper's items in order, then the rest."""
+    items = [item for run in runs for item in run["items"]]
     items.sort(key=lambda item: (0, item["name"]) if item["numbered"] else (1, ""))
-    first = {"name": table, "title": title, "files": [f"{RESULTS}/{table}.csv"]}
-    first["caption"] = str(CAPTIONS / f"{table}.rst")
-    return [first] + [item | {"files": item["files"] + [item["notebook"]]} for item in items]
+    return [item | {"files": item["files"] + [item["notebook"]]} for item in items]
 
 
+DATASET_PAGE = {
+    "title": "Data sets",
+    "introduction": (
+        "The modes of each file, and forecasts of its held-out end."
+        if DATASET_REPORTS
+        else "The config lists no data set."
+    ),
+    "entries": entries(DATASET_REPORTS),
+}
+PAPER_PAGE = {
+    "title": "EnKF-DMD, reproduced",
+    "introduction": "The experiments of Liu, Liu, Tong and Jiang, “Estimate of Koopman modes "
+    "and eigenvalues with Kalman Filter”, computed afresh. KalmanDMD is ours, not the paper's.",
+    "entries": verdicts("scorecard", "Scorecard", PLAN["claims"]) + entries(REPORTS),
+}
 PAGES = {
-    "index": {
-        "title": "EnKF-DMD, reproduced",
-        "introduction": "The experiments of Liu, Liu, Tong and Jiang, “Estimate of Koopman modes "
-        "and eigenvalues with Kalman Filter”, computed afresh. KalmanDMD is ours, not the paper's.",
-        "entries": page("scorecard", "Scorecard", REPORTS),
-    },
+    "index": PAPER_PAGE if EXPERIMENT_REPORTS else DATASET_PAGE,
+    "datasets": DATASET_PAGE,
     "study": {
         "title": "KalmanDMD against its peers",
-        "introduction": "Every method is given the same noisy data, and the true rank.",
-        "entries": page("targets", "Targets", [STUDY]),
+        "introduction": "Every method of a case is given the same noisy data and, unless its "
+        "label says otherwise, the true rank.",
+        "entries": verdicts("targets", "Targets", PLAN["targets"])
+        + entries([STUDY] * bool(PLAN["study"])),
     },
 }
 
 
-def page_inputs(wildcards):
-    entries = PAGES[wildcards.page]["entries"]
-    return sorted({file for entry in entries for file in (*entry["files"], entry["caption"])})
-
-
 def page_settings(wildcards):
     return PAGES[wildcards.page]
+
+
+def page_files(wildcards):
+    return sorted({file for each in page_settings(wildcards)["entries"] for file in each["files"]})
+
+
+def page_captions(wildcards):
+    roles = {entry["role"] for entry in page_settings(wildcards)["entries"]}
+    return [portable(CAPTIONS / f"{role}.rst") for role in sorted(roles)]

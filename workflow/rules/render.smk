@@ -1,22 +1,18 @@
-localrules:
-    index_page,
-
-
 # A rule has a fixed list of outputs, so each notebook run gets its own copy of this one.
-for job in [*REPORTS, STUDY]:
+for run in [*REPORTS, STUDY]:
 
     rule:
         name:
-            f"render_{job['name']}"
+            f"render_{run['name']}"
         input:
-            template=job["template"],
-            artifacts=job["inputs"],
+            template=run["template"],
+            artifacts=run["inputs"],
             code=FIGURE_CODE,
         output:
-            reported(job),
-            notebook=f"{RESULTS}/notebooks/{job['name']}.ipynb",
+            reported(run),
+            notebook=f"{RESULTS}/notebooks/{run['name']}.ipynb",
         log:
-            f"{RESULTS}/logs/render/{job['name']}.log",
+            f"{RESULTS}/logs/render/{run['name']}.log",
         conda:
             ENVIRONMENT
         threads: 1
@@ -24,18 +20,20 @@ for job in [*REPORTS, STUDY]:
             mem_mb=memory("render"),
             runtime=minutes("render"),
         params:
-            parameters=job["parameters"],
-        script:
-            "../scripts/render.py"
+            settings=as_json({"parameters": run["parameters"]}),
+        shell:
+            job("render", "{input.template:q}", "{output.notebook:q}")
 
 
 rule index_page:
     """One page with every figure and table."""
+    localrule: True
     input:
-        page_inputs,
+        files=page_files,
+        captions=page_captions,
         code=source("experiments/index_page.py", "templates/*.html"),
     output:
-        f"{RESULTS}/{{page,index|study}}.html",
+        f"{RESULTS}/{{page,index|datasets|study}}.html",
     log:
         f"{RESULTS}/logs/{{page}}.log",
     conda:
@@ -45,6 +43,6 @@ rule index_page:
         mem_mb=memory("render"),
         runtime=minutes("render"),
     params:
-        page=page_settings,
-    script:
-        "../scripts/index_page.py"
+        settings=as_json(page_settings),
+    shell:
+        job("index_page", "{input.captions:q}")

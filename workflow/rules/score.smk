@@ -1,8 +1,3 @@
-localrules:
-    scorecard,
-    target_table,
-
-
 rule score:
     """Every fit of an experiment against the truth."""
     input:
@@ -21,17 +16,16 @@ rule score:
         mem_mb=memory("score"),
         runtime=minutes("score"),
     params:
-        block=experiment,
-        fits=fits_to_score,
-        seed=PLAN["seed"],
-    script:
-        "../scripts/score.py"
+        settings=as_json(score_settings),
+    shell:
+        job("score", "{input.truth:q} {input.noisy:q} {input.fits:q}")
 
 
 rule scorecard:
     """A verdict on each number and claim of the paper."""
+    localrule: True
     input:
-        scores=scores_behind(PLAN["claims"], "experiments", "scores").values(),
+        scores=scores_behind(PLAN["claims"], "experiments", "scores"),
         code=TABLE_CODE,
     output:
         report(f"{RESULTS}/scorecard.csv", caption="../report/scorecard.rst", category="Verdicts"),
@@ -44,16 +38,16 @@ rule scorecard:
         mem_mb=memory("score"),
         runtime=minutes("score"),
     params:
-        rows=PLAN["claims"],
-        rules=PLAN["verdicts"],
-    script:
-        "../scripts/scorecard.py"
+        settings=as_json({"rows": PLAN["claims"], "rules": PLAN["verdicts"]}),
+    shell:
+        job("scorecard", "{input.scores:q}")
 
 
 rule target_table:
     """Whether KalmanDMD meets each of its targets."""
+    localrule: True
     input:
-        scores=scores_behind(PLAN["targets"], "study", "target_scores").values(),
+        scores=scores_behind(PLAN["targets"], "study", "target_scores"),
         code=TABLE_CODE,
     output:
         report(f"{RESULTS}/targets.csv", caption="../report/targets.rst", category="Verdicts"),
@@ -66,6 +60,6 @@ rule target_table:
         mem_mb=memory("score"),
         runtime=minutes("score"),
     params:
-        rows=PLAN["targets"],
-    script:
-        "../scripts/target_table.py"
+        settings=as_json({"rows": PLAN["targets"]}),
+    shell:
+        job("target_table", "{input.scores:q}")

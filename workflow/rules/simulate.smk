@@ -2,6 +2,7 @@ rule simulate:
     """The noise-free system."""
     input:
         code=SYSTEM_CODE,
+        users_code=users_system,
     output:
         f"{RUN}/truth.nc",
     log:
@@ -13,10 +14,9 @@ rule simulate:
         mem_mb=memory("simulate"),
         runtime=minutes("simulate"),
     params:
-        block=settings("system", "parameters", "vary", "seeds"),
-        seed=PLAN["seed"],
-    script:
-        "../scripts/simulate.py"
+        settings=stage_settings("system", "parameters", "vary", "seeds"),
+    shell:
+        job("simulate")
 
 
 rule add_noise:
@@ -35,7 +35,6 @@ rule add_noise:
         mem_mb=memory("add_noise"),
         runtime=minutes("add_noise"),
     params:
-        block=settings("noise", "missing", "seeds"),
-        seed=PLAN["seed"],
-    script:
-        "../scripts/add_noise.py"
+        settings=stage_settings("noise", "missing", "seeds"),
+    shell:
+        job("add_noise", "{input.truth:q}")

@@ -17,8 +17,9 @@ properties:
   verdicts:
     type: object
     additionalProperties: false
-    required: [partly_factor, win_share, rounding]
+    required: [partly_factor, win_share, least_gain, rounding]
     properties:
+      least_gain: {type: number, minimum: 0, exclusiveMaximum: 1}
       partly_factor: {type: number, minimum: 1}
       win_share: {type: number, minimum: 0.5, maximum: 1}
       rounding: {$ref: "#/$defs/size"}
@@ -61,11 +62,13 @@ $defs:
     additionalProperties:
       type: [object, "null"]
       additionalProperties: false
-      required: [system, parameters, noise, seeds, methods]
+      required: [system, noise, seeds, methods]
+      if: {properties: {system: {pattern: ":"}}} # a user's function has its own arguments
+      else: {properties: {parameters: {$ref: "#/$defs/parameters"}}}
       properties:
         title: {type: string}
         system: {type: string}
-        parameters: {$ref: "#/$defs/parameters"}
+        parameters: {type: object}
         noise: {type: [number, array], minimum: 0, items: {$ref: "#/$defs/size"}, minItems: 1}
         vary:
           type: [object, "null"]
@@ -127,27 +130,32 @@ $defs:
       "^(lam|omega|amplitude|growth_frequency|growth_amplitude|first_angle|last_angle)$":
         type: number
 
+  settings:
+    type: object
+    properties:
+      rank: {type: [integer, "null"], minimum: 1}
+      time_varying: {type: boolean}
+      powers: {type: array, items: {$ref: "#/$defs/index"}, minItems: 1}
+      least_rows: {$ref: "#/$defs/index"}
+      constraints: {type: array, items: {enum: [conjugate_pairs, stable, imag]}}
+      warm_start: {type: boolean}
+      stall: {$ref: "#/$defs/positive"}
+      trials: {$ref: "#/$defs/index"}
+      trial_size: {$ref: "#/$defs/positive"}
+      weighting: {type: number, exclusiveMinimum: 0, maximum: 1}
+      window: {$ref: "#/$defs/count"}
+
   method:
     type: [object, "null"]
     additionalProperties: false
     required: [estimator]
+    if: {properties: {estimator: {pattern: ":"}}}
+    else: {properties: {settings: {$ref: "#/$defs/settings"}}}
     properties:
       estimator: {type: string}
       label: {type: string}
-      settings:
-        type: object
-        properties:
-          rank: {type: [integer, "null"], minimum: 1}
-          time_varying: {type: boolean}
-          powers: {type: array, items: {$ref: "#/$defs/index"}, minItems: 1}
-          least_rows: {$ref: "#/$defs/index"}
-          constraints: {type: array, items: {enum: [conjugate_pairs, stable, imag]}}
-          warm_start: {type: boolean}
-          stall: {$ref: "#/$defs/positive"}
-          trials: {$ref: "#/$defs/index"}
-          trial_size: {$ref: "#/$defs/positive"}
-          weighting: {type: number, exclusiveMinimum: 0, maximum: 1}
-          window: {$ref: "#/$defs/count"}
+      settings: {type: object}
+      stream_after: {type: [integer, "null"], minimum: 3}
       known_noise: {type: boolean}
       noise_free: {type: boolean}
       fit_until: {$ref: "#/$defs/until"}
@@ -190,7 +198,9 @@ $defs:
       experiment: {type: string}
       method: {type: string}
       score: {type: string}
-      level: {$ref: "#/$defs/index"}
+      level: {anyOf: [{$ref: "#/$defs/index"}, {const: each}]}
+      ours: {type: boolean}
+      partly_factor: {type: number, minimum: 1}
       mode: {$ref: "#/$defs/index"}
       statistic: {enum: [median, mean, rms]}
       paper: {type: number}

@@ -9,18 +9,26 @@ from enkf_dmd.estimators.loading import ESTIMATORS, build
 from enkf_dmd.experiments.fitting import make_estimator
 from enkf_dmd.experiments.metrics import SCORES
 from enkf_dmd.experiments.peers import PEERS
-from enkf_dmd.experiments.runs import Block, varied
+from enkf_dmd.experiments.plugins import resolve
+from enkf_dmd.experiments.runs import Block, level_values, varied
 from enkf_dmd.experiments.scoring import RAW
 from enkf_dmd.experiments.systems import SYSTEMS, is_random
 
-_EXPERIMENT = {
+_EXPERIMENT: dict[str, Any] = {
+    "parameters": {},
     "vary": None,
     "missing": 0.0,
     "fit_until": None,
     "score_from": 0.0,
     "record": ["states"],
 }
-_METHOD = {"settings": {}, "known_noise": False, "noise_free": False, "batches": 1}
+_METHOD = {
+    "settings": {},
+    "known_noise": False,
+    "noise_free": False,
+    "stream_after": None,
+    "batches": 1,
+}
 _DATASET = {
     "method": "kalman", "rank": None, "noise": None, "time_varying": False,
     "horizon": None, "folds": 1, "season": None, "credit": "",
@@ -40,19 +48,32 @@ def _require_known(name: str, known: Iterable[str], where: str) -> None:
 def _require_arguments(
     function: Callable[..., Any], given: Block, supplied: set[str], where: str
 ) -> None:
+    declared = inspect.signature(function).parameters
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in declared.values())
     parameters = {
-        k: v for k, v in inspect.signature(function).parameters.items() if k not in supplied
+        name: each
+        for name, each in declared.items()
+        if name not in supplied and each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
     }
-    for name in given:
+    for name in () if takes_any else given:
         _require_known(name, parameters, where)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in given:
             raise DataError(f"{where}: {name!r} is missing")
 
 
+def _resolved(name: str, ours: Block, where: str) -> Callable[..., Any]:
+    try:
+        return resolve(name, ours)
+    except DataError as error:
+        raise DataError(f"{where}: {error}") from error
+
+
 def _check_settings(estimator: str, settings: Block, where: str) -> None:
-    if estimator in PEERS:
-        _require_arguments(PEERS[estimator], settings, {"data", "times"}, where)
+    if estimator not in ESTIMATORS:
+        function = resolve(estimator, PEERS)
+        data_and_times = list(inspect.signature(function).parameters)[:2]
+        _require_arguments(function, settings, set(data_and_times), where)
         return
     named = {k: v for k, v in settings.items() if (estimator, k) != ("ExtendedDMD", "powers")}
     _require_arguments(ESTIMATORS[estimator], named, {"dictionary"}, where)
@@ -66,7 +87,9 @@ def _method(block: Block, experiment: Block, where: str) -> dict[str, Any]:
     every_level = list(range(len(experiment["noise"])))
     inherited = {key: experiment[key] for key in ("seeds", "fit_until", "record", "vary")}
     method: dict[str, Any] = _METHOD | inherited | {"levels": every_level} | dict(block)
-    _require_known(method["estimator"], [*ESTIMATORS, *PEERS], f"{where}.estimator")
+    _resolved(method["estimator"], ESTIMATORS | PEERS, f"{where}.estimator")
+    if method["stream_after"] and method["estimator"] not in ESTIMATORS:
+        raise DataError(f"{where}.stream_after: {method['estimator']} has no update")
     if method["known_noise"] and method["estimator"] not in ("EnKFDMD", "KalmanDMD"):
         raise DataError(f"{where}.known_noise: {method['estimator']} takes no noise level")
     if not set(method["levels"]) <= set(every_level):
@@ -90,9 +113,9 @@ def _experiment(name: str, block: Block, where: str) -> dict[str, Any]:
             "tables": {"scores": name},
         }
     system, vary, noise = experiment["system"], experiment["vary"], experiment["noise"]
-    _require_known(system, SYSTEMS, f"{where}.system")
+    simulator = _resolved(system, SYSTEMS, f"{where}.system")
     given = experiment["parameters"] | varied(vary, "system", 0)
-    _require_arguments(SYSTEMS[system], given, {"rng"}, f"{where}.parameters")
+    _require_arguments(simulator, given, {"rng"}, f"{where}.parameters")
     if vary and (isinstance(noise, list) or ("system" in vary and is_random(system))):
         raise DataError(f"{where}.vary: it needs one noise level, and a system that is not random")
     if not isinstance(noise, list):
@@ -116,21 +139,38 @@ def _dataset(name: str, block: Block | str) -> dict[str, Any]:
     return dataset
 
 
+def _was_run(side: Block, experiment: Block) -> bool:
+    if side["method"] == RAW:
+        return side["level"] < len(experiment["noise"])
+    return side["level"] in experiment["methods"].get(side["method"], {}).get("levels", ())
+
+
+def _at_each_level(row: Block, experiment: Block) -> list[Block]:
+    """The row itself, or with ``level: each`` a copy that names each level."""
+    if row.get("level") != "each":
+        return [{"level": 0, **row}]
+    name, values = level_values(experiment)
+    return [
+        {**row, "level": level, "claim": f"{row['claim']}: {name} {value:g}"}
+        for level, value in enumerate(values)
+    ]
+
+
 def _claims(rows: list[Block], given: Block, experiments: Block, where: str) -> list[Block]:
-    """The rows whose experiment and methods were not dropped."""
+    """The rows whose experiment, methods and level were not dropped."""
     kept = []
-    for index, row in enumerate(rows):
+    for index, row in enumerate(rows if given else []):
         place, name = f"{where}[{index}]", row["experiment"]
         _require_known(name, given, f"{place}.experiment")
         if name not in experiments:
             continue
-        sides = [row, {**row, **row.get("lower_than", {})}]
-        for side in sides:
-            _require_known(side["method"], [*given[name]["methods"], RAW], f"{place}.method")
-            _require_known(side["score"], SCORES, f"{place}.score")
-        methods, levels = [*experiments[name]["methods"], RAW], len(experiments[name]["noise"])
-        if all(side["method"] in methods and side.get("level", 0) < levels for side in sides):
-            kept.append(row)
+        for single in _at_each_level(row, experiments[name]):
+            sides = [single, {**single, **single.get("lower_than", {})}]
+            for side in sides:
+                _require_known(side["method"], [*given[name]["methods"], RAW], f"{place}.method")
+                _require_known(side["score"], SCORES, f"{place}.score")
+            if all(_was_run(side, experiments[name]) for side in sides):
+                kept.append(single)
     return kept
 
 

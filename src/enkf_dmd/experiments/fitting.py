@@ -3,7 +3,7 @@
 import inspect
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -16,7 +16,8 @@ from enkf_dmd.data.netcdf import described, stamp, write_dataset
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.enkf import EnKFDMD
 from enkf_dmd.estimators.loading import ESTIMATORS
-from enkf_dmd.experiments.peers import PEERS, Record
+from enkf_dmd.experiments.peers import PEER_PACKAGES, PEERS, Record
+from enkf_dmd.experiments.plugins import resolve
 from enkf_dmd.experiments.runs import LARGE, Block, collect, seen_times, stream, varied
 from enkf_dmd.experiments.synthetic import measurements
 from enkf_dmd.numerics.arrays import Array
@@ -82,23 +83,34 @@ def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str]) -> Rec
     return record
 
 
-def _fit_once(
-    name: str, settings: Block, seed: int, data: Array, times: Array, wanted: Sequence[str]
-) -> Record:
+def _by_function(name: str, settings: Block, seed: int, data: Array, times: Array) -> Record:
+    """The record of a peer, or of a user's function."""
+    np.random.seed(seed)  # noqa: NPY002  the peers draw from NumPy's global stream
+    found = resolve(name, PEERS)(data, times, **settings)
+    known = {*_CATALOGUE, "predict"}
+    if not isinstance(found, Mapping) or not found or not set(found) <= known:
+        raise TypeError(f"{name} must return a dictionary with some of {', '.join(sorted(known))}")
+    return {key: value if key == "predict" else np.asarray(value) for key, value in found.items()}
+
+
+def _fit_once(method: Block, settings: Block, seed: int, data: Array, times: Array) -> Record:
     """Fit ``data``, which covers the first of ``times``, and evaluate at all of them."""
+    name, wanted = method["estimator"], method["record"]
     seen, started = times[: data.shape[1]], time.process_time()
-    if name in PEERS:
-        np.random.seed(seed)  # noqa: NPY002  the peers draw from NumPy's global stream
-        record = PEERS[name](data, seen, **settings)
-        seconds = time.process_time() - started
-        if "states" in wanted and "predict" in record:
-            record["fitted"] = record["predict"](times)
-    else:
-        model = make_estimator(name, settings, seed).fit(data, seen)
+    if name in ESTIMATORS:
+        first = method["stream_after"] or len(seen)
+        model = make_estimator(name, settings, seed).fit(data[:, :first], seen[:first])
+        if first < len(seen):
+            model.update(data[:, first:], seen[first:])
         model.result  # noqa: B018  error bars are computed on first use, and count as fitting
         seconds = time.process_time() - started
         record = _describe(model, times, wanted)
-    if not np.isfinite(record["rates"]).all():
+    else:
+        record = _by_function(name, settings, seed, data, seen)
+        seconds = time.process_time() - started
+        if "states" in wanted and "predict" in record:
+            record["fitted"] = np.atleast_2d(record["predict"](times))
+    if not np.isfinite(record.get("rates", 0)).all():
         raise ValueError("the rates are not finite")
     for key, (dims, _) in _CATALOGUE.items():  # a filter stops at the last snapshot that it saw
         if "time" in dims and record.get(key) is not None:
@@ -126,7 +138,8 @@ def _counting_failure(fit: Callable[[], Record], run: str) -> Record:
 def _require_peer(name: str) -> None:
     package = name.partition("_")[0]
     try:
-        import_module(package)
+        if package in PEER_PACKAGES:
+            import_module(package)
     except ImportError as error:
         raise ImportError(f"{name} needs {package}: pip install '.[peers]'") from error
 
@@ -150,8 +163,7 @@ def write_fits(
                 settings["noise"] = float(file["noise_std"][level, seed])
             # All methods get the same seed, and so the same random compression.
             own_seed = int(stream(master_seed, name, "estimator", seed).integers(2**31))
-            arguments = method["estimator"], settings, own_seed, data[:, seen], times
-            fit = partial(_fit_once, *arguments, method["record"])
+            fit = partial(_fit_once, method, settings, own_seed, data[:, seen], times)
             records.append(_counting_failure(fit, f"level {level}, seed {seed}"))
     dataset = collect(records, "run", _CATALOGUE)
     if "seconds" in dataset:

@@ -138,7 +138,8 @@ def _state_scores(truth: Truth, fit: Record, windows: Windows) -> Record:
 def _drift_scores(truth: Truth, true_rates: Array, fit: Record, windows: Windows) -> Record:
     column, scored = positive_half(fit["local_rates"]), windows.scored
     errors = (fit["local_rates"][:, column] - true_rates[:, 0])[scored]
-    running = (fit["filtered_rates"][:, column] - true_rates[:, 0])[scored]
+    causal = fit["filtered_rates" if "filtered_rates" in fit else "local_rates"]
+    running = (causal[:, column] - true_rates[:, 0])[scored]
     scores = {
         "local_rate_error": _rms(errors),
         "filtered_rate_error": _rms(running),
@@ -160,7 +161,7 @@ def score_fit(truth: Truth, fit: Record, windows: Windows, bound: Array | None) 
     scores = {key: fit[key] for key in _COPIED if key in fit}
     with np.errstate(all="ignore"):
         scores |= _state_scores(truth, fit, windows)
-        if truth.rates is not None and "failed" in fit:
+        if truth.rates is not None and ("rates" in fit or fit.get("failed")):
             scores |= _rate_scores(truth, truth.rates, fit, bound)
         if truth.local_rates is not None and "local_rates" in fit:
             scores |= _drift_scores(truth, truth.local_rates, fit, windows)

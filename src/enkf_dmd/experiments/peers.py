@@ -137,6 +137,14 @@ def odmd_window(data: Array, times: Array, window: int, weighting: float = 1.0) 
     return _stream(WindowDMD(len(data), window, weighting), data, times, window)
 
 
+def truncated_svd(data: Array, times: Array, rank: int) -> Record:
+    """The record's leading singular components: denoising with no model of the dynamics."""
+    shapes = np.linalg.svd(data, full_matrices=False)[0][:, :rank]
+    denoised = shapes @ (shapes.T @ data)
+    return {"fitted": denoised, "filtered": denoised}
+
+
+PEER_PACKAGES = ("pydmd", "odmd")  # each begins the names of its peers
 PEERS: dict[str, Callable[..., Record]] = {
     peer.__name__: peer
     for peer in (
@@ -147,5 +155,6 @@ PEERS: dict[str, Callable[..., Record]] = {
         pydmd_bagged,
         odmd_online,
         odmd_window,
+        truncated_svd,
     )
 }

@@ -26,6 +26,14 @@ def varied(vary: Block | None, kind: str, level: int) -> dict[str, Any]:
     return {vary[kind]: vary["values"][level]} if vary and kind in vary else {}
 
 
+def level_values(experiment: Block) -> tuple[str, list[float]]:
+    """What the levels of an experiment vary, and its value at each."""
+    vary = experiment["vary"]
+    if not vary:
+        return "noise level", experiment["noise"]
+    return vary.get("system", vary.get("setting")).replace("_", " "), vary["values"]
+
+
 def seen_times(times: Array, fit_until: float | None) -> Array:
     """Which of the (m,) times a method is given."""
     return times <= (np.inf if fit_until is None else fit_until + _ROUNDING)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from enkf_dmd.data.netcdf import PathLike, read_artifact
 from enkf_dmd.experiments.peers import Record
+from enkf_dmd.experiments.runs import level_values
 from enkf_dmd.experiments.scoring import RAW, fit_records, read_scores
 from enkf_dmd.experiments.synthetic import measurements, truth_of
 from enkf_dmd.experiments.systems import Truth
@@ -77,7 +78,7 @@ class SavedExperiment:
 
     def colour(self, method: str) -> str:
         """The one colour of a method's estimator."""
-        return COLOURS[self.estimator(method)]
+        return COLOURS.get(self.estimator(method), COLOURS["other"])
 
     def variant(self, method: str) -> int:
         """How many earlier methods have the same colour."""
@@ -87,10 +88,8 @@ class SavedExperiment:
 
     def levels(self) -> tuple[str, Array]:
         """What the levels vary, and its (levels,) values."""
-        vary = self.block["vary"]
-        if not vary:
-            return "noise level", np.array(self.block["noise"])
-        return vary.get("system", vary.get("setting")).replace("_", " "), np.array(vary["values"])
+        name, values = level_values(self.block)
+        return name, np.array(values)
 
     def title(self, level: int = 0) -> str:
         """The experiment and its noise level."""

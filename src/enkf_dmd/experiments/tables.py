@@ -19,6 +19,8 @@ _SUMMARY = {
     "local_rate_error": "median",
     "filtered_frequency_error": "median",
     "local_rate_coverage": "mean",
+    "fitted_error": "median",
+    "prediction_rmse": "median",
     "tracking_error": "median",
     "seconds": "median",
 }

@@ -28,6 +28,8 @@ COLOURS = {
     "pydmd_bagged": "#332288",
     "odmd_online": "#CC6677",
     "odmd_window": "#AA4499",
+    "truncated_svd": "#882255",
+    "other": "#332288",
 }
 SERIES = ("#332288", "#CC6677", "#999933", "#88CCEE", "#882255", "#44AA99")  # not methods
 

@@ -1,0 +1,249 @@
+# The paper's experiments. docs/configuration.md explains each key, and docs/departures.md each
+# choice that the paper leaves open.
+experiments:
+  ode:
+    title: Two-variable ODE
+    system: slow_manifold
+    parameters: {mu: -0.01, lam: -0.5, initial: [2, -1], dt: 1, t_end: 200}
+    noise: 0.1
+    seeds: 100
+    fit_until: 100
+    methods:
+      dmd_clean:
+        {estimator: ExactDMD, label: "DMD, noise-free", noise_free: true, settings: {rank: 3}}
+      dmd: {estimator: ExactDMD, label: DMD, settings: {rank: 3}}
+      enkf:
+        estimator: EnKFDMD
+        label: EnKF-DMD
+        known_noise: true
+        settings:
+          rank: 3
+          ensemble_size: 30
+          prior_std: [0.06, 0.12, 0.02]
+          delay_threshold: 0.02
+          max_delay: 20
+      enkf_walk: # not the paper's Q = 0, but the reading that comes nearest to Table 2
+        estimator: EnKFDMD
+        label: EnKF-DMD, Q > 0
+        known_noise: true
+        settings:
+          rank: 3
+          ensemble_size: 30
+          prior_std: [0.06, 0.12, 0.02]
+          process_std: [0.03, 1.0e-5, 0.03]
+          delay: 40
+      kalman: {estimator: KalmanDMD, settings: {rank: 3}}
+    notebook: ode
+    figures: {delay: figure_01, reconstruction: figure_02, prediction: figure_03}
+    tables: {eigenvalues: table_1, rmse: table_2}
+
+  fourier:
+    title: Sparse Fourier system
+    system: fourier
+    parameters:
+      size: 128
+      dt: 0.01
+      t_end: 2
+      modes:
+        - {index: [3, 2], damping: -0.0755, frequency: 12.0967, initial: 0.2954}
+        - {index: [5, 2], damping: -0.0839, frequency: 11.0315, initial: -0.7263}
+        - {index: [7, 9], damping: -0.0414, frequency: 8.1959, initial: -0.4689}
+        - {index: [3, 5], damping: -0.0175, frequency: 6.2861, initial: 0.3091}
+        - {index: [9, 8], damping: -0.0702, frequency: 1.6272, initial: 0.3857}
+    noise: [0.001, 0.004]
+    seeds: 10
+    record: [modes]
+    methods:
+      cdmd_svd:
+        estimator: CompressedDMD
+        label: compressed DMD, SVD
+        settings: {rank: 10, compression: svd, compressed_size: 10}
+      cdmd_gaussian:
+        estimator: CompressedDMD
+        label: compressed DMD, Gaussian
+        settings: {rank: 10, compression: gaussian, compressed_size: 200}
+      enkf_svd:
+        estimator: EnKFDMD
+        label: EnKF-DMD, SVD
+        known_noise: true
+        settings:
+          rank: 10
+          compression: svd
+          compressed_size: 10
+          ensemble_size: 150
+          prior_std: [0.03, 0.002, 0.03]
+          max_delay: 15
+      enkf_gaussian:
+        estimator: EnKFDMD
+        label: EnKF-DMD, Gaussian
+        known_noise: true
+        settings:
+          rank: 10
+          compression: gaussian
+          compressed_size: 200
+          ensemble_size: 100
+          prior_std: [0.1, 0.005, 0.1]
+          delay: 2
+      kalman: {estimator: KalmanDMD, settings: {rank: 10}}
+    notebook: fourier
+    figures: {waves: figure_04, modes: figure_05, rates: figure_06}
+    tables: {wave_parameters: table_3}
+
+  cos_t:
+    title: Growth rate cos t
+    system: modulated_rotation
+    parameters: {growth_frequency: 1, omega: 2, initial: [1, 1], dt: 0.01, t_end: 10}
+    noise: 0.1
+    seeds: 10
+    score_from: 1
+    record: [states, history]
+    methods:
+      dmd: {estimator: ExactDMD, label: DMD, settings: {rank: 2}}
+      enkf:
+        estimator: EnKFDMD
+        label: EnKF-DMD
+        known_noise: true
+        settings: &rotation_filter
+          rank: 2
+          ensemble_size: 40
+          prior_std: [0.03, 0.02, 0.03]
+          process_std: [1.0e-5, 1.0e-4, 1.0e-5]
+          delay: 4
+      enkf_rule: &by_the_rule
+        estimator: EnKFDMD
+        label: EnKF-DMD, delay by the rule
+        known_noise: true
+        settings: {<<: *rotation_filter, delay: null}
+      kalman: {estimator: KalmanDMD, settings: {rank: 2, time_varying: true}}
+    notebook: non_autonomous
+    figures: {trajectory: figure_07, drifting_eigenvalues: figure_08}
+
+  cos_t_third:
+    title: Growth rate cos(t/3)
+    system: modulated_rotation
+    parameters:
+      {growth_frequency: 0.3333333333333333, omega: 2, initial: [1, 1], dt: 0.01, t_end: 10}
+    noise: 0.1
+    seeds: 10
+    score_from: 1
+    record: [states, history]
+    methods:
+      dmd: {estimator: ExactDMD, label: DMD, settings: {rank: 2}}
+      enkf_shared:
+        estimator: EnKFDMD
+        label: EnKF-DMD, settings of cos t
+        known_noise: true
+        settings: *rotation_filter
+      enkf_rule: *by_the_rule
+      enkf:
+        estimator: EnKFDMD
+        label: EnKF-DMD, retuned
+        known_noise: true
+        settings: {<<: *rotation_filter, process_std: [1.0e-5, 3.0e-5, 1.0e-5], delay: 0}
+      kalman: {estimator: KalmanDMD, settings: {rank: 2, time_varying: true}}
+    notebook: non_autonomous
+    figures: {trajectory: figure_09, drifting_eigenvalues: figure_10}
+
+  allen_cahn:
+    title: Allen–Cahn, μ = 1
+    system: allen_cahn
+    parameters:
+      {diffusion: 0.1, mu: 1, reaction_sign: 1, amplitude: 0.05, cells: 50, dt: 0.05, t_end: 5}
+    noise: 0.1
+    seeds: 10
+    score_from: 2
+    methods: &field_methods # shared by the three Allen–Cahn experiments
+      edmd_forecast:
+        estimator: ExtendedDMD
+        label: EDMD, forecast
+        fit_until: 2
+        settings: {powers: [1, 3]}
+      enkf_forecast:
+        estimator: EnKFDMD
+        label: EnKF-DMD, forecast
+        known_noise: true
+        fit_until: 2
+        settings: &field_filter
+          rank: 1
+          compressed_size: 3
+          ensemble_size: 60
+          process_std: [0.01, 0.001, 0.01]
+          delay: 6 # the paper's choice
+      kalman_forecast:
+        estimator: KalmanDMD
+        label: KalmanDMD, forecast
+        fit_until: 2
+        settings: {rank: 1, time_varying: true}
+      enkf:
+        {estimator: EnKFDMD, label: "EnKF-DMD, tracking", known_noise: true, settings: *field_filter}
+      kalman:
+        {estimator: KalmanDMD, label: "KalmanDMD, tracking", settings: {rank: 1, time_varying: true}}
+      svd: # at the rank that suits it best
+        {estimator: truncated_svd, label: "truncated SVD, rank 2", settings: {rank: 2}}
+    notebook: allen_cahn
+    figures: {fields: figure_11}
+
+  allen_cahn_sin:
+    title: Allen–Cahn, μ = sin t
+    system: allen_cahn
+    parameters:
+      {diffusion: 0.1, mu: sin, reaction_sign: 1, amplitude: 0.05, cells: 50, dt: 0.05, t_end: 5}
+    noise: 0.1
+    seeds: 10
+    score_from: 2
+    methods: &weak_field_methods
+      <<: *field_methods
+      svd: {estimator: truncated_svd, label: "truncated SVD, rank 1", settings: {rank: 1}}
+    notebook: allen_cahn
+    figures: {fields: figure_12}
+
+  allen_cahn_printed:
+    title: Allen–Cahn, μ = 1, with the sign as printed
+    system: allen_cahn
+    parameters:
+      {diffusion: 0.1, mu: 1, reaction_sign: -1, amplitude: 0.05, cells: 50, dt: 0.05, t_end: 5}
+    noise: 0.1
+    seeds: 10
+    score_from: 2
+    methods: *weak_field_methods
+    notebook: allen_cahn
+    figures: {fields: printed_sign}
+
+  theorem_noise:
+    title: "First theorem: a steady rotation"
+    system: modulated_rotation
+    parameters:
+      {growth_frequency: 1, growth_amplitude: 0, omega: 2, initial: [1, 1], dt: 0.05, t_end: 15}
+    noise: [0.01, 0.03, 0.1]
+    seeds: 10
+    methods:
+      enkf:
+        estimator: EnKFDMD
+        label: EnKF-DMD
+        known_noise: true
+        settings: {rank: 2, ensemble_size: 40, prior_std: [0.03, 0.02, 0.03], delay: 0}
+      kalman: {estimator: KalmanDMD, settings: {rank: 2, time_varying: true}}
+    notebook: theorem
+    figures: {misfit: theorem_1}
+
+  theorem_drift:
+    title: "Second theorem: a growth rate that swings"
+    system: modulated_rotation
+    parameters: {growth_frequency: 1, omega: 2, initial: [1, 1], dt: 0.05, t_end: 15}
+    vary: {system: growth_amplitude, values: [0.1, 0.3, 1]}
+    noise: 0.03
+    seeds: 10
+    methods:
+      enkf:
+        estimator: EnKFDMD
+        label: EnKF-DMD
+        known_noise: true
+        settings:
+          rank: 2
+          ensemble_size: 40
+          prior_std: [0.03, 0.02, 0.03]
+          process_std: [1.0e-5, 1.0e-4, 1.0e-5]
+          delay: 0
+      kalman: {estimator: KalmanDMD, settings: {rank: 2, time_varying: true}}
+    notebook: theorem
+    figures: {misfit: theorem_2}

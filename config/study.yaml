@@ -1,0 +1,340 @@
+# `snakemake study`. The first level of each case is the one that the targets name.
+study:
+  ode:
+    title: Two-variable ODE
+    system: slow_manifold
+    parameters: &ode {mu: -0.01, lam: -0.5, initial: [2, -1], dt: 1, t_end: 200}
+    noise: [0.1, 0.003, 0.02, 0.3]
+    seeds: 400
+    fit_until: 100
+    record: [states, seconds]
+    methods:
+      exact: {estimator: pydmd_exact, label: PyDMD exact, settings: {rank: 3}}
+      total: {estimator: pydmd_total, label: PyDMD total least squares, settings: {rank: 3}}
+      forward_backward:
+        {estimator: pydmd_forward_backward, label: PyDMD forward-backward, settings: {rank: 3}}
+      optimized: {estimator: pydmd_optimized, label: PyDMD optimized, seeds: 200, settings: {rank: 3}}
+      bagged:
+        estimator: pydmd_bagged
+        label: PyDMD bagged
+        seeds: 200
+        levels: [0]
+        batches: 4
+        settings: {rank: 3, stall: 1.0e-6}
+      enkf: &ode_filter
+        estimator: EnKFDMD
+        label: EnKF-DMD
+        known_noise: true
+        seeds: 200
+        settings: {rank: 3, ensemble_size: 30, prior_std: [0.06, 0.12, 0.02], delay: 20}
+      kalman: {estimator: KalmanDMD, settings: {rank: 3}}
+
+  fourier:
+    title: Sparse Fourier system
+    system: fourier
+    parameters:
+      size: 128
+      dt: 0.01
+      t_end: 2
+      modes:
+        - {index: [3, 2], damping: -0.0755, frequency: 12.0967, initial: 0.2954}
+        - {index: [5, 2], damping: -0.0839, frequency: 11.0315, initial: -0.7263}
+        - {index: [7, 9], damping: -0.0414, frequency: 8.1959, initial: -0.4689}
+        - {index: [3, 5], damping: -0.0175, frequency: 6.2861, initial: 0.3091}
+        - {index: [9, 8], damping: -0.0702, frequency: 1.6272, initial: 0.3857}
+    noise: [0.001, 0.004]
+    seeds: 40
+    record: [seconds]
+    methods:
+      exact: {estimator: pydmd_exact, label: PyDMD exact, seeds: 5, settings: {rank: 10}}
+      total: {estimator: pydmd_total, label: PyDMD total least squares, seeds: 5, settings: {rank: 10}}
+      forward_backward:
+        estimator: pydmd_forward_backward
+        label: PyDMD forward-backward
+        seeds: 5
+        settings: {rank: 10}
+      optimized:
+        estimator: pydmd_optimized
+        label: PyDMD optimized
+        seeds: 10
+        settings: {rank: 10, constraints: [conjugate_pairs]}
+      bagged:
+        estimator: pydmd_bagged
+        label: PyDMD bagged
+        seeds: 5
+        settings: {rank: 10, constraints: [conjugate_pairs], stall: 1.0e-6}
+      enkf:
+        estimator: EnKFDMD
+        label: EnKF-DMD
+        known_noise: true
+        seeds: 5
+        settings: {rank: 10, compressed_size: 10, ensemble_size: 150, prior_std: [0.03, 0.002, 0.03]}
+      kalman: {estimator: KalmanDMD, settings: {rank: 10}}
+
+  random:
+    title: Random oscillations
+    system: random_oscillations
+    parameters: &oscillations
+      oscillations: 3
+      sensors: [1, 2, 5, 20, 60]
+      snapshots: 300
+      frequency_range: [0.1, 2.5]
+      damping_range: [0.001, 0.01]
+      least_separation: 0.05
+      size_range: [0.5, 1.5]
+    noise: [1, 0.1, 2] # relative to the signal
+    seeds: 400
+    record: [seconds]
+    methods:
+      exact: {estimator: pydmd_exact, label: PyDMD exact, settings: &delayed {rank: 6, least_rows: 60}}
+      total: {estimator: pydmd_total, label: PyDMD total least squares, settings: *delayed}
+      forward_backward:
+        {estimator: pydmd_forward_backward, label: PyDMD forward-backward, settings: *delayed}
+      optimized:
+        estimator: pydmd_optimized
+        label: PyDMD optimized
+        seeds: 200
+        levels: [0, 1]
+        settings: &six_in_pairs {rank: 6, least_rows: 60, constraints: [conjugate_pairs]}
+      optimized_warm: &optimized
+        estimator: pydmd_optimized
+        label: PyDMD optimized, warm start
+        seeds: 200
+        settings: {<<: *six_in_pairs, warm_start: true}
+      bagged:
+        estimator: pydmd_bagged
+        label: PyDMD bagged, warm start
+        seeds: 200
+        levels: [0]
+        batches: 4
+        settings: {<<: *six_in_pairs, warm_start: true, stall: 1.0e-6}
+      enkf: # fails with fewer sensors than modes
+        estimator: EnKFDMD
+        label: EnKF-DMD
+        known_noise: true
+        seeds: 200
+        levels: [0]
+        settings: {rank: 6, compressed_size: 6, ensemble_size: 60, prior_std: [0.03, 0.01, 0.03], delay: 2}
+      kalman: {estimator: KalmanDMD, settings: {rank: 6}}
+      kalman_automatic:
+        {estimator: KalmanDMD, label: "KalmanDMD, rank found", levels: [0], seeds: 200}
+
+  random_slow: # PyDMD's own first guess takes finite differences, which need slow oscillations
+    title: Random, up to 1 radian a step
+    system: random_oscillations
+    parameters: &slow {<<: *oscillations, frequency_range: [0.1, 1.0]}
+    noise: 1
+    seeds: 200
+    record: [seconds]
+    methods:
+      optimized: {estimator: pydmd_optimized, label: PyDMD optimized, settings: *six_in_pairs}
+      kalman: {estimator: KalmanDMD, settings: {rank: 6}}
+
+  random_many: # stacked delays repeat the noise, which bagging cannot see
+    title: The same on 20 or 60 sensors, with no delays
+    system: random_oscillations
+    parameters: {<<: *slow, sensors: [20, 60]}
+    noise: 1
+    seeds: 100
+    record: [seconds]
+    methods:
+      bagged:
+        estimator: pydmd_bagged
+        label: PyDMD bagged
+        batches: 2
+        settings: {rank: 6, constraints: [conjugate_pairs], stall: 1.0e-6}
+      kalman: {estimator: KalmanDMD, settings: {rank: 6}}
+
+  random_unscaled:
+    title: Random, with weak or close modes
+    system: random_oscillations
+    parameters: {<<: *oscillations, size_range: null, least_separation: 0}
+    noise: 1
+    seeds: 200
+    record: [seconds]
+    methods: {optimized: *optimized, kalman: {estimator: KalmanDMD, settings: {rank: 6}}}
+
+  random_gaps:
+    title: Random, with gaps at uneven times
+    system: random_oscillations
+    parameters: {<<: *oscillations, jitter: 0.4}
+    missing: 0.2
+    noise: 1
+    seeds: 200
+    record: [seconds]
+    methods: {optimized: *optimized, kalman: {estimator: KalmanDMD, settings: {rank: 6}}}
+
+  cos_t:
+    title: Growth rate cos t
+    system: modulated_rotation
+    parameters: &rotation {growth_frequency: 1, omega: 2, initial: [1, 1], dt: 0.01, t_end: 10}
+    noise: [0.1]
+    seeds: 200
+    score_from: 1
+    record: [history, seconds]
+    methods:
+      online: &online {estimator: odmd_online, label: "odmd online, default"}
+      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.999}}
+      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 300}}
+      kalman: &tracker {estimator: KalmanDMD, batches: 4, settings: {rank: 2, time_varying: true}}
+
+  cos_t_third:
+    title: Growth rate cos(t/3)
+    system: modulated_rotation
+    parameters: {<<: *rotation, growth_frequency: 0.3333333333333333}
+    noise: [0.1]
+    seeds: 200
+    score_from: 1
+    record: [history, seconds]
+    methods:
+      online: *online
+      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.98}}
+      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 200}}
+      kalman: *tracker
+
+  cos_t_gaps:
+    title: Growth rate cos t, with gaps at uneven times
+    system: modulated_rotation
+    parameters: {<<: *rotation, jitter: 0.4}
+    missing: 0.2
+    noise: 0.1
+    seeds: 20
+    score_from: 1
+    record: [history, seconds]
+    methods: {online: *online, kalman: {<<: *tracker, batches: 1}}
+
+  chirp:
+    title: Chirp
+    system: chirp
+    parameters: &chirp
+      {first_angle: 0.04908738521234052, last_angle: 0.39269908169872414, steps: 500}
+    noise: [0.5, 0.2]
+    seeds: 200
+    score_from: 100
+    record: [history, seconds]
+    methods:
+      online: *online
+      online_tuned: {estimator: odmd_online, label: "odmd online, tuned", settings: {weighting: 0.98}}
+      window: {estimator: odmd_window, label: "odmd window, tuned", settings: {window: 100}}
+      kalman: *tracker
+      kalman_causal: # like odmd, it is scored only on snapshots that its tuning has not seen
+        {<<: *tracker, label: "KalmanDMD, tuned on 100 snapshots", stream_after: 100}
+
+  chirp_weighting: # this case and the next show, on seeds of their own, how odmd was tuned
+    title: "Chirp: odmd's weighting"
+    system: chirp
+    parameters: *chirp
+    vary: {setting: weighting, values: [0.9, 0.95, 0.98, 0.99, 0.999]}
+    noise: 0.5
+    seeds: 20
+    score_from: 100
+    record: [history]
+    methods: {online: {estimator: odmd_online, label: odmd online}}
+
+  chirp_window:
+    title: "Chirp: odmd's window"
+    system: chirp
+    parameters: *chirp
+    vary: {setting: window, values: [25, 50, 100, 200]}
+    noise: 0.5
+    seeds: 20
+    score_from: 100
+    record: [history]
+    methods: {window: {estimator: odmd_window, label: odmd window}}
+
+  allen_cahn:
+    title: Allen–Cahn, μ = 1
+    system: allen_cahn
+    parameters: &field
+      {diffusion: 0.1, mu: 1, reaction_sign: 1, amplitude: 0.05, cells: 50, dt: 0.05, t_end: 5}
+    noise: 0.1
+    seeds: 30
+    score_from: 2
+    record: [states, seconds]
+    methods: &field_tracker {kalman: {estimator: KalmanDMD, settings: {rank: 1, time_varying: true}}}
+
+  allen_cahn_sin:
+    title: Allen–Cahn, μ = sin t
+    system: allen_cahn
+    parameters: {<<: *field, mu: sin}
+    noise: 0.1
+    seeds: 30
+    score_from: 2
+    record: [states, seconds]
+    methods: *field_tracker
+
+  ensemble_size:
+    title: "Two-variable ODE: ensemble size"
+    system: slow_manifold
+    parameters: *ode
+    vary: {setting: ensemble_size, values: [10, 30, 100]}
+    noise: 0.1
+    seeds: 200
+    fit_until: 100
+    record: [seconds]
+    methods: {enkf: *ode_filter}
+
+  delay_number:
+    title: "Two-variable ODE: delay number"
+    system: slow_manifold
+    parameters: *ode
+    vary: {setting: delay, values: [0, 5, 20, 40]}
+    noise: 0.1
+    seeds: 200
+    fit_until: 100
+    record: [seconds]
+    methods: {enkf: *ode_filter}
+
+# `snakemake targets`: what KalmanDMD has to reach in the study.
+targets:
+  - {claim: "reconstruction RMSE",
+     experiment: ode, method: kalman, score: reconstruction_rmse, at_most: 0.0355}
+  - {claim: "prediction RMSE",
+     experiment: ode, method: kalman, score: prediction_rmse, at_most: 0.0668}
+  - {claim: "coverage of 95% intervals",
+     experiment: ode, method: kalman, score: coverage,
+     statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "rate error over the bound, lower noise",
+     experiment: fourier, method: kalman, score: error_over_bound,
+     level: 0, statistic: rms, at_most: 1.35}
+  - {claim: "coverage of 95% intervals, lower noise",
+     experiment: fourier, method: kalman, score: coverage,
+     level: 0, statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "rate error over the bound, higher noise",
+     experiment: fourier, method: kalman, score: error_over_bound,
+     level: 1, statistic: rms, at_most: 1.35}
+  - {claim: "coverage of 95% intervals, higher noise",
+     experiment: fourier, method: kalman, score: coverage,
+     level: 1, statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "fits that lose a mode",
+     experiment: random, method: kalman, score: lost, statistic: mean, at_most: 0.02}
+  - {claim: "rate error of the rest over the bound",
+     experiment: random, method: kalman, score: kept_error_over_bound,
+     statistic: rms, at_most: 1.2}
+  - {claim: "coverage of 95% intervals",
+     experiment: random, method: kalman, score: coverage,
+     statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "automatic rank is right",
+     experiment: random, method: kalman_automatic, score: rank_right,
+     statistic: mean, at_least: 0.9}
+  - {claim: "rate error over the bound for the values that are left",
+     experiment: random_gaps, method: kalman, score: kept_error_over_bound,
+     statistic: rms, at_most: 1.2}
+  - {claim: "coverage of 95% intervals",
+     experiment: random_gaps, method: kalman, score: coverage,
+     statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "smoothed local rate error",
+     experiment: cos_t, method: kalman, score: local_rate_error, statistic: rms, at_most: 0.05}
+  - {claim: "smoothed local rate error",
+     experiment: cos_t_third, method: kalman, score: local_rate_error,
+     statistic: rms, at_most: 0.02}
+  - {claim: "smoothed local rate error",
+     experiment: cos_t_gaps, method: kalman, score: local_rate_error,
+     statistic: rms, at_most: 0.05}
+  - {claim: "filtered angle error",
+     experiment: chirp, method: kalman, score: filtered_frequency_error,
+     statistic: mean, at_most: 0.003}
+  - {claim: "tracking error",
+     experiment: allen_cahn, method: kalman, score: tracking_error, at_most: 0.06}
+  - {claim: "tracking error",
+     experiment: allen_cahn_sin, method: kalman, score: tracking_error, at_most: 0.2}

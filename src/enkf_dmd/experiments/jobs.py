@@ -1,0 +1,125 @@
+"""What each rule of the workflow runs: ``python -m enkf_dmd.experiments.jobs STAGE ...``.
+
+A stage imports only what it needs, as most jobs take less time than all the imports would.
+"""
+
+import argparse
+import json
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+Paths = list[Path]
+
+
+def simulate(inputs: Paths, output: Path, **settings: Any) -> None:
+    """Write the noise-free system."""
+    from enkf_dmd.experiments.synthetic import write_truth
+
+    write_truth(**settings, path=output)
+
+
+def add_noise(inputs: Paths, output: Path, **settings: Any) -> None:
+    """Write measurements of the truth."""
+    from enkf_dmd.experiments.synthetic import write_noisy
+
+    write_noisy(**settings, truth_path=inputs[0], path=output)
+
+
+def fit(inputs: Paths, output: Path, **settings: Any) -> None:
+    """Write one method's fits of a batch of runs."""
+    from enkf_dmd.experiments.fitting import write_fits
+
+    write_fits(**settings, source=inputs[0], path=output)
+
+
+def score(inputs: Paths, output: Path, block: dict[str, Any], master_seed: int) -> None:
+    """Write the scores of the fits that follow the truth and the measurements."""
+    from enkf_dmd.experiments.scoring import write_scores
+
+    truth, noisy, *fits = inputs
+    by_method: dict[str, Paths] = {}
+    for path in fits:
+        by_method.setdefault(path.name.partition(".")[0], []).append(path)
+    write_scores(block, master_seed, truth, noisy, by_method, output)
+
+
+def scorecard(inputs: Paths, output: Path, **settings: Any) -> None:
+    """Write a verdict on each claim."""
+    from enkf_dmd.experiments import publish, verdicts
+
+    paths = {path.parent.name: path for path in inputs}
+    publish.write_csv(verdicts.scorecard(**settings, paths=paths), output)
+
+
+def target_table(inputs: Paths, output: Path, **settings: Any) -> None:
+    """Write a verdict on each target."""
+    from enkf_dmd.experiments import publish, verdicts
+
+    table = verdicts.target_table(**settings, paths={path.parent.name: path for path in inputs})
+    publish.write_csv(table, output)
+    print(table.to_string(index=False))
+
+
+def fit_dataset(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
+    """Fit a user's file, which is the input unless it lies in a package."""
+    from enkf_dmd.experiments.datasets import write_fit
+    from enkf_dmd.experiments.plugins import packaged_file
+
+    write_fit(block, inputs[0] if inputs else packaged_file(block), output)
+
+
+def backtest(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
+    """Test forecasts of a user's file; the first input is its fit."""
+    from enkf_dmd.experiments.datasets import write_backtest
+    from enkf_dmd.experiments.plugins import packaged_file
+
+    write_backtest(block, inputs[1] if inputs[1:] else packaged_file(block), inputs[0], output)
+
+
+def render(inputs: Paths, output: Path, parameters: dict[str, Any]) -> None:
+    """Run a notebook."""
+    from enkf_dmd.experiments.notebook import execute
+
+    execute(inputs[0], parameters, output)
+
+
+def index_page(inputs: Paths, output: Path, **settings: Any) -> None:
+    """Write a page of figures and tables; the inputs are their captions."""
+    from enkf_dmd.experiments.index_page import write_index
+
+    write_index(**settings, captions={path.stem: path for path in inputs}, path=output)
+
+
+STAGES: dict[str, Callable[..., None]] = {
+    stage.__name__: stage
+    for stage in (
+        *(simulate, add_noise, fit, score, scorecard, target_table),
+        *(fit_dataset, backtest, render, index_page),
+    )
+}
+
+
+def main() -> None:
+    """Run one stage with its output in the log, and its cause of failure on the terminal too."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stage", choices=STAGES)
+    parser.add_argument("--settings", type=json.loads, required=True)
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--output", type=Path, required=True)
+    parser.add_argument("--inputs", type=Path, nargs="*", default=[])
+    job = parser.parse_args()
+    with job.log.open("w", encoding="utf-8", buffering=1) as log:
+        try:
+            with redirect_stdout(log), redirect_stderr(log):
+                STAGES[job.stage](job.inputs, job.output, **job.settings)
+        except Exception as error:
+            traceback.print_exc(file=log)
+            sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""Code and data that a config names outside this package."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from enkf_dmd.errors import DataError
+
+
+def is_users(name: str) -> bool:
+    """Whether a system's or an estimator's name has the form ``module:function``."""
+    return ":" in name
+
+
+def resolve(name: str, ours: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
+    """One of ``ours`` by its name, or the user's ``module:function``."""
+    if not is_users(name):
+        if name not in ours:
+            raise DataError(f"{name!r} is unknown; it takes {', '.join(ours)}, or module:function")
+        return ours[name]
+    module, _, function = name.partition(":")
+    try:
+        found = getattr(import_module(module), function, None)
+    except (ImportError, SyntaxError, TypeError, ValueError) as error:
+        raise DataError(f"cannot import {module!r} for {name!r}: {error}") from error
+    if not callable(found):
+        raise DataError(f"the module {module!r} has no function {function!r}")
+    return found
+
+
+def source_files(name: str) -> list[Path]:
+    """The file of a user's ``module:function``; nothing for a name of ours."""
+    if not is_users(name):
+        return []
+    file = inspect.getsourcefile(import_module(name.partition(":")[0]))
+    return [Path(file)] if file else []
+
+
+def packaged_file(block: Mapping[str, Any]) -> Path:
+    """The ``path`` of a data set, inside its installed ``package``."""
+    package = find_spec(block["package"].partition(".")[0])
+    if package is None:
+        raise DataError(f"package: {block['package']!r} is not installed")
+    for folder in package.submodule_search_locations or []:
+        if (path := Path(folder, block["path"])).is_file():
+            return path
+    raise DataError(f"path: there is no file {block['path']!r}")
