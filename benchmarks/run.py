@@ -20,7 +20,7 @@ from odmd import OnlineDMD
 from pydmd import BOPDMD
 
 from enkf_dmd import KalmanDMD, load
-from enkf_dmd.numerics.arrays import Array, chunks, match
+from enkf_dmd.core.arrays import Array, chunks, match
 
 Rows = Iterator[tuple[str, float, str]]  # what was measured, its value, and its target
 NOISE = 0.5

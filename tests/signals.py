@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from enkf_dmd.numerics.arrays import match
+from enkf_dmd.core.arrays import match
 
 ROOT = Path(__file__).parents[1]
 RATES = np.array([-0.004 + 0.35j, -0.002 + 0.9j])

@@ -2,6 +2,7 @@ import ast
 import json
 import re
 import tomllib
+from graphlib import TopologicalSorter
 
 import pytest
 import yaml
@@ -10,38 +11,60 @@ from signals import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PACKAGE = ROOT / "src" / "enkf_dmd"
-BASE = {"_version", "errors", "progress", "memory"}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+LAYERS = [
+    {"_version", "errors", "progress", "memory"},
+    {"core"},
+    {"data", "models"},
+    {"fitted"},
+    {"views"},
+    {"files"},
+    {"estimators"},
+    {"cli", "experiments", "__init__"},
+    {"__main__"},
+]
 
 
-def imports(folder):
+def imports(module):
+    """All that a module imports, inside functions and for type checking too."""
     found = set()
-    for path in (PACKAGE / folder).rglob("*.py"):
-        tree = ast.parse(path.read_text("utf-8"))
-        for node in tree.body:
-            if isinstance(node, ast.ImportFrom):
-                found |= {f"{node.module}.{alias.name}" for alias in node.names}
-            elif isinstance(node, ast.Import):
-                found |= {alias.name for alias in node.names}
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            found |= {f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
     return found
 
 
-@pytest.mark.parametrize(
-    ("layer", "below"),
-    [
-        ("numerics", set()),
-        ("data", {"numerics"}),
-        ("estimators", {"numerics", "data"}),
-        ("readers", {"numerics", "data"}),
-        ("plots", {"numerics", "data", "estimators", "mode_listing"}),
-    ],
-)
-def test_imports_go_one_way(layer, below):
-    used = {name.split(".")[1] for name in imports(layer) if name.startswith("enkf_dmd.")}
-    assert used and used <= BASE | below | {layer}
+def own_imports(module):
+    names = {name.removeprefix("enkf_dmd.") for name in imports(module) if "enkf_dmd." in name}
+    return {name if name in MODULES else name.rpartition(".")[0] for name in names}
+
+
+def test_imports_go_one_way():
+    height = {part: index for index, parts in enumerate(LAYERS) for part in parts}
+    for module in MODULES:
+        for other in own_imports(module):
+            ours, theirs = module.split(".")[0], other.split(".")[0]
+            assert ours == theirs or height[theirs] < max(height[ours], 1), (module, other)
+
+
+def test_there_is_no_import_circle():
+    TopologicalSorter({module: own_imports(module) for module in MODULES}).prepare()
+
+
+def test_a_model_knows_another_only_by_its_public_names():
+    for module in (name for name in MODULES if name.startswith("models.")):
+        folder = ".".join(module.split(".")[:2])
+        others = {name for name in own_imports(module) if name.startswith("models.")}
+        assert all(name.startswith(folder) or name.count(".") == 1 for name in others), module
 
 
 def test_only_the_workflow_knows_snakemake():
-    assert not [name for name in imports("") if name.startswith("snakemake")]
+    assert not [name for each in MODULES for name in imports(each) if name.startswith("snakemake")]
 
 
 def test_the_conda_environment_matches_the_project():

@@ -81,7 +81,7 @@ def test_only_what_changed_is_rerun(project):
         "figures/figure_07.png",
         "figures/figure_08.png",
     }
-    code = project / "src/enkf_dmd/numerics/ensemble.py"
+    code = project / "src/enkf_dmd/models/enkf/analysis.py"
     text, status = code.read_text(), code.stat()
     code.write_text(text + "\n")
     again = planned(project)

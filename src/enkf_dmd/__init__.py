@@ -7,11 +7,11 @@ from enkf_dmd._version import __version__
 from enkf_dmd.errors import DataError, FitWarning
 
 if TYPE_CHECKING:
+    from enkf_dmd.core.result import Decomposition
     from enkf_dmd.estimators.baselines import CompressedDMD, ExactDMD, ExtendedDMD
     from enkf_dmd.estimators.enkf import EnKFDMD
     from enkf_dmd.estimators.kalman import KalmanDMD
     from enkf_dmd.estimators.loading import load
-    from enkf_dmd.estimators.result import Decomposition
 
 __all__ = [
     "CompressedDMD",
@@ -28,20 +28,20 @@ __all__ = [
 
 # Imported on first use, so that `enkf-dmd --help` starts without NumPy.
 _MODULES = {
-    "CompressedDMD": "baselines",
-    "Decomposition": "result",
-    "EnKFDMD": "enkf",
-    "ExactDMD": "baselines",
-    "ExtendedDMD": "baselines",
-    "KalmanDMD": "kalman",
-    "load": "loading",
+    "CompressedDMD": "estimators.baselines",
+    "Decomposition": "core.result",
+    "EnKFDMD": "estimators.enkf",
+    "ExactDMD": "estimators.baselines",
+    "ExtendedDMD": "estimators.baselines",
+    "KalmanDMD": "estimators.kalman",
+    "load": "estimators.loading",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"enkf_dmd.estimators.{_MODULES[name]}"), name)
+    return getattr(import_module(f"enkf_dmd.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

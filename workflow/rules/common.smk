@@ -3,7 +3,7 @@
 import hashlib
 import json
 
-from enkf_dmd.experiments.plugins import packaged_file, source_files
+from enkf_dmd.experiments.config.plugins import packaged_file, source_files
 
 RESULTS = PLAN["results"].rstrip("/")
 RUN = f"{RESULTS}/{{kind}}/{{name}}"
@@ -43,17 +43,11 @@ def source(*patterns):
     return sorted({portable(path) for pattern in patterns for path in PACKAGE.glob(pattern)})
 
 
-FILE_CODE = source("data/netcdf.py", "experiments/runs.py", "experiments/plugins.py")
-SYSTEM_CODE = FILE_CODE + source("experiments/systems.py", "experiments/synthetic.py")
-ESTIMATOR_CODE = source("numerics/*.py", "estimators/*.py", "data/*.py")
-TABLE_CODE = source("experiments/verdicts.py", "experiments/publish.py")
-FIGURE_CODE = TABLE_CODE + source(
-    "experiments/figures/*.py",
-    "experiments/tables.py",
-    "experiments/saved.py",
-    "plots/*.py",
-    "mode_listing.py",
-)
+FILE_CODE = source("files/netcdf.py", "experiments/runs.py", "experiments/config/plugins.py")
+SYSTEM_CODE = FILE_CODE + source("experiments/systems/*.py", "experiments/stages/synthetic.py")
+ESTIMATOR_CODE = source("core/*.py", "data/*.py", "models/**/*.py", "estimators/*.py", "fitted.py")
+TABLE_CODE = source("experiments/scores/verdicts.py", "experiments/figures/publish.py")
+FIGURE_CODE = source("experiments/figures/*.py", "experiments/scores/*.py", "views/*.py")
 
 
 def memory(stage):

@@ -24,8 +24,8 @@ sys.path.insert(0, str(PACKAGE.parent))
 sys.path.append(os.getcwd())  # for a user's module:function
 
 from enkf_dmd.errors import DataError
-from enkf_dmd.experiments.config import complete
-from enkf_dmd.experiments.schema import require_valid, with_types
+from enkf_dmd.experiments.config.defaults import complete
+from enkf_dmd.experiments.config.schema import require_valid, with_types
 
 
 def refuse(message):

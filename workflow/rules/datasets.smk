@@ -1,4 +1,4 @@
-DATASET_CODE = ESTIMATOR_CODE + source("readers/*.py", "experiments/datasets.py")
+DATASET_CODE = ESTIMATOR_CODE + source("files/**/*.py", "experiments/stages/datasets.py")
 
 
 rule fit_dataset:
@@ -28,7 +28,7 @@ rule backtest:
     input:
         data=dataset_input,
         fit=f"{RESULTS}/datasets/{{name}}/fit.nc",
-        code=DATASET_CODE + source("experiments/naive.py"),
+        code=DATASET_CODE + source("experiments/stages/naive.py"),
     output:
         f"{RESULTS}/datasets/{{name}}/backtest.nc",
     log:

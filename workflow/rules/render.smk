@@ -31,7 +31,7 @@ rule index_page:
     input:
         files=page_files,
         captions=page_captions,
-        code=source("experiments/index_page.py", "templates/*.html"),
+        code=source("experiments/stages/index_page.py", "views/templates/*.html"),
     output:
         f"{RESULTS}/{{page,index|datasets|study}}.html",
     log:

@@ -4,7 +4,11 @@ rule score:
         truth=f"{RUN}/truth.nc",
         noisy=f"{RUN}/noisy.nc",
         fits=fit_files,
-        code=source("experiments/scoring.py", "experiments/metrics.py", "experiments/bounds.py"),
+        code=source(
+            "experiments/stages/scoring.py",
+            "experiments/scores/metrics.py",
+            "experiments/scores/bounds.py",
+        ),
     output:
         f"{RUN}/{{scores}}.nc",
     log:

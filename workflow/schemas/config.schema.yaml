@@ -1,7 +1,7 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 description: >
   The shape of the config and the range of its values. Names of systems, parameters, settings,
-  methods and scores are checked against the code, by enkf_dmd.experiments.config.
+  methods and scores are checked against the code, by enkf_dmd.experiments.config.defaults.
 type: object
 additionalProperties: false
 required: [seed, results, experiments, datasets, verdicts, claims, study, targets, resources]

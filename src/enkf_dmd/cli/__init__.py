@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from enkf_dmd.cli.arguments import parser
+from enkf_dmd.cli.terminal import printable
 from enkf_dmd.errors import DataError
 
 
@@ -26,11 +27,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ArithmeticError, RuntimeError, ValueError) as error:  # from NetCDF or LAPACK
         return _fail(f"the data could not be read or fitted ({type(error).__name__}: {error})")
     return 0
-
-
-def printable(text: str) -> str:
-    """One line, in which a file's text cannot steer the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def _fail(message: str, status: int = 1) -> int:

@@ -14,14 +14,14 @@ import netCDF4
 from tqdm import tqdm
 
 from enkf_dmd import progress
-from enkf_dmd.cli import printable
-from enkf_dmd.data.netcdf import require_writable, write_dataset, write_text
+from enkf_dmd.cli.terminal import printable
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.loading import build, load
-from enkf_dmd.forecast_file import forecast_dataset, forecast_frame, write_forecast
-from enkf_dmd.mode_listing import describe_fit, mode_listing
-from enkf_dmd.readers import ReadOptions, read
+from enkf_dmd.files.forecast import forecast_dataset, forecast_frame, write_forecast
+from enkf_dmd.files.netcdf import require_writable, write_dataset, write_text
+from enkf_dmd.files.readers import ReadOptions, read
+from enkf_dmd.views.table import describe_fit, mode_listing
 
 _PRINTED_SENSORS = 4
 
@@ -60,26 +60,26 @@ def _finish(
     model: Estimator[Any], path: Path, arguments: Namespace, options: ReadOptions, notes: list[str]
 ) -> None:
     """Write the report and then the fit, so that a failure leaves an old fit as it was."""
-    steps = arguments.forecast
+    steps, fit = arguments.forecast, model._fitted
     dataset = model.to_dataset().assign_attrs(read_options=json.dumps(asdict(options)))
     if steps:
-        dataset = dataset.merge(forecast_dataset(model, steps, "forecast_time"), compat="override")
+        dataset = dataset.merge(forecast_dataset(fit, steps, "forecast_time"), compat="override")
     if arguments.report:
-        from enkf_dmd.pages import fit_report
+        from enkf_dmd.views.page import fit_report
 
-        write_text(fit_report(model, arguments.input.name, steps, notes), arguments.report)
+        write_text(fit_report(fit, arguments.input.name, steps, notes), arguments.report)
     write_dataset(dataset, path)
 
     for label, texts in (("note", notes), ("warning", model.warnings)):
         for text in texts:
             print(f"{label}: {printable(text)}", file=sys.stderr)
-    print(printable(describe_fit(model)))
+    print(printable(describe_fit(fit)))
     if len(model.rates):
         print(
-            "\n" + mode_listing(model).rename(columns=printable).to_string(index=False, col_space=6)
+            "\n" + mode_listing(fit).rename(columns=printable).to_string(index=False, col_space=6)
         )
-    if steps and model._layout.space.size <= _PRINTED_SENSORS:
-        frame = forecast_frame(model, steps).rename(columns=printable).rename_axis(None)
+    if steps and fit.layout.space.size <= _PRINTED_SENSORS:
+        frame = forecast_frame(fit, steps).rename(columns=printable).rename_axis(None)
         print("\nforecast\n" + frame.to_string(max_rows=10, float_format="{:.6g}".format))
 
 
@@ -110,7 +110,7 @@ def _update(arguments: Namespace) -> None:
 
 def _forecast(arguments: Namespace) -> None:
     _check_outputs([arguments.fit], [arguments.output])
-    write_forecast(load(arguments.fit), arguments.steps, arguments.output)
+    write_forecast(load(arguments.fit)._fitted, arguments.steps, arguments.output)
 
 
 def run(arguments: Namespace) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.data.time_axis import TimeAxis
-from enkf_dmd.numerics.arrays import Array
 
 _KEPT_ATTRIBUTES = ("long_name", "standard_name", "units")
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.snapshots import COUNTED, Snapshots, as_snapshots, numeric
 from enkf_dmd.errors import DataError
-from enkf_dmd.numerics.arrays import Array
 
 
 def _mismatch(cause: str) -> DataError:

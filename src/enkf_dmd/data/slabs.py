@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from enkf_dmd.numerics.arrays import Array, chunks
-from enkf_dmd.numerics.blocks import Slabs
+from enkf_dmd.core.arrays import Array, chunks
+from enkf_dmd.core.blocks import Slabs
 
 SLAB_VALUES = 2**24  # read from disk at once
 VALID_RANGE = "enkf_dmd_valid_range"  # encoding key: values outside (low, high) are missing

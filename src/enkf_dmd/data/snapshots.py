@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.blocks import Slabs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.slabs import variable_slabs
 from enkf_dmd.data.time_axis import TimeAxis, holds_dates, require_increasing
 from enkf_dmd.errors import DataError
-from enkf_dmd.numerics.arrays import Array
-from enkf_dmd.numerics.blocks import Slabs
 
 TIME_NAMES = ("time", "t", "times", "date", "datetime", "timestamp", "year", "valid_time")
 TIME_DIMENSION = "enkf_dmd_time_dimension"  # encoding key: a reader has already found the time

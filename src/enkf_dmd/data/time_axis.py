@@ -8,8 +8,8 @@ import cftime
 import numpy as np
 import pandas as pd
 
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.errors import DataError
-from enkf_dmd.numerics.arrays import Array
 
 _DAY = np.timedelta64(1, "D")
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")

@@ -1,1 +1,1 @@
-"""The estimators, their common interface and their result type."""
+"""The public classes: labels in, a model inside, labels out."""

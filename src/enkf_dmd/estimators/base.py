@@ -1,48 +1,34 @@
-"""The interface that all estimators share. Subclasses see only arrays, and time in steps."""
+"""The interface that all estimators share. A subclass only says how to fit a model."""
 
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from enkf_dmd.data.layout import Layout
-from enkf_dmd.data.netcdf import PathLike, write_dataset
+from enkf_dmd.core.arrays import Array, bounded_exp
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.checks import whole_number
+from enkf_dmd.core.model import Model
+from enkf_dmd.core.result import Decomposition
 from enkf_dmd.data.new_snapshots import new_snapshots
 from enkf_dmd.data.snapshots import as_snapshots
 from enkf_dmd.data.time_axis import Clock, require_increasing
 from enkf_dmd.errors import DataError, FitWarning
-from enkf_dmd.estimators import fit_file
-from enkf_dmd.estimators.result import Decomposition
-from enkf_dmd.estimators.settings import whole_number
+from enkf_dmd.files.netcdf import PathLike, write_dataset
+from enkf_dmd.files.saved_fit import to_dataset
+from enkf_dmd.fitted import AnyModel, Fitted
 from enkf_dmd.memory import require_memory, require_room_to_fit
-from enkf_dmd.numerics.arrays import Array, bounded_exp
-from enkf_dmd.numerics.blocks import SensorBlocks
+from enkf_dmd.views.table import mode_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-State = TypeVar("State")
 
-_RECENT = 4  # times that a model without history still keeps, to continue its calendar
-
-
-@dataclass
-class Record:
-    """What any fitted model knows about its snapshots: their times, and one sensor's values."""
-
-    clock: Clock
-    times: list[float]
-    real: bool
-    traced_sensor: int
-    trace: list[complex]
-
-
-class Estimator(ABC, Generic[State]):
+class Estimator(ABC, Generic[AnyModel]):
     """Base of `ExactDMD`, `CompressedDMD`, `ExtendedDMD`, `EnKFDMD` and `KalmanDMD`."""
 
     rank: int | None
@@ -50,17 +36,12 @@ class Estimator(ABC, Generic[State]):
     keep_history: bool = True
     has_uncertainty: bool = False
 
-    _streams: bool = False
-    _state: State
-    _record: Record
-    _layout: Layout
-    _notes: list[str]
-    _result: Decomposition | None = None
+    _models: ClassVar[tuple[type[Model], ...]]  # those that `_fit` may return
+    _streams: bool = False  # whether a fit reads the data in blocks
+    _fitted: Fitted[AnyModel]
 
     def __getattr__(self, name: str) -> Any:
-        if "_state" not in self.__dict__ and (
-            name in ("_state", "_record", "_layout", "_notes") or hasattr(type(self), name)
-        ):
+        if "_fitted" not in self.__dict__ and (name == "_fitted" or hasattr(type(self), name)):
             raise AttributeError(f"this {type(self).__name__} is not fitted yet; call fit first")
         return object.__getattribute__(self, name)
 
@@ -69,36 +50,12 @@ class Estimator(ABC, Generic[State]):
         return f"{type(self).__name__}({settings})"
 
     @abstractmethod
-    def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[State, list[str]]:
-        """Return the fitted state and any doubts about it; ``blocks.times`` are in steps."""
+    def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[AnyModel, list[str]]:
+        """Return the fitted model and any doubts about it; ``blocks.times`` are in steps."""
 
-    @abstractmethod
-    def _update(self, values: Array, steps: Array) -> list[str]:
-        """Take in (d, n) values, or raise before changing anything; return any doubts."""
-
-    @abstractmethod
-    def _decompose(self) -> Decomposition:
-        """The present result, with time in steps."""
-
-    @abstractmethod
-    def _predict(self, steps: Array) -> Array:
-        """The (d, n) signal."""
-
-    @abstractmethod
-    def _state_type(self) -> type[State]:
-        """The dataclass that a saved state is read into."""
-
-    def _predict_std(self, steps: Array, include_noise: bool) -> Array:
-        raise DataError(f"{type(self).__name__} has no uncertainty; KalmanDMD does")
-
-    def _predict_sensor(self, steps: Array, sensor: int) -> tuple[Array, Array | None]:
-        """Mean (n,) and, if there is one, standard deviation of one sensor's measurements."""
-        spread = self._predict_std(steps, True)[sensor] if self.has_uncertainty else None
-        return self._predict(steps)[sensor], spread
-
-    def _history(self, steps: Array, smoothed: bool) -> tuple[Array, Array | None]:
-        """Rates (m, r) a step, and their (m, r, 2) standard errors if there are any."""
-        return np.tile(self._decompose().rates, (len(steps), 1)), None
+    @property
+    def _model(self) -> AnyModel:
+        return self._fitted.model
 
     def fit(self, X: Any, t: Any = None) -> Self:
         """Estimate the modes and their rates.
@@ -129,9 +86,16 @@ class Estimator(ABC, Generic[State]):
             raise DataError("too few snapshots: no sensor has 3 values")
         if blocks.stuck.all():
             raise DataError("the data are constant in time, so there are no dynamics to find")
-        self._state, notes = self._fit(blocks, clock)
-        self._layout, self._notes = snapshots.layout, []
-        self._record = Record(clock, [], blocks.real, blocks.widest_sensor, [])
+        model, notes = self._fit(blocks, clock)
+        self._fitted = Fitted(
+            estimator=type(self).__name__,
+            settings=self.settings,
+            model=model,
+            layout=snapshots.layout,
+            clock=clock,
+            real=blocks.real,
+            traced_sensor=blocks.widest_sensor,
+        )
         self._advance(snapshots.times, blocks.widest_values, notes)
         return self
 
@@ -148,43 +112,27 @@ class Estimator(ABC, Generic[State]):
         -------
         self
         """
-        values, times = new_snapshots(y, t, self._layout)
+        values, times = new_snapshots(y, t, self._fitted.layout)
         if not values.shape[1]:
             return self
-        record, axis = self._record, self._layout.axis
-        times = self._following(values.shape[1]) if times is None else times
-        if times[0] <= record.times[-1]:
+        fitted, axis = self._fitted, self._fitted.layout.axis
+        times = self._fitted.following(values.shape[1]) if times is None else times
+        if times[0] <= fitted.times[-1]:
             raise DataError(
                 f"the new data start at {axis.show(times[0])}, but the fit already runs to "
-                f"{axis.show(record.times[-1])}"
+                f"{axis.show(fitted.times[-1])}"
             )
         require_increasing(times, axis)
-        if record.real and np.iscomplexobj(values):
+        if fitted.real and np.iscomplexobj(values):
             raise DataError("the new data do not match the fit: they are complex, and it is real")
-        values = values.astype(float if record.real else complex, copy=False)
-        notes = self._update(values, record.clock.steps(times))
-        self._advance(times, values[record.traced_sensor], notes)
+        values = values.astype(float if fitted.real else complex, copy=False)
+        notes = self._model.update(values, fitted.clock.steps(times))
+        self._advance(times, values[fitted.traced_sensor], notes)
         return self
 
     def _advance(self, times: Array, traced: Array, notes: list[str]) -> None:
-        self._result = None
-        self._record.times.extend(times.tolist())
-        self._record.trace.extend(traced.tolist())
-        if not self.keep_history:
-            del self._record.times[:-_RECENT], self._record.trace[:-_RECENT]
-        fresh = [note for note in dict.fromkeys(notes) if note not in self._notes]
-        self._notes.extend(fresh)
-        for note in fresh:
+        for note in self._fitted.advance(times, traced, notes):
             warnings.warn(note, FitWarning, stacklevel=3)
-
-    def _following(self, count: int) -> Array:
-        recent = np.array(self._record.times[-_RECENT:])
-        return self._layout.axis.following(recent, self.dt, count)
-
-    def _past_steps(self) -> Array:
-        if not self.keep_history:
-            raise DataError("this model keeps no history; fit it with keep_history=True")
-        return self._record.clock.steps(np.array(self._record.times))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -195,31 +143,22 @@ class Estimator(ABC, Generic[State]):
     @property
     def warnings(self) -> list[str]:
         """Every reason found so far to doubt this fit."""
-        return list(self._notes)
+        return list(self._fitted.notes)
 
     @property
     def result(self) -> Decomposition:
         """Rates, modes, amplitudes and their uncertainty, as plain arrays."""
-        if self._result is None:
-            found, clock = self._decompose(), self._record.clock
-            self._result = replace(
-                found,
-                rates=found.rates / clock.step,
-                rates_cov=None if found.rates_cov is None else found.rates_cov / clock.step**2,
-                reference_time=clock.origin + found.reference_time * clock.step,
-            )
-        return self._result
+        return self._fitted.result
 
     @property
     def dt(self) -> float:
         """The median step of the fitted snapshots, in days if the times are dates."""
-        return self._record.clock.median_step
+        return self._fitted.clock.median_step
 
     @property
     def times(self) -> Any:
         """The (m,) times of all snapshots so far."""
-        self._past_steps()
-        return self._layout.axis.decode(np.array(self._record.times))
+        return self._fitted.layout.axis.decode(self._fitted.past_times())
 
     @property
     def rates(self) -> Array:
@@ -234,13 +173,13 @@ class Estimator(ABC, Generic[State]):
     @property
     def modes(self) -> Any:
         """Unit-norm modes (d, r), on the input's coordinates."""
-        return self._layout.wrap_modes(self.result.modes)
+        return self._fitted.layout.wrap_modes(self.result.modes)
 
     @property
     def modes_std(self) -> Any:
         """Standard errors (d, r) of the modes' entries; None for a baseline."""
         spread = self.result.modes_std
-        return None if spread is None else self._layout.wrap_modes(spread)
+        return None if spread is None else self._fitted.layout.wrap_modes(spread)
 
     @property
     def amplitudes(self) -> Array:
@@ -255,12 +194,13 @@ class Estimator(ABC, Generic[State]):
     @property
     def reconstructed_data(self) -> Any:
         """The fit (d, m) at the times of the snapshots."""
-        values = self._predict(self._past_steps())
-        return self._layout.wrap_snapshots(values, np.array(self._record.times))
+        return self._fitted.on_record(self._model.predict(self._fitted.past_steps()))
 
     def future_times(self, steps: int) -> Any:
         """The next (steps,) times after the last snapshot; monthly dates stay monthly."""
-        return self._layout.axis.decode(self._following(whole_number(steps, "steps", 1)))
+        return self._fitted.layout.axis.decode(
+            self._fitted.following(whole_number(steps, "steps", 1))
+        )
 
     def forecast(self, times: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:
         """Evaluate the model at any times, inside the record or outside it.
@@ -278,14 +218,16 @@ class Estimator(ABC, Generic[State]):
         mean : (d, n), labelled like the input
         std : (d, n), only with ``return_std``
         """
-        numbers = self._layout.axis.encode(times)
-        needed = 8.0 * (2 + return_std) * self._layout.space.size * len(numbers)
+        numbers = self._fitted.layout.axis.encode(times)
+        needed = 8.0 * (2 + return_std) * self._fitted.layout.space.size * len(numbers)
         require_memory(needed, f"a forecast of {len(numbers)} snapshots")
-        steps = self._record.clock.steps(numbers)
-        mean = self._layout.wrap_snapshots(self._predict(steps), numbers)
+        steps = self._fitted.clock.steps(numbers)
+        mean = self._fitted.layout.wrap_snapshots(self._model.predict(steps), numbers)
         if not return_std:
             return mean
-        return mean, self._layout.wrap_snapshots(self._predict_std(steps, include_noise), numbers)
+        return mean, self._fitted.layout.wrap_snapshots(
+            self._model.predict_std(steps, include_noise), numbers
+        )
 
     def rate_history(self, smoothed: bool = True, return_std: bool = False) -> Any:
         """The rates at every snapshot; a mode keeps its column.
@@ -303,23 +245,19 @@ class Estimator(ABC, Generic[State]):
         std : (m, r, 2), only with ``return_std``
             Of the real and the imaginary part; None for a baseline.
         """
-        rates, spread = self._history(self._past_steps(), smoothed)
-        step = self._record.clock.step
-        if not return_std:
-            return rates / step
-        return rates / step, None if spread is None else spread / step
+        rates, spread = self._fitted.rate_history(smoothed)
+        return (rates, spread) if return_std else rates
 
     def koopman_eigs(self, smoothed: bool = True) -> Array:
         """Eigenvalues (m, r) of the operator from the first snapshot to each later one."""
-        steps = self._past_steps()
-        rates = self._history(steps, smoothed)[0]
+        steps = self._fitted.past_steps()
+        rates = self._model.history(steps, smoothed)[0]
         pieces = np.diff(steps, prepend=0)[:, None] * (rates + np.vstack([rates[:1], rates[:-1]]))
         return bounded_exp(np.cumsum(pieces / 2, axis=0))
 
     def summary(self) -> pd.DataFrame:
         """A table with a row for each mode: period, growth rate and share, with errors."""
-        columns = {name: values for name, (values, _, _) in fit_file.mode_table(self).items()}
-        return pd.DataFrame(columns).rename_axis("mode")
+        return mode_frame(self._fitted)
 
     def plot_summary(self, forecast: int | None = None) -> "Figure":
         """Draw the spectrum, leading modes, fit, forecast, rates over time and residuals.
@@ -331,29 +269,14 @@ class Estimator(ABC, Generic[State]):
         forecast : int, optional
             Steps to forecast; by default a fifth of the record.
         """
-        from enkf_dmd.plots.summary import plot_summary  # Matplotlib is slow to import
+        from enkf_dmd.views.summary import plot_summary  # Matplotlib is slow to import
 
-        return plot_summary(self, forecast)
+        return plot_summary(self._fitted, forecast)
 
     def to_dataset(self) -> xr.Dataset:
         """Everything that `save` writes."""
-        return fit_file.to_dataset(self)
+        return to_dataset(self._fitted)
 
     def save(self, path: PathLike) -> None:
         """Write the fit to a NetCDF-4 file, atomically; `enkf_dmd.load` reads it."""
         write_dataset(self.to_dataset(), path)
-
-
-def even_snapshots(blocks: SensorBlocks, method: str) -> Array:
-    """The (active sensors, m) data in their own units, for methods that allow no gap."""
-    require_even(blocks.times, -1, blocks.has_gaps, method)
-    return blocks.dense() * blocks.scale
-
-
-def require_even(steps: Array, last: int, gaps: bool, method: str) -> None:
-    """Raise unless ``steps`` follow ``last`` one by one, with no value missing."""
-    if gaps or np.abs(steps - last - 1 - np.arange(len(steps))).max() > 0.2:
-        raise DataError(
-            f"{method} needs evenly spaced snapshots with no missing values; "
-            "KalmanDMD (--method kalman) does not"
-        )

@@ -6,24 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from enkf_dmd import progress
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.checks import levels, rank_setting
+from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
-from enkf_dmd.estimators.drifting import DriftingState
-from enkf_dmd.estimators.drifting_fit import fit_drifting
-from enkf_dmd.estimators.result import Decomposition
-from enkf_dmd.estimators.settings import levels, rank_setting
-from enkf_dmd.estimators.steady import SteadyState
-from enkf_dmd.estimators.steady_fit import fit_steady
-from enkf_dmd.numerics.arrays import Array
-from enkf_dmd.numerics.blocks import SensorBlocks
-from enkf_dmd.numerics.drift_tuning import Known
-
-KalmanState = SteadyState | DriftingState
+from enkf_dmd.models.drifting.fit import fit_drifting
+from enkf_dmd.models.drifting.model import DriftingModel
+from enkf_dmd.models.drifting.tuning import Known
+from enkf_dmd.models.steady.fit import fit_steady
+from enkf_dmd.models.steady.model import SteadyModel
 
 
-class KalmanDMD(Estimator[KalmanState]):
+class KalmanDMD(Estimator[WhitenedModel]):
     """Rates, modes and forecasts of noisy data, with error bars.
 
     Gaps, uneven times, a single series and complex data need no preparation. Nothing in the
@@ -53,6 +50,7 @@ class KalmanDMD(Estimator[KalmanState]):
     """
 
     has_uncertainty = True
+    _models = (SteadyModel, DriftingModel)
     _streams = True
 
     def __init__(
@@ -90,7 +88,7 @@ class KalmanDMD(Estimator[KalmanState]):
             raise DataError(f"noise has {np.size(self.noise)} levels for {len(active)} sensors")
         return levels(np.broadcast_to(self.noise, len(active))[active], "noise", zero=False)
 
-    def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[KalmanState, list[str]]:
+    def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[WhitenedModel, list[str]]:
         sensors, longest = blocks.shape[0], int(blocks.counts.max())
         highest = min(longest - 1, (int(blocks.counts.sum()) - 1) // (sensors + 1))
         if (self.rank or 1) > highest:
@@ -109,64 +107,17 @@ class KalmanDMD(Estimator[KalmanState]):
             known = replace(known, mode_drift=(self.mode_drift / blocks.scale) ** 2 * clock.step)
         return fit_drifting(blocks, self.rank, noise, known, self.keep_history)
 
-    def _update(self, values: Array, steps: Array) -> list[str]:
-        pairs = progress.track(zip(values.T, steps.tolist(), strict=True), "updating", len(steps))
-        return [note for snapshot, step in pairs for note in self._state.update(snapshot, step)]
-
-    def _decompose(self) -> Decomposition:
-        return self._state.decompose()
-
-    def _predict(self, steps: Array) -> Array:
-        return self._state.sensors.restore(self._state.predict(steps))
-
-    def _predict_std(self, steps: Array, include_noise: bool) -> Array:
-        variance = self._state.predict_variance(steps)
-        variance += include_noise * self._state.noise_variance
-        return self._state.sensors.restore(np.sqrt(variance, out=variance))
-
-    def _predict_sensor(self, steps: Array, sensor: int) -> tuple[Array, Array]:
-        state = self._state
-        row = int(state.sensors.active[:sensor].sum())
-        rows, unit = slice(row, row + 1), state.sensors.units[row]
-        variance = state.predict_variance(steps, rows)[0] + state.noise_variance
-        return state.predict(steps, rows)[0] * unit, np.sqrt(variance) * unit
-
-    def _history(self, steps: Array, smoothed: bool) -> tuple[Array, Array]:
-        spectrum = self._state.spectrum
-        times, rates, variances = self._state.history(smoothed)
-        # An empty snapshot takes the last estimate before it or, smoothed, one in between.
-        place = np.interp(steps + 1e-9, times, np.arange(len(times)))
-        before = place.astype(int)
-        after, share = np.minimum(before + 1, len(times) - 1), (place - before)[:, None] * smoothed
-        rates, variances = (v[before] + share * (v[after] - v[before]) for v in (rates, variances))
-        spreads = spectrum.unpack(np.sqrt(variances))[:, spectrum.maps.owner]
-        return spectrum.full(rates), np.stack([spreads.real, spreads.imag], axis=-1)
-
-    def _state_type(self) -> type[KalmanState]:
-        return DriftingState if self.time_varying else SteadyState
-
     @property
     def noise_std(self) -> Array:
         """Standard deviation (d,) of each sensor's noise, as given or as estimated."""
-        sensors = self._state.sensors
-        return sensors.restore(np.full((len(sensors.units), 1), self._state.noise_variance**0.5))[
-            :, 0
-        ]
+        return self._model.noise_std()
 
     @property
     def drift_std(self) -> Array:
         """The ``drift`` (r, 2) in use for each growth rate and frequency; zero if constant."""
-        state, spectrum = self._state, self._state.spectrum
-        if not isinstance(state, DriftingState):
-            return np.zeros((spectrum.rank, 2))
-        spreads = spectrum.unpack(np.sqrt(state.model.rate_drift))[spectrum.maps.owner]
-        return np.stack([spreads.real, spreads.imag], axis=-1) / self._record.clock.step**2.5
+        return self._model.drift_std() / self._fitted.clock.step**2.5
 
     @property
     def filtered_data(self) -> Any:
         """Each snapshot (d, m) as a time-varying filter estimated it on arrival."""
-        state = self._state
-        if not isinstance(state, DriftingState):
-            raise DataError("filtered_data needs time_varying=True; see reconstructed_data")
-        values = state.sensors.restore(state.predict(self._past_steps(), smoothed=False))
-        return self._layout.wrap_snapshots(values, np.array(self._record.times))
+        return self._fitted.on_record(self._model.filtered(self._fitted.past_steps()))

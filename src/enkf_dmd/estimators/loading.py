@@ -1,16 +1,14 @@
 """Make an estimator from its name, or from a saved fit."""
 
-import json
 from typing import Any
 
-from enkf_dmd.data.netcdf import PathLike, read_artifact
-from enkf_dmd.data.state import from_variables
 from enkf_dmd.errors import DataError
-from enkf_dmd.estimators.base import Estimator, Record
+from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.baselines import CompressedDMD, ExactDMD, ExtendedDMD
 from enkf_dmd.estimators.enkf import EnKFDMD
-from enkf_dmd.estimators.fit_file import read_layout
 from enkf_dmd.estimators.kalman import KalmanDMD
+from enkf_dmd.files.netcdf import PathLike
+from enkf_dmd.files.saved_fit import SavedFit
 
 ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind for kind in (ExactDMD, CompressedDMD, ExtendedDMD, EnKFDMD, KalmanDMD)
@@ -38,15 +36,14 @@ def load(path: PathLike) -> Estimator[Any]:
     Estimator
         Of the class that was saved, ready to forecast and to update.
     """
-    dataset = read_artifact(path)
-    if dataset.attrs["artifact"] != "fit":
-        raise DataError(f"{path} is not a saved fit: it holds a {dataset.attrs['artifact']}")
     try:
-        model = ESTIMATORS[dataset.attrs["estimator"]](**json.loads(dataset.attrs["parameters"]))
-        model._layout = read_layout(dataset)
-        model._record = from_variables(Record, dataset, "record")
-        model._notes = dataset.attrs["warnings"].splitlines()
-        model._state = from_variables(model._state_type(), dataset, "state")
+        return _restore(SavedFit(path))
     except KeyError as error:
         raise DataError(f"{path} is an incomplete fit: it lacks {error}") from error
-    return model
+
+
+def _restore(saved: SavedFit) -> Estimator[Any]:
+    estimator = ESTIMATORS[saved.estimator](**saved.settings)
+    kind = {model.name: model for model in estimator._models}[saved.model]
+    estimator._fitted = saved.fitted(kind.restore(saved.state, estimator), estimator.settings)
+    return estimator

@@ -17,28 +17,28 @@ Paths = list[Path]
 
 def simulate(inputs: Paths, output: Path, **settings: Any) -> None:
     """Write the noise-free system."""
-    from enkf_dmd.experiments.synthetic import write_truth
+    from enkf_dmd.experiments.stages.synthetic import write_truth
 
     write_truth(**settings, path=output)
 
 
 def add_noise(inputs: Paths, output: Path, **settings: Any) -> None:
     """Write measurements of the truth."""
-    from enkf_dmd.experiments.synthetic import write_noisy
+    from enkf_dmd.experiments.stages.synthetic import write_noisy
 
     write_noisy(**settings, truth_path=inputs[0], path=output)
 
 
 def fit(inputs: Paths, output: Path, **settings: Any) -> None:
     """Write one method's fits of a batch of runs."""
-    from enkf_dmd.experiments.fitting import write_fits
+    from enkf_dmd.experiments.stages.fitting import write_fits
 
     write_fits(**settings, source=inputs[0], path=output)
 
 
 def score(inputs: Paths, output: Path, block: dict[str, Any], master_seed: int) -> None:
     """Write the scores of the fits that follow the truth and the measurements."""
-    from enkf_dmd.experiments.scoring import write_scores
+    from enkf_dmd.experiments.stages.scoring import write_scores
 
     truth, noisy, *fits = inputs
     by_method: dict[str, Paths] = {}
@@ -49,7 +49,8 @@ def score(inputs: Paths, output: Path, block: dict[str, Any], master_seed: int) 
 
 def scorecard(inputs: Paths, output: Path, **settings: Any) -> None:
     """Write a verdict on each claim."""
-    from enkf_dmd.experiments import publish, verdicts
+    from enkf_dmd.experiments.figures import publish
+    from enkf_dmd.experiments.scores import verdicts
 
     paths = {path.parent.name: path for path in inputs}
     publish.write_csv(verdicts.scorecard(**settings, paths=paths), output)
@@ -57,7 +58,8 @@ def scorecard(inputs: Paths, output: Path, **settings: Any) -> None:
 
 def target_table(inputs: Paths, output: Path, **settings: Any) -> None:
     """Write a verdict on each target."""
-    from enkf_dmd.experiments import publish, verdicts
+    from enkf_dmd.experiments.figures import publish
+    from enkf_dmd.experiments.scores import verdicts
 
     table = verdicts.target_table(**settings, paths={path.parent.name: path for path in inputs})
     publish.write_csv(table, output)
@@ -66,30 +68,30 @@ def target_table(inputs: Paths, output: Path, **settings: Any) -> None:
 
 def fit_dataset(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
     """Fit a user's file, which is the input unless it lies in a package."""
-    from enkf_dmd.experiments.datasets import write_fit
-    from enkf_dmd.experiments.plugins import packaged_file
+    from enkf_dmd.experiments.config.plugins import packaged_file
+    from enkf_dmd.experiments.stages.datasets import write_fit
 
     write_fit(block, inputs[0] if inputs else packaged_file(block), output)
 
 
 def backtest(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
     """Test forecasts of a user's file; the first input is its fit."""
-    from enkf_dmd.experiments.datasets import write_backtest
-    from enkf_dmd.experiments.plugins import packaged_file
+    from enkf_dmd.experiments.config.plugins import packaged_file
+    from enkf_dmd.experiments.stages.datasets import write_backtest
 
     write_backtest(block, inputs[1] if inputs[1:] else packaged_file(block), inputs[0], output)
 
 
 def render(inputs: Paths, output: Path, parameters: dict[str, Any]) -> None:
     """Run a notebook."""
-    from enkf_dmd.experiments.notebook import execute
+    from enkf_dmd.experiments.stages.notebook import execute
 
     execute(inputs[0], parameters, output)
 
 
 def index_page(inputs: Paths, output: Path, **settings: Any) -> None:
     """Write a page of figures and tables; the inputs are their captions."""
-    from enkf_dmd.experiments.index_page import write_index
+    from enkf_dmd.experiments.stages.index_page import write_index
 
     write_index(**settings, captions={path.stem: path for path in inputs}, path=output)
 

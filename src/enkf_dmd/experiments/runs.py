@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enkf_dmd.data.netcdf import described
-from enkf_dmd.numerics.arrays import Array
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.files.netcdf import described
 
 Block = Mapping[str, Any]  # a part of the config
 LARGE = 10_000  # values in one run's array, beyond which it is stored in single precision

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from enkf_dmd.experiments.figures.common import DATA, TRUTH, is_ours, line
 from enkf_dmd.experiments.runs import scored_times
-from enkf_dmd.experiments.saved import SavedExperiment
-from enkf_dmd.plots.style import COLOURS, band, literal, shared_legend, styled
+from enkf_dmd.experiments.scores.saved import SavedExperiment
+from enkf_dmd.views.style import COLOURS, band, literal, shared_legend, styled
 
 _SHOWN_TIMES = 4
 

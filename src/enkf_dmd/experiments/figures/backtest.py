@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from enkf_dmd.plots.style import COLOURS, SERIES, band, literal, shared_legend, styled
+from enkf_dmd.views.style import COLOURS, SERIES, band, literal, shared_legend, styled
 
 
 @styled

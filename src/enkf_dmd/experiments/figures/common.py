@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from enkf_dmd.experiments.saved import SavedExperiment
-from enkf_dmd.experiments.verdicts import spread
-from enkf_dmd.numerics.arrays import Array
-from enkf_dmd.plots.style import COLOURS
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.experiments.scores.saved import SavedExperiment
+from enkf_dmd.experiments.scores.verdicts import spread
+from enkf_dmd.views.style import COLOURS
 
 TRUTH: dict[str, Any] = {
     "color": COLOURS["truth"],

@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.experiments.figures.common import is_ours, marker
-from enkf_dmd.experiments.metrics import matched
-from enkf_dmd.experiments.saved import SavedExperiment
-from enkf_dmd.experiments.tables import fourier_parameters
-from enkf_dmd.numerics.arrays import Z95, Array
-from enkf_dmd.plots.style import SERIES, ellipse, literal, shared_legend, styled
+from enkf_dmd.experiments.scores.metrics import matched
+from enkf_dmd.experiments.scores.saved import SavedExperiment
+from enkf_dmd.experiments.scores.tables import fourier_parameters
+from enkf_dmd.views.style import SERIES, ellipse, literal, shared_legend, styled
 
 
 def _noisiest(run: SavedExperiment) -> int:

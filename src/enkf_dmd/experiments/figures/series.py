@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from enkf_dmd.experiments.figures.common import DATA, TRUTH, is_ours, line
-from enkf_dmd.experiments.fitting import make_estimator
-from enkf_dmd.experiments.metrics import positive_half
 from enkf_dmd.experiments.runs import seen_times
-from enkf_dmd.experiments.saved import SHOWN_SEED, SavedExperiment
-from enkf_dmd.plots.style import band, literal, shared_legend, styled
+from enkf_dmd.experiments.scores.metrics import positive_half
+from enkf_dmd.experiments.scores.saved import SHOWN_SEED, SavedExperiment
+from enkf_dmd.experiments.stages.fitting import make_estimator
+from enkf_dmd.views.style import band, literal, shared_legend, styled
 
 _MOST_SENSORS = 3
 
@@ -70,6 +70,8 @@ def delay_selection(run: SavedExperiment) -> Figure:
         if "delay_residuals" not in fit:
             continue
         settings = make_estimator("EnKFDMD", run.block["methods"][method]["settings"], 0).settings
+        if settings["delay"] is not None:  # given, so the rule had no say
+            continue
         colour, others = run.colour(method), run.runs(method)
         for seed, other in others.items():
             label = "other seeds" if seed != SHOWN_SEED else None

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.experiments.figures.common import against_level, label_levels, line, marker
-from enkf_dmd.experiments.saved import SavedExperiment
-from enkf_dmd.numerics.arrays import Array
-from enkf_dmd.plots.style import literal, shared_legend, styled
+from enkf_dmd.experiments.scores.saved import SavedExperiment
+from enkf_dmd.views.style import literal, shared_legend, styled
 
 Runs = Sequence[SavedExperiment]
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from enkf_dmd.experiments.figures.common import against_level, label_levels, line
-from enkf_dmd.experiments.saved import SavedExperiment
-from enkf_dmd.plots.style import literal, shared_legend, styled
+from enkf_dmd.experiments.scores.saved import SavedExperiment
+from enkf_dmd.views.style import literal, shared_legend, styled
 
 
 @styled

@@ -1,0 +1,1 @@
+"""What two models or more use: arrays, rates, noise, reduction and the models' protocol."""

@@ -1,0 +1,40 @@
+"""What an estimator asks of a model. Models see only arrays, and count time in steps."""
+
+from typing import Any, ClassVar, Protocol, Self
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.stored import Arrays, Stored
+
+
+class Model(Protocol):
+    """A fitted model. Values are in the data's units, on all the sensors."""
+
+    name: ClassVar[str]  # in a saved fit
+
+    def update(self, values: Array, steps: Array) -> list[str]:
+        """Take in (d, n) values, or raise before changing anything; return any doubts."""
+
+    def decompose(self) -> Decomposition:
+        """The present result."""
+
+    def predict(self, steps: Array, sensor: int | None = None) -> Array:
+        """The signal (d, n), or (1, n) on one sensor that has data."""
+
+    def predict_std(self, steps: Array, include_noise: bool, sensor: int | None = None) -> Array:
+        """The standard deviation of `predict`, or of a measurement about it."""
+
+    def history(self, steps: Array, smoothed: bool) -> tuple[Array, Array | None]:
+        """Rates (m, r) at the snapshots, and their (m, r, 2) standard errors if there are any."""
+
+    def store(self) -> Arrays:
+        """All that is needed to go on. The names are part of the file format."""
+
+    @classmethod
+    def restore(cls, stored: Stored, settings: Any) -> Self:
+        """Undo `store`; ``settings`` has the estimator's arguments as attributes."""
+
+
+def rows_of(sensor: int | None) -> slice:
+    """The rows that a `Model.predict` returns."""
+    return slice(None) if sensor is None else slice(sensor, sensor + 1)

@@ -1,0 +1,61 @@
+"""Noise levels of the sensors, from their residuals."""
+
+import numpy as np
+from scipy import special
+
+from enkf_dmd.core.arrays import Array, energy, interpolate_gaps
+from enkf_dmd.core.whiteness import FALSE_ALARM
+
+_LONE_SENSOR = 50  # squared standard errors: too far for chance, even among millions
+_OWN_LEVEL = 25  # the same: a sensor so far from the others is not one of their kind
+
+
+def relative_noise(squares: Array, freedom: Array, stuck: Array, real: bool) -> Array:
+    """Each sensor's noise level relative to a typical one; all ones unless they clearly differ.
+
+    Parameters
+    ----------
+    squares, freedom : (d,)
+        Residual sums of squares and their degrees of freedom.
+    stuck : (d,) bool
+        Sensors that never change, and so say nothing about noise.
+    real : bool
+        Complex residuals count twice.
+    """
+    usable = ~stuck & (freedom >= 2) & (squares > 0)
+    relative = np.ones(len(squares))
+    if usable.sum() < 2:
+        return relative
+    half = freedom[usable] / (2 if real else 1)
+    logs = np.log(squares[usable] / freedom[usable]) - special.digamma(half) + np.log(half)
+    scatter = special.polygamma(1, half)
+    centre = np.average(logs, weights=1 / scatter)
+    statistic = np.sum((logs - centre) ** 2 / scatter)
+    # One bad sensor hides among many.
+    none_far = np.all((logs - centre) ** 2 < _LONE_SENSOR * scatter)
+    if none_far and special.chdtrc(len(logs) - 1, statistic) > FALSE_ALARM:
+        return relative
+    # Empirical Bayes: a short series is pulled towards the others.
+    spread = max(np.var(logs, ddof=1) - scatter.mean(), 0.0)
+    spread = np.where((logs - centre) ** 2 > _OWN_LEVEL * scatter, np.inf, spread)
+    logs = logs - (logs - centre) * scatter / (scatter + spread)
+    relative[usable] = np.exp((logs - np.median(logs)) / 2)
+    return np.clip(relative, 1e-100, 1e100)
+
+
+def noise_floor(rows: Array) -> Array:
+    """Noise variance (d,) of ``rows`` (d, m), from the median of their periodograms.
+
+    It needs no model, only that the signal leaves most frequencies alone.
+    """
+    count = rows.shape[1]
+    taper = np.hanning(count + 2)[1:-1]
+    filled = interpolate_gaps(rows, np.arange(count))
+    power = np.abs(np.fft.fft((filled - filled.mean(axis=1, keepdims=True)) * taper)) ** 2
+    return np.median(power, axis=1) / (np.log(2) * energy(taper))
+
+
+def differ(old: Array, new: Array, tolerance: float) -> bool:
+    """Whether some sensor's weight has changed by more than ``tolerance``, in log terms."""
+    change = np.log(new / old)
+    return bool(np.abs(change - np.median(change)).max() > tolerance)

@@ -1,0 +1,97 @@
+"""The sensors of a `KalmanDMD` fit: which have data, their noise, and whether it stays so."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.blocks import SensorBlocks, spread
+from enkf_dmd.core.stored import Arrays, Stored
+
+NOT_WHITE = (
+    "the residuals are not white noise, so the model misses part of the signal and the error "
+    "bars are approximate"
+)
+NOT_CONVERGED = "the fit did not converge, so the rates and their error bars may be wrong"
+NO_MODE = "no mode stands out from the noise"
+WRONG_NOISE = "the residuals do not have the given noise level, so the error bars are unreliable"
+SURPRISED = (
+    "the new snapshots stray from the model by more than its noise; the dynamics may have "
+    "changed, so consider fitting again"
+)
+
+ALARM = 8  # standard errors of `Surprise`: a warning must not come by chance in a long stream
+_MEMORY = 25  # snapshots: long enough to average, short enough to warn soon
+_LARGEST_PULL = 8  # standard errors, so that one outlier does not look like new dynamics
+_LEAST_SCATTER = 0.08  # the noise level itself is known no better than this
+_WRONG_LEVEL, _WRONG_LEVEL_ERRORS = 0.4, 5  # a log ratio that spoils error bars, and its scatter
+
+
+def is_wrong_noise(measured: float, given: float, freedom: float) -> bool:
+    """Whether a variance that was ``measured`` with that ``freedom`` refutes the ``given`` one."""
+    return abs(np.log(measured / given)) > _WRONG_LEVEL + _WRONG_LEVEL_ERRORS / np.sqrt(freedom)
+
+
+@dataclass
+class Sensors:
+    """The map between the data and the whitened values that the filters see.
+
+    Attributes
+    ----------
+    active : (all sensors,) bool
+    units : (active sensors,)
+        Size of one whitened unit in each sensor's own unit.
+    """
+
+    active: Array
+    units: Array
+
+    def store(self) -> Arrays:
+        """What a saved fit holds of the sensors."""
+        return {"sensors_active": self.active, "sensors_units": self.units}
+
+    @classmethod
+    def restore(cls, stored: Stored) -> "Sensors":
+        """Undo `store`."""
+        return cls(active=stored["sensors_active"], units=stored["sensors_units"])
+
+    def whitened(self, blocks: SensorBlocks) -> Iterator[tuple[slice, Array]]:
+        """The blocks, with equal noise in all rows."""
+        weights = blocks.scale / self.units
+        equal = bool(np.all(weights == 1))
+        for rows, block in blocks:
+            yield rows, block if equal else block * weights[rows, None]
+
+    def unwhiten(self, values: Array) -> Array:
+        """Turn whitened (active, n) values, in place, into the data's units on all sensors."""
+        values *= self.units[:, None]
+        return spread(values, self.active)
+
+    def admit(self, values: Array) -> Array | None:
+        """Take on sensors whose first value is in (d,) ``values``; return which were known."""
+        if self.active.all():
+            return None
+        active = self.active | ~np.isnan(values)
+        known = self.active[active]
+        if known.all():
+            return None
+        units = np.full(len(known), np.median(self.units))
+        units[known] = self.units
+        self.active, self.units = active, units
+        return known
+
+
+@dataclass
+class Surprise:
+    """A running mean of squared innovations, which is one while the model holds."""
+
+    level: float = 1.0
+
+    def observe(self, squares: float, count: int) -> float:
+        """Add one snapshot's ``count`` scaled innovations; return the excess in standard errors."""
+        if not count:
+            return 0.0
+        ceiling = 1 + _LARGEST_PULL / np.sqrt(count)
+        self.level += (min(squares / count, ceiling) - self.level) / _MEMORY
+        return (self.level - 1) / max(np.sqrt(1 / (count * _MEMORY)), _LEAST_SCATTER)

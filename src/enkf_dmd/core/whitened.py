@@ -1,0 +1,88 @@
+"""The part of the model protocol that all of `KalmanDMD`'s models meet in the same way."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from enkf_dmd import progress
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.model import Model, rows_of
+from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.errors import DataError
+
+
+class WhitenedModel(Model, ABC):
+    """A model of the sensors that have data, each scaled by its noise."""
+
+    sensors: Sensors
+
+    @abstractmethod
+    def absorb(self, values: Array, time: float) -> list[str]:
+        """Take in one snapshot (d,), in the data's units; return any doubts."""
+
+    @abstractmethod
+    def signal(self, times: Array, rows: slice) -> Array:
+        """The whitened signal (rows of the active sensors, n)."""
+
+    @abstractmethod
+    def signal_variance(self, times: Array, rows: slice) -> Array:
+        """The variance of `signal`."""
+
+    @abstractmethod
+    def noise_variances(self) -> Array:
+        """What a measurement adds (active sensors,) to the whitened signal's variance."""
+
+    def update(self, values: Array, steps: Array) -> list[str]:
+        """See `Model`."""
+        pairs = progress.track(zip(values.T, steps.tolist(), strict=True), "updating", len(steps))
+        return [note for snapshot, step in pairs for note in self.absorb(snapshot, step)]
+
+    def _rows(self, sensor: int | None) -> slice:
+        return rows_of(None if sensor is None else int(self.sensors.active[:sensor].sum()))
+
+    def _in_units(self, values: Array, sensor: int | None) -> Array:
+        if sensor is None:
+            return self.sensors.unwhiten(values)
+        return values * self.sensors.units[self._rows(sensor)]
+
+    def predict(self, steps: Array, sensor: int | None = None) -> Array:
+        """See `Model`."""
+        return self._in_units(self.signal(steps, self._rows(sensor)), sensor)
+
+    def predict_std(self, steps: Array, include_noise: bool, sensor: int | None = None) -> Array:
+        """See `Model`."""
+        variance = self.signal_variance(steps, self._rows(sensor))
+        variance += include_noise * self.noise_variances()[self._rows(sensor), None]
+        return self._in_units(np.sqrt(variance, out=variance), sensor)
+
+    def noise_std(self) -> Array:
+        """Standard deviation (d,) of each sensor's noise."""
+        return self.sensors.unwhiten(np.sqrt(self.noise_variances())[:, None])[:, 0]
+
+    def drift_std(self) -> Array:
+        """How fast (r, 2) the slope of each growth rate and frequency wanders."""
+        return np.zeros((len(self.decompose().rates), 2))
+
+    def filtered(self, steps: Array) -> Array:
+        """Each snapshot (d, m) as it was estimated on arrival."""
+        raise DataError("filtered_data needs time_varying=True; see reconstructed_data")
+
+
+def full_spreads(spectrum: Spectrum, variances: Array) -> Array:
+    """Standard errors (..., r, 2) of every rate's parts, from packed (..., p) variances."""
+    spreads = spectrum.unpack(np.sqrt(variances))[..., spectrum.maps.owner]
+    return np.stack([spreads.real, spreads.imag], axis=-1)
+
+
+def history_at(
+    steps: Array, spectrum: Spectrum, track: tuple[Array, Array, Array], smoothed: bool
+) -> tuple[Array, Array]:
+    """A `Model.history` from a ``track`` of times (j,), rates (j, n) and variances (j, p)."""
+    times, rates, variances = track
+    # An empty snapshot takes the last estimate before it or, smoothed, one in between.
+    place = np.interp(steps + 1e-9, times, np.arange(len(times)))
+    before = place.astype(int)
+    after, share = np.minimum(before + 1, len(times) - 1), (place - before)[:, None] * smoothed
+    rates, variances = (v[before] + share * (v[after] - v[before]) for v in (rates, variances))
+    return spectrum.full(rates), full_spreads(spectrum, variances)

@@ -1,0 +1,1 @@
+"""The workflow's config: its schema, its defaults, and the names that it refers to."""

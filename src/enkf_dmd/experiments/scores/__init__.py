@@ -1,0 +1,1 @@
+"""How far fits are from the truth, and the verdicts and tables that follow."""

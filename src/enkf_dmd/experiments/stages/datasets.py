@@ -1,0 +1,109 @@
+"""A user's file in the workflow: fit it, and test forecasts of its held-out end."""
+
+import warnings
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enkf_dmd.core.arrays import Z95, Array
+from enkf_dmd.data.new_snapshots import new_snapshots
+from enkf_dmd.errors import DataError, FitWarning
+from enkf_dmd.estimators.base import Estimator
+from enkf_dmd.estimators.loading import build, load
+from enkf_dmd.experiments.runs import Block
+from enkf_dmd.experiments.stages import naive
+from enkf_dmd.files.netcdf import described, stamp, write_dataset
+from enkf_dmd.files.readers import ReadOptions, read
+from enkf_dmd.memory import require_memory
+from enkf_dmd.views.table import listed_modes
+
+
+def _read(block: Block, source: Path) -> Any:
+    names = [field.name for field in fields(ReadOptions)]
+    options = {name: block[name] for name in names if block.get(name) is not None}
+    texts: Block = {name: value if name == "dt" else str(value) for name, value in options.items()}
+    return read(source, ReadOptions(**texts), lambda note: print(f"note: {note}"))
+
+
+def _model(block: Block) -> Estimator[Any]:
+    return build(block["method"], block["rank"], block["noise"], block["time_varying"])
+
+
+def write_fit(block: Block, source: Path, path: Path) -> None:
+    """Fit the whole file, as ``enkf-dmd fit`` would."""
+    _model(block).fit(_read(block, source)).save(path)
+
+
+def _season(model: Estimator[Any], count: int) -> int:
+    """Steps in the strongest period that the record holds twice; 1 if there is none."""
+    periods = model.result.period[listed_modes(model._fitted)] / model.dt
+    return next((round(period) for period in periods if 2 <= period <= count / 2), 1)
+
+
+def _fold(
+    model: Estimator[Any],
+    simple: dict[str, Array],
+    later: Array,
+    times: Array,
+    whole: Estimator[Any],
+) -> xr.Dataset:
+    """Errors of the model and of ``simple`` forecasts on (d, n) values, labelled like ``whole``."""
+    layout, sensor = whole._fitted.layout, whole._fitted.traced_sensor
+    forecasts = np.array([model.forecast(times), *simple.values()])
+    spread = model.forecast(times, True)[1] if model.has_uncertainty else later.real * np.nan
+    errors = np.abs(forecasts - later)
+    known = np.isfinite(later) & np.isfinite(forecasts[0])
+    covered = np.sum(errors[0] <= Z95 * spread, axis=0) * (1.0 if model.has_uncertainty else np.nan)
+    squares = np.where(known, errors**2, 0).sum(axis=1)
+    units, where, table = layout.units, layout.describe_sensor(sensor), ("method", "time")
+    squared = units and f"({units})^2"
+    variables = {
+        "squared_error": described(table, squares, "squared error, summed over sensors", squared),
+        "count": described("time", known.sum(axis=0, dtype="i4"), "sensors with a value"),
+        "covered": described("time", covered, "values inside the 95% band"),
+        "forecast": described(table, forecasts[:, sensor].real, f"forecast: {where}", units),
+        "forecast_std": described("time", spread[sensor], "its standard deviation", units),
+        "measured": described("time", later[sensor].real, f"data: {where}", units),
+    }
+    names = np.array([type(model).__name__, *simple], object)
+    coords = {
+        "method": described("method", names, "forecasting method"),
+        "time": xr.Variable("time", times, {"long_name": "time"} | layout.axis.attributes),
+    }
+    return xr.Dataset(variables, coords)
+
+
+def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> None:
+    """Forecast the last ``folds`` stretches of ``horizon`` steps, each from the data before."""
+    whole = load(fit_path)
+    layout = whole._fitted.layout
+    require_memory(32.0 * layout.space.size * len(whole.times), "testing forecasts of this file")
+    values, times = new_snapshots(_read(block, source), None, layout)
+    times = np.array(whole._fitted.times) if times is None else times
+    folds, horizon = block["folds"], block["horizon"] or max(len(times) // (5 * block["folds"]), 1)
+    first, season = len(times) - folds * horizon, block["season"]
+    if first < 4:
+        raise DataError(
+            f"{folds} folds of horizon {horizon} leave too few of {len(times)} snapshots"
+        )
+
+    model = _model(block)
+    parts: list[xr.Dataset] = []
+    for start in range(first, len(times), horizon):
+        past, held = slice(start), slice(start, start + horizon)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            if parts and model.time_varying:
+                model.update(values[:, start - horizon : start], times[start - horizon : start])
+            else:
+                model.fit(values[:, past], times[past])
+        season = season or _season(model, start)
+        simple = naive.forecasts(
+            values[:, past], times[past], times[held], season, len(model.rates)
+        )
+        parts.append(_fold(model, simple, values[:, held], times[held], whole))
+    used = {**block, "horizon": horizon, "season": season}
+    write_dataset(stamp(xr.concat(parts, "time"), "backtest", used, None), path)

@@ -1,0 +1,179 @@
+"""The fit stage: one method on a batch of runs. It is given measurements, never the truth."""
+
+import inspect
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.estimators.base import Estimator
+from enkf_dmd.estimators.enkf import EnKFDMD
+from enkf_dmd.estimators.loading import ESTIMATORS
+from enkf_dmd.experiments.config.plugins import resolve
+from enkf_dmd.experiments.runs import LARGE, Block, collect, seen_times, stream, varied
+from enkf_dmd.experiments.stages.peers import PEER_PACKAGES, PEERS, Record
+from enkf_dmd.experiments.stages.synthetic import measurements
+from enkf_dmd.files.netcdf import described, stamp, write_dataset
+from enkf_dmd.models.enkf.delay import first_settled
+
+_FIELD, _HISTORY = ("sensor", "time"), ("time", "mode")
+_CATALOGUE = {
+    "failed": ((), "1 if the method raised an error"),
+    "warned": ((), "1 if the fit doubted itself"),
+    "seconds": ((), "processor time of the fit"),
+    "rates": (("mode",), "continuous-time eigenvalue"),
+    "rates_cov": (("mode", "part", "other_part"), "covariance of its real and imaginary part"),
+    "modes": (("sensor", "mode"), "unit-norm mode"),
+    "modes_std": (("sensor", "mode"), "standard error of the mode"),
+    "fitted": (_FIELD, "state by the final model, inside the record and past it"),
+    "fitted_std": (_FIELD, "standard error of that state"),
+    "filtered": (_FIELD, "state as estimated just after each snapshot"),
+    "expected": (_FIELD, "state as expected just before each snapshot"),
+    "local_rates": (_HISTORY, "local rate, smoothed if the method has a smoother"),
+    "local_rates_std": ((*_HISTORY, "part"), "standard error of its real and imaginary part"),
+    "filtered_rates": (_HISTORY, "rate as estimated just after each snapshot"),
+    "koopman_eigs": (_HISTORY, "eigenvalue of the operator from time zero"),
+    "delay": ((), "delay number in use"),
+    "rule_delay": ((), "delay number that the adaptive rule gives"),
+    "delay_residuals": (("stencil",), "residual of the delay rule"),
+}
+_SINGLE = {"f": np.float32, "c": np.complex64}
+
+
+def make_estimator(name: str, settings: Block, seed: int) -> Estimator[Any]:
+    """The estimator of a config; ``ExtendedDMD``'s dictionary is given there as ``powers``."""
+    kind, arguments = ESTIMATORS[name], dict(settings)
+    if name == "ExtendedDMD":
+        powers = arguments.pop("powers", [1])
+        arguments["dictionary"] = lambda state: np.vstack([state**power for power in powers])
+    if "seed" in inspect.signature(kind).parameters:
+        arguments.setdefault("seed", seed)
+    return kind(**arguments)
+
+
+def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str]) -> Record:
+    record: Record = {
+        "rates": model.rates,
+        "rates_cov": model.rates_cov,
+        "warned": bool(model.warnings),
+    }
+    if "modes" in wanted:
+        record |= {"modes": model.modes, "modes_std": model.modes_std}
+    if "states" in wanted:
+        record["fitted"] = model.forecast(times)
+        if model.has_uncertainty:
+            record["fitted_std"] = model.forecast(times, True, include_noise=False)[1]
+        if model.time_varying or isinstance(model, EnKFDMD):
+            record["filtered"] = model.filtered_data
+    if "history" in wanted:
+        record["local_rates"], record["local_rates_std"] = model.rate_history(return_std=True)
+        record["filtered_rates"] = model.rate_history(smoothed=False)
+        record["koopman_eigs"] = model.koopman_eigs()
+    if isinstance(model, EnKFDMD):
+        record |= {"delay": model.chosen_delay, "delay_residuals": model.delay_residuals}
+        record["rule_delay"] = first_settled(model.delay_residuals, model.delay_threshold)
+        record["expected"] = model.expected_data if "states" in wanted else None
+    return record
+
+
+def _by_function(name: str, settings: Block, seed: int, data: Array, times: Array) -> Record:
+    """The record of a peer, or of a user's function."""
+    np.random.seed(seed)  # noqa: NPY002  the peers draw from NumPy's global stream
+    found = resolve(name, PEERS)(data, times, **settings)
+    known = {*_CATALOGUE, "predict"}
+    if not isinstance(found, Mapping) or not found or not set(found) <= known:
+        raise TypeError(f"{name} must return a dictionary with some of {', '.join(sorted(known))}")
+    return {key: value if key == "predict" else np.asarray(value) for key, value in found.items()}
+
+
+def _fit_once(method: Block, settings: Block, seed: int, data: Array, times: Array) -> Record:
+    """Fit ``data``, which covers the first of ``times``, and evaluate at all of them."""
+    name, wanted = method["estimator"], method["record"]
+    seen, started = times[: data.shape[1]], time.process_time()
+    if name in ESTIMATORS:
+        first = method["stream_after"] or len(seen)
+        model = make_estimator(name, settings, seed).fit(data[:, :first], seen[:first])
+        if first < len(seen):
+            model.update(data[:, first:], seen[first:])
+        model.result  # noqa: B018  error bars are computed on first use, and count as fitting
+        seconds = time.process_time() - started
+        record = _describe(model, times, wanted)
+    else:
+        record = _by_function(name, settings, seed, data, seen)
+        seconds = time.process_time() - started
+        if "states" in wanted and "predict" in record:
+            record["fitted"] = np.atleast_2d(record["predict"](times))
+    if not np.isfinite(record.get("rates", 0)).all():
+        raise ValueError("the rates are not finite")
+    for key, (dims, _) in _CATALOGUE.items():  # a filter stops at the last snapshot that it saw
+        if "time" in dims and record.get(key) is not None:
+            widths = np.zeros((len(dims), 2), int)
+            widths[dims.index("time"), 1] = len(times) - record[key].shape[dims.index("time")]
+            record[key] = np.pad(record[key], widths, constant_values=np.nan)
+    return record | ({"seconds": seconds} if "seconds" in wanted else {})
+
+
+def _counting_failure(fit: Callable[[], Record], run: str) -> Record:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            record = fit()
+    except (ArithmeticError, AssertionError, RuntimeError, ValueError) as error:
+        print(f"{run} failed: {type(error).__name__}: {error}")
+        return {"failed": True}
+    return {
+        key: value.astype(_SINGLE[value.dtype.kind]) if np.size(value) > LARGE else value
+        for key, value in record.items()
+        if key != "predict"
+    } | {"failed": False}
+
+
+def _require_peer(name: str) -> None:
+    package = name.partition("_")[0]
+    try:
+        if package in PEER_PACKAGES:
+            import_module(package)
+    except ImportError as error:
+        raise ImportError(f"{name} needs {package}: pip install '.[peers]'") from error
+
+
+def write_fits(
+    name: str, method: Block, batch: int, master_seed: int, source: Path, path: Path
+) -> None:
+    """Fit every ``batches``-th run of the noisy file, or the one state of a noise-free file."""
+    if method["estimator"] in PEERS:
+        _require_peer(method["estimator"])
+    runs = [(level, seed) for level in method["levels"] for seed in range(method["seeds"])]
+    runs, records = runs[batch :: method["batches"]], []
+    with xr.open_dataset(source, cache=False) as file:
+        times = file["time"].values
+        seen = seen_times(times, method["fit_until"])
+        for level, seed in runs:
+            clean = method["noise_free"]
+            data = file["state"][0].values if clean else measurements(file, level, seed)
+            settings = method["settings"] | varied(method["vary"], "setting", level)
+            if method["known_noise"] and not clean and file["noise_std"][level, seed]:
+                settings["noise"] = float(file["noise_std"][level, seed])
+            # All methods get the same seed, and so the same random compression.
+            own_seed = int(stream(master_seed, name, "estimator", seed).integers(2**31))
+            fit = partial(_fit_once, method, settings, own_seed, data[:, seen], times)
+            records.append(_counting_failure(fit, f"level {level}, seed {seed}"))
+    dataset = collect(records, "run", _CATALOGUE)
+    if "seconds" in dataset:
+        dataset["seconds"].attrs["units"] = "s"
+    levels, seeds = np.array(runs, "i4").T
+    dataset.coords.update(
+        {
+            "time": described("time", times, "time"),
+            "level": described("run", levels, "number of the level"),
+            "seed": described("run", seeds, "number of the seed"),
+        }
+    )
+    write_dataset(stamp(dataset, "fits", dict(method), master_seed), path)

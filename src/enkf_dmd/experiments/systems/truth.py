@@ -1,0 +1,43 @@
+"""What a simulator returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A simulated system.
+
+    Attributes
+    ----------
+    times : (m,)
+    state : (d, m)
+    noise_scale : float
+        Turns the configured noise level into a sensor's standard deviation.
+    rates : (r,) complex, optional
+        If they are constant.
+    contributions : (d, r) complex, optional
+        Mode times amplitude at time zero, if the rates are constant.
+    local_rates, koopman_eigs : (m, r) complex, optional
+        If the rates drift.
+    grid : tuple of int
+        The shape of a snapshot, if it is a map.
+    """
+
+    times: Array
+    state: Array
+    noise_scale: float = 1.0
+    rates: Array | None = None
+    contributions: Array | None = None
+    local_rates: Array | None = None
+    koopman_eigs: Array | None = None
+    grid: tuple[int, ...] = ()
+
+
+def sample_times(dt: float, t_end: float, jitter: float = 0.0) -> Array:
+    """Each time but the first is moved, irregularly, by up to ``jitter`` of a step."""
+    steps = np.arange(round(t_end / dt) + 1.0)
+    return dt * (steps + jitter * np.sin(steps**2))

@@ -1,0 +1,109 @@
+"""A model with the labels and the clock of its data: what views and files are made from."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.model import Model
+from enkf_dmd.core.result import Decomposition
+from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.errors import DataError
+
+AnyModel = TypeVar("AnyModel", bound=Model, covariant=True)
+
+_RECENT = 4  # times that a fit without history still keeps, to continue its calendar
+
+
+@dataclass(kw_only=True)
+class Fitted(Generic[AnyModel]):
+    """Times are numbers on the layout's axis.
+
+    Attributes
+    ----------
+    estimator, settings : str, dict
+        The public class that made it, and that class's arguments.
+    real : bool
+        Whether the data are.
+    traced_sensor, trace : int, list
+        One sensor and its values, for plots.
+    notes : list of str
+        Every reason found so far to doubt the fit.
+    """
+
+    estimator: str
+    settings: dict[str, Any]
+    model: AnyModel
+    layout: Layout
+    clock: Clock
+    real: bool
+    traced_sensor: int
+    times: list[float] = field(default_factory=list)
+    trace: list[complex] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _result: Decomposition | None = field(default=None, init=False, repr=False)
+
+    @property
+    def time_varying(self) -> bool:
+        """Whether the rates drift."""
+        return bool(self.settings.get("time_varying"))
+
+    @property
+    def keep_history(self) -> bool:
+        """Whether results about the past are available."""
+        return bool(self.settings.get("keep_history", True))
+
+    @property
+    def has_uncertainty(self) -> bool:
+        """Whether the model gives error bars."""
+        return self.result.rates_cov is not None
+
+    @property
+    def result(self) -> Decomposition:
+        """The model's result, in the data's unit of time."""
+        if self._result is None:
+            found, clock = self.model.decompose(), self.clock
+            self._result = replace(
+                found,
+                rates=found.rates / clock.step,
+                rates_cov=None if found.rates_cov is None else found.rates_cov / clock.step**2,
+                reference_time=clock.origin + found.reference_time * clock.step,
+            )
+        return self._result
+
+    def advance(self, times: Array, traced: Array, notes: list[str]) -> list[str]:
+        """Record (n,) snapshots that the model has taken in; return the notes that are new."""
+        self._result = None
+        self.times.extend(times.tolist())
+        self.trace.extend(traced.tolist())
+        if not self.keep_history:
+            del self.times[:-_RECENT], self.trace[:-_RECENT]
+        fresh = [note for note in dict.fromkeys(notes) if note not in self.notes]
+        self.notes.extend(fresh)
+        return fresh
+
+    def following(self, count: int) -> Array:
+        """The next (count,) times."""
+        recent = np.array(self.times[-_RECENT:])
+        return self.layout.axis.following(recent, self.clock.median_step, count)
+
+    def past_times(self) -> Array:
+        """The (m,) times of all snapshots so far."""
+        if not self.keep_history:
+            raise DataError("this model keeps no history; fit it with keep_history=True")
+        return np.array(self.times)
+
+    def past_steps(self) -> Array:
+        """`past_times`, in the model's steps."""
+        return self.clock.steps(self.past_times())
+
+    def on_record(self, values: Array) -> Any:
+        """Label (d, m) values at the snapshots as the data were."""
+        return self.layout.wrap_snapshots(values, self.past_times())
+
+    def rate_history(self, smoothed: bool) -> tuple[Array, Array | None]:
+        """Rates (m, r) at the snapshots, and their (m, r, 2) standard errors if there are any."""
+        rates, spread = self.model.history(self.past_steps(), smoothed)
+        return rates / self.clock.step, None if spread is None else spread / self.clock.step

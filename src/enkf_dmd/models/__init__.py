@@ -1,0 +1,1 @@
+"""One folder for each model: its arithmetic, its fit, its state and what it stores."""

@@ -1,0 +1,1 @@
+"""Rates and modes that drift, followed by an extended Kalman filter."""

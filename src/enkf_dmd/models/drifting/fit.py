@@ -1,0 +1,131 @@
+"""Fit drifting rates: reduce and weigh the sensors, tune the filter and judge the result."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, adjoint, energy
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.noise import differ, noise_floor, relative_noise
+from enkf_dmd.core.reduction import Reduction, as_real, measurements, reduce
+from enkf_dmd.core.sensors import (
+    NO_MODE,
+    NOT_CONVERGED,
+    NOT_WHITE,
+    WRONG_NOISE,
+    Sensors,
+    is_wrong_noise,
+)
+from enkf_dmd.core.whiteness import is_white
+from enkf_dmd.errors import DataError
+from enkf_dmd.models.drifting.filter import Observations
+from enkf_dmd.models.drifting.model import DriftingModel, History, signal_of
+from enkf_dmd.models.drifting.smoother import Smoothing, smooth
+from enkf_dmd.models.drifting.tuning import MAX_AUTOMATIC_RANK, Known, tune
+from enkf_dmd.models.steady import Problem
+
+_ROUNDS = 4  # of weighing the sensors; each tunes the filter again
+_ROUGH_WEIGHTS = np.log(2)  # a periodogram's floor is no surer than this
+_SAME_WEIGHTS = 0.15  # a smaller change is not worth another tuning
+_MOST_LEVERAGE = 0.9  # leaves freedom to a sensor that the smoother follows closely
+
+
+def _views(reduction: Reduction, times: Array) -> tuple[Problem, Observations]:
+    """The reduced snapshots, for the search of starts and for the filter."""
+    sensors, width = reduction.loadings.shape
+    observed = None
+    if sensors == width and len(reduction.information) > 1:
+        observed = reduction.information.diagonal(axis1=1, axis2=2).real.T.copy()
+    rows = reduction.sums.T if sensors == width else reduction.coordinates()
+    values, sensing = measurements(reduction.information, reduction.sums)
+    # A loading that is partly noise has picked up extra noise from the very same data.
+    trust = np.sqrt(reduction.reliability)
+    values, sensing = as_real(values * trust, sensing * trust[:, None])
+    sensing = np.broadcast_to(sensing, (len(times), *sensing.shape[1:]))
+    observations = Observations(times, values, sensing, np.ones(len(times)))
+    return Problem(times, rows, observed, width), observations
+
+
+def _residuals(
+    blocks: SensorBlocks, sensors: Sensors, lift: Array, signal: Array, leverage: Array
+) -> tuple[Array, Array]:
+    """Each sensor's residual sum of squares, and its degrees of freedom."""
+    squares = np.concatenate(
+        [
+            energy(np.nan_to_num(block - lift[rows] @ signal), axis=1)
+            for rows, block in sensors.whitened(blocks)
+        ]
+    )
+    used = np.einsum("ik,ik->i", lift @ leverage, lift.conj()).real
+    fitted = lift.shape[1] * (lift.shape[0] > lift.shape[1])
+    return squares, np.maximum(blocks.counts * (1 - np.minimum(used, _MOST_LEVERAGE)) - fitted, 0)
+
+
+def _leverage(smoothing: Smoothing, width: int, variance: float) -> Array:
+    covariance = smoothing.smoothed.signal_covariances.mean(axis=0) / variance
+    return covariance[:width, :width] + (
+        covariance[width:, width:] if len(covariance) > width else 0
+    )
+
+
+def fit_drifting(
+    blocks: SensorBlocks, rank: int | None, noise: Array | None, known: Known, keep_history: bool
+) -> tuple[DriftingModel, list[str]]:
+    """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known."""
+    if noise is None:
+        # Unweighted, a mode's random walk would take on the noise of the worst sensor.
+        floors = np.concatenate([noise_floor(block) for _, block in blocks])
+        relative = relative_noise(
+            floors * blocks.counts, blocks.counts / 6, blocks.stuck, real=True
+        )
+        if not differ(relative, np.ones(1), _ROUGH_WEIGHTS):
+            relative = np.ones(len(floors))
+    else:
+        relative = noise / np.median(noise)
+        known = replace(known, variance=float(np.median(noise) / blocks.scale) ** 2)
+    sensors = Sensors(blocks.active, blocks.scale * relative)
+    most = max(rank + 2, 6) if rank else MAX_AUTOMATIC_RANK
+    for attempt in range(_ROUNDS):
+        whitened = partial(sensors.whitened, blocks)
+        reduction = reduce(whitened, blocks.shape, blocks.times, blocks.has_gaps, most)
+        problem, observations = _views(reduction, blocks.times)
+        best = tune(problem, observations, rank, known)
+        if not np.isfinite(best.score):
+            raise DataError("the time-varying filter diverged from every start; try a lower rank")
+        model, lift = best.model, reduction.loadings * reduction.reliability
+        smoothing = smooth(model, best.start, observations)
+        signal = signal_of(model, smoothing.smoothed.means)
+        leverage = _leverage(smoothing, len(signal), model.variance)
+        squares, freedom = _residuals(blocks, sensors, lift, signal, leverage)
+        if noise is not None or attempt == _ROUNDS - 1 or model.variance <= best.least_variance:
+            break
+        own_squares = squares * (sensors.units / blocks.scale) ** 2
+        better = blocks.scale * relative_noise(own_squares, freedom, blocks.stuck, blocks.real)
+        if not differ(sensors.units, better, _SAME_WEIGHTS):
+            break
+        sensors = Sensors(blocks.active, better)
+
+    reduced = lift.shape[0] > lift.shape[1]
+    measured = max(squares.sum() / max(freedom.sum(), 0.5), best.least_variance)
+    state = DriftingModel(
+        sensors=sensors,
+        model=model,
+        belief=smoothing.last,
+        lift=lift.astype(signal.dtype),
+        lift_gram=problem.rows @ adjoint(problem.rows) if reduced else None,
+        noise_variance=measured if reduced and noise is None else model.variance,
+        span=float(blocks.times[-1] - blocks.times[0]),
+        past=History(best.start, *map(list, observations)) if keep_history else None,
+    )
+    state.remember(smoothing)
+    innovations = smoothing.innovations
+    clean = model.variance <= best.least_variance
+    doubts = {
+        NO_MODE: not model.spectrum.rank,
+        NOT_CONVERGED: not clean and not best.settled,
+        NOT_WHITE: not clean and not is_white(innovations, len(innovations), problem.length),
+        WRONG_NOISE: noise is not None
+        and is_wrong_noise(measured, model.variance, freedom.sum() + 1),
+    }
+    return state, [doubt for doubt, applies in doubts.items() if applies]

@@ -1,0 +1,273 @@
+"""A fitted model of constant rates: streaming, forecasts, uncertainty and what it stores."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, bounded_exp, solve_gram
+from enkf_dmd.core.blocks import spread
+from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
+from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
+from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.core.stored import Arrays, Stored, as_list
+from enkf_dmd.core.whitened import WhitenedModel, history_at
+from enkf_dmd.models.steady.curvature import Curvature, rate_covariance
+from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
+
+UNKNOWN_RATE = np.pi**2 / 3  # variance of a rate that could be anything the sampling allows
+_FILTER_PRIOR = 0.1**2  # variance, a step, of the rates before any snapshot
+_FULL_MISFIT_LEAD = 1 / 8  # of the record: about the mean lead of the held-out forecast
+
+
+@dataclass
+class Opening:
+    """The fitted record in a few rows (NaN in gaps), and the rates found on it."""
+
+    times: Array
+    rows: Array
+    rates: Array
+
+
+@dataclass(kw_only=True)
+class SteadyModel(WhitenedModel):
+    """Time is in steps, and values are whitened.
+
+    Attributes
+    ----------
+    given_variance : float or None
+        Of the noise, if the user gave it; else it is ``squares / freedom``.
+    mode_inflation, rate_inflation : (n,)
+        Widen the variances of each mode and its rate where the residuals are correlated.
+    forecast_inflation : float
+        The error of a held-out forecast, in noise variances, if the residuals are not white.
+    doubtful : (n,) bool
+        Modes that noise could explain. Their rates are unknown, and updates leave them.
+    """
+
+    name = "steady"
+
+    sensors: Sensors
+    moments: Moments
+    given_variance: float | None
+    squares: float
+    freedom: float
+    mode_inflation: Array
+    rate_inflation: Array
+    forecast_inflation: float
+    doubtful: Array
+    last_time: float
+    opening: Opening | None
+    surprise: Surprise = field(default_factory=Surprise)
+    later_times: list[float] = field(default_factory=list)
+    later_rates: list[Array] = field(default_factory=list)
+    later_variances: list[Array] = field(default_factory=list)
+
+    @property
+    def variance(self) -> float:
+        """Of the whitened noise."""
+        return self.given_variance or self.squares / self.freedom
+
+    def noise_variances(self) -> Array:
+        """See `WhitenedModel`."""
+        return np.full(len(self.sensors.units), self.variance)
+
+    def absorb(self, values: Array, time: float) -> list[str]:
+        """See `WhitenedModel`."""
+        if (known := self.sensors.admit(values)) is not None:
+            self.moments.add_sensors(known)
+        values = values[self.sensors.active] / self.sensors.units
+        self.last_time, excess = time, 0.0
+        count = int(np.sum(values == values))
+        if count:
+            squares = float(np.nansum(np.abs(self.moments.absorb(values, time)) ** 2))
+            excess = self.surprise.observe(squares / self.variance, count)
+            self.squares += squares
+            self.freedom += count
+            local = self.moments.refine(self.variance, self.doubtful)
+            if self.opening is not None:
+                self.later_times.append(time)
+                self.later_rates.append(self.moments.spectrum.rates)
+                self.later_variances.append(self._covariance(local).diagonal().copy())
+        return [SURPRISED] if excess > ALARM else []
+
+    def _covariance(self, local: Curvature | None = None) -> Array:
+        """Of the packed rates (p, p), as far as the cost's curvature tells."""
+        spectrum = self.moments.spectrum
+        if not spectrum.rank:
+            return np.zeros((0, 0))
+        covariance = rate_covariance(
+            local or self.moments.curvature(), self.variance, spectrum.real
+        )
+        factor = np.sqrt(self.rate_inflation[spectrum.maps.packed_owner])
+        factor /= np.maximum(1, factor * np.sqrt(covariance.diagonal() / UNKNOWN_RATE))
+        return covariance * np.outer(factor, factor)
+
+    def _reported(self, covariance: Array) -> Array:
+        """A peak of noise is sharp too, so curvature says nothing about a doubtful mode."""
+        doubtful = self.doubtful[self.moments.spectrum.maps.packed_owner]
+        return covariance * np.outer(~doubtful, ~doubtful) + np.diag(doubtful * UNKNOWN_RATE)
+
+    def decompose(self) -> Decomposition:
+        """The present result."""
+        moments, spectrum = self.moments, self.moments.spectrum
+        maps, rank, covariance = spectrum.maps, spectrum.rank, self._covariance()
+        rates, anchors = spectrum.full(spectrum.rates), moments.anchors[maps.owner]
+        modes = np.empty((len(moments.cross), rank), complex)
+        for part in moments.parts():
+            modes[part] = moments.coefficients(part) @ maps.to_modal.T
+        modes *= self.sensors.units[:, None]
+        modes, sizes = normalise(modes)
+        modes *= np.exp(-1j * rates.imag * anchors)
+        modes = spread(modes, self.sensors.active)
+
+        variance = self.variance * self.mode_inflation[maps.owner]
+        errors = moments.variance_of(maps.to_modal, None, variance, covariance)
+        errors = self.sensors.unwhiten(np.sqrt(errors, out=errors))
+        errors /= np.where(sizes > 0, sizes, 1)
+        share = steady_shares(rates, sizes, anchors, self.last_time)
+        along = np.array(
+            [
+                np.nansum(np.abs(mode * error) ** 2)
+                for mode, error in zip(modes.T, errors.T, strict=True)
+            ]
+        )
+        along *= (self.rate_inflation / self.mode_inflation / (1 + spectrum.oscillates))[maps.owner]
+        return Decomposition(
+            rates,
+            modes,
+            sizes * bounded_exp(-rates.real * anchors),
+            0.0,
+            share,
+            spectrum.full_covariance(self._reported(covariance)),
+            errors,
+            share_errors(rates, share, along),
+        )
+
+    def signal(self, times: Array, rows: slice) -> Array:
+        """The whitened signal (active sensors or ``rows`` of them, n)."""
+        moments = self.moments.of_sensors(rows)
+        basis = moments.spectrum.basis(times, moments.anchors)
+        values = np.empty((len(moments.cross), len(times)), basis.dtype)
+        for part in moments.parts():
+            values[part] = moments.coefficients(part) @ basis.T
+        return values
+
+    def signal_variance(self, times: Array, rows: slice) -> Array:
+        """The variance (active, n) of `signal`."""
+        moments, rank = self.moments.of_sensors(rows), self.moments.spectrum.rank
+        columns = regressors(moments.spectrum, moments.anchors, times)
+        if not rank:
+            return np.zeros((len(moments.cross), len(times)))
+        # One factor for all modes: the errors of close modes cancel, and must go on doing so.
+        covariance = rate_covariance(self.moments.curvature(), self.variance, moments.spectrum.real)
+        basis, timed = columns[:, :rank], columns[:, rank : 2 * rank]
+        variance = self.variance * self.mode_inflation.mean()
+        result = moments.variance_of(
+            basis, timed, variance, covariance * self.rate_inflation.mean()
+        )
+        lead = np.maximum(times - self.last_time, -times) / self.last_time
+        result += (
+            (self.forecast_inflation - 1) * self.variance * np.clip(lead / _FULL_MISFIT_LEAD, 0, 2)
+        )
+        return result
+
+    def _replay(self, opening: Opening) -> tuple[list[Array], list[Array]]:
+        """The filter over the fitted record, linearised about the rates found on all of it."""
+        spectrum = self.moments.spectrum.with_rates(opening.rates)
+        width, dtype = 3 * spectrum.rank, opening.rows.dtype
+        moments = Moments(
+            spectrum,
+            central_anchors(spectrum, opening.times),
+            np.zeros((1, width, width), dtype),
+            np.zeros((len(opening.rows), width), dtype),
+        )
+        variance = self.variance / (1 if spectrum.real else 2)
+        identity = np.eye(spectrum.size)
+        rates, variances = [], []
+        for index, (values, time) in enumerate(zip(opening.rows.T, opening.times, strict=True)):
+            moments.absorb(values, time)
+            step, inverse = np.zeros(spectrum.size), identity * _FILTER_PRIOR / variance
+            if index > 2 * spectrum.rank:
+                local = moments.curvature()
+                inverse = solve_gram(
+                    local.gauss_newton + identity * variance / _FILTER_PRIOR, identity
+                )
+                step = inverse @ local.descent
+            rates.append(spectrum.rates + spectrum.unpack(step) * ~self.doubtful)
+            variances.append(
+                variance
+                * np.abs(inverse.diagonal())
+                * self.rate_inflation[spectrum.maps.packed_owner]
+            )
+        return rates, variances
+
+    def history(self, steps: Array, smoothed: bool) -> tuple[Array, Array]:
+        """See `Model`."""
+        spectrum = self.moments.spectrum
+        if smoothed or self.opening is None or not spectrum.rank:
+            times, rates, variances = [0.0], [spectrum.rates], [self._covariance().diagonal()]
+        else:
+            rates, variances = self._replay(self.opening)
+            times = [*self.opening.times, *self.later_times]
+            rates, variances = rates + self.later_rates, variances + self.later_variances
+        doubtful = self.doubtful[spectrum.maps.packed_owner]
+        track = np.array(times), np.array(rates), np.where(doubtful, UNKNOWN_RATE, variances)
+        return history_at(steps, spectrum, track, smoothed)
+
+    def store(self) -> Arrays:
+        """See `Model`."""
+        moments, opening = self.moments, self.opening
+        return {
+            **self.sensors.store(),
+            **moments.spectrum.store("moments_spectrum"),
+            "moments_anchors": moments.anchors,
+            "moments_gram": moments.gram,
+            "moments_cross": moments.cross,
+            "given_variance": self.given_variance,
+            "squares": self.squares,
+            "freedom": self.freedom,
+            "mode_inflation": self.mode_inflation,
+            "rate_inflation": self.rate_inflation,
+            "forecast_inflation": self.forecast_inflation,
+            "doubtful": self.doubtful,
+            "last_time": self.last_time,
+            "surprise_level": self.surprise.level,
+            "opening_times": opening and opening.times,
+            "opening_rows": opening and opening.rows,
+            "opening_rates": opening and opening.rates,
+            "later_times": self.later_times,
+            "later_rates": self.later_rates,
+            "later_variances": self.later_variances,
+        }
+
+    @classmethod
+    def restore(cls, stored: Stored, settings: Any) -> Self:
+        """See `Model`."""
+        opening = None
+        if "opening_times" in stored:
+            opening = Opening(
+                stored["opening_times"], stored["opening_rows"], stored["opening_rates"]
+            )
+        return cls(
+            sensors=Sensors.restore(stored),
+            moments=Moments(
+                spectrum=Spectrum.restore(stored, "moments_spectrum"),
+                anchors=stored["moments_anchors"],
+                gram=stored["moments_gram"],
+                cross=stored["moments_cross"],
+            ),
+            given_variance=float(stored.get("given_variance", 0)) or None,
+            squares=float(stored["squares"]),
+            freedom=float(stored["freedom"]),
+            mode_inflation=stored["mode_inflation"],
+            rate_inflation=stored["rate_inflation"],
+            forecast_inflation=float(stored["forecast_inflation"]),
+            doubtful=stored["doubtful"],
+            last_time=float(stored["last_time"]),
+            opening=opening,
+            surprise=Surprise(float(stored["surprise_level"])),
+            later_times=as_list(stored["later_times"]),
+            later_rates=as_list(stored["later_rates"]),
+            later_variances=as_list(stored["later_variances"]),
+        )

@@ -1,0 +1,183 @@
+"""The global search for constant rates, and the choice of the rank."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from enkf_dmd import progress
+from enkf_dmd.core.arrays import masked_gram
+from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.models.steady.residuals import (
+    beats_background,
+    beats_white_noise,
+    chance_gain,
+    mode_gains,
+    stands_out,
+)
+from enkf_dmd.models.steady.starts import DelaySubspace, best_real_rate, oscillation_peaks
+from enkf_dmd.models.steady.varpro import Fit, Problem, polish, project
+
+MAX_AUTOMATIC_RANK = 40  # each rank is searched in turn, and the time grows steeply
+_SEARCH_ROWS = 64  # principal components that hold all that a search can find
+_PATIENCE = 8  # ranks to look past the last one accepted, while the cost still falls fast
+_GRACE = 3  # and past the last one that beats white noise: a pair, and one more
+_NEAR_MISS = 0.9  # of a significant gain: an unpolished peak this high may pass when polished
+_SWAP_TRIES = 3  # peaks, and modes to split: beyond the strongest few they are noise
+_SWAP_ROUNDS = 4  # each mends one lost mode, and more are seldom lost
+_SAME_MINIMUM = 0.5  # noise variances: a smaller gain is that of further polishing
+_HARDLY_TURNS = 0.5  # radians over the record: a pair that two real rates could imitate
+_SPLIT = 0.3  # e-foldings over the record: enough to start those two apart
+
+
+def _merit(fit: Fit) -> float:
+    return fit.cost + fit.prior_cost
+
+
+def _best(fits: list[Fit]) -> Fit:
+    return min(fits, key=_merit)
+
+
+def _gains(fit: Fit) -> np.ndarray:
+    return mode_gains(fit.spectrum, masked_gram(fit.basis, fit.problem.observed), fit.coefficients)
+
+
+def _with_oscillation(fit: Fit, tries: int) -> list[Fit]:
+    peaks = oscillation_peaks(fit, tries)
+    return [polish(fit.problem, fit.spectrum.add(rate, True)) for rate in peaks]
+
+
+def _with_real_mode(fit: Fit) -> Fit:
+    return polish(fit.problem, fit.spectrum.add(best_real_rate(fit), False))
+
+
+def _nothing_left(fit: Fit) -> bool:
+    """Whether every mode stands out from the noise, and no further one would."""
+    if fit.exact:
+        return True
+    if not stands_out(fit, _gains(fit)).all():
+        return False
+    problem = fit.problem
+    richer = project(problem, fit.spectrum.add(oscillation_peaks(fit, 1)[0], True))
+    columns = richer.spectrum.rank - fit.spectrum.rank
+    usual = columns * problem.sensors * richer.variance  # what any columns gain from noise
+    chance = chance_gain(richer, columns, problem.sensors, first=False)
+    return fit.cost - richer.cost < usual + _NEAR_MISS * (chance - usual)
+
+
+def _ladder(problem: Problem, subspace: DelaySubspace, top: int) -> Iterator[Fit]:
+    """Yield the best fit found for each rank from 1 to ``top``."""
+    fits = [project(problem, Spectrum.empty(problem.real))]
+    for rank in progress.track(range(1, top + 1), "trying ranks", top):
+        trials = [_with_real_mode(fits[-1])] if problem.real else []
+        below = rank - (2 if problem.real else 1)
+        if below >= 0:
+            trials += _with_oscillation(fits[below], 1)
+        if (start := subspace.estimate(rank)) is not None:
+            trials.append(polish(problem, start))
+        fits.append(_best(trials))
+        yield fits[-1]
+
+
+def _exchanges(fit: Fit) -> list[Fit]:
+    """Fits of the same rank in which the weakest modes have made way for others."""
+    spectrum, problem = fit.spectrum, fit.problem
+    order = np.argsort(_gains(fit))
+    waves, singles = order[spectrum.oscillates[order]], order[~spectrum.oscillates[order]]
+    removals = [waves[:1]] * (len(waves) > 0) + [singles[:2]] * (len(singles) > 1)
+    bin_width = np.pi / (problem.times[-1] - problem.times[0])
+    trials = []
+    for removed in removals:
+        rest = polish(problem, spectrum.select(np.setdiff1d(order, removed)))
+        trials += _with_oscillation(rest, _SWAP_TRIES)
+        if problem.real:
+            trials.append(_with_real_mode(_with_real_mode(rest)))
+        # Two close frequencies pass for one mode and leave no clear peak behind.
+        strongest = [j for j in np.argsort(-_gains(rest)) if rest.spectrum.oscillates[j]]
+        for mode in strongest[:_SWAP_TRIES]:
+            rates = rest.spectrum.rates.copy()
+            rates[mode] -= 0.5j * bin_width
+            split = rest.spectrum.with_rates(rates).add(rates[mode] + 1j * bin_width, True)
+            trials.append(polish(problem, split))
+    return trials
+
+
+def _improve(fit: Fit) -> Fit:
+    for _ in range(_SWAP_ROUNDS):
+        if not fit.spectrum.rank or _nothing_left(fit):
+            break
+        best = _best([fit, *_exchanges(fit)])
+        gain, fit = _merit(fit) - _merit(best), best
+        if gain < _SAME_MINIMUM * fit.variance:
+            break
+    return fit
+
+
+def _unpaired(fit: Fit) -> Fit:
+    """Try two real rates for a pair that hardly turns, as no descent crosses between the two."""
+    spectrum, span = fit.spectrum, fit.problem.times[-1] - fit.problem.times[0]
+    still = np.flatnonzero(
+        spectrum.oscillates & (np.abs(spectrum.rates.imag) * span < _HARDLY_TURNS)
+    )
+    if fit.exact or not spectrum.real or not len(still):
+        return fit
+    growth = spectrum.rates[still[0]].real
+    rest = spectrum.select(np.arange(len(spectrum.rates)) != still[0])
+    split = rest.add(growth - _SPLIT / span, False).add(growth + _SPLIT / span, False)
+    trial = polish(fit.problem, split, tolerance=1e-4)
+    return trial if trial.cost < fit.cost else fit
+
+
+def _search_rank(problem: Problem, rank: int, hint: Spectrum | None) -> Fit:
+    subspace = DelaySubspace(problem, rank)
+    starts = [start for start in (hint, subspace.estimate(rank)) if start is not None]
+    fits = [polish(problem, start) for start in starts]
+    if fits and _nothing_left(_best(fits)):
+        return _best(fits)
+    *_, climbed = _ladder(problem, subspace, rank)
+    return _improve(_best([*fits, climbed]))
+
+
+def _choose_rank(problem: Problem, quick: Problem, top: int) -> Fit:
+    accepted = plausible = project(problem, Spectrum.empty(problem.real))
+    subspace = DelaySubspace(quick, top)
+    for found in _ladder(quick, subspace, top):
+        fit = found if quick is problem else project(problem, found.spectrum)
+        if beats_white_noise(plausible, fit):
+            plausible = fit
+        if beats_background(accepted, fit):
+            accepted = fit
+        # Among many equal modes none stands out until nearly all are found.
+        hope = min(plausible.spectrum.rank + _GRACE, accepted.spectrum.rank + _PATIENCE)
+        if fit.exact or fit.spectrum.rank >= max(hope, subspace.evident_rank):
+            break
+    return _improve(project(quick, accepted.spectrum))
+
+
+def largest_automatic_rank(problem: Problem) -> int:
+    """The highest rank that the automatic choice considers."""
+    share = 2 if problem.sensors > 2 else 3
+    return int(min(MAX_AUTOMATIC_RANK, max(1, problem.length // share)))
+
+
+def best_rates(
+    problem: Problem, rank: int | None, hint: Spectrum | None = None, limit: int | None = None
+) -> Fit:
+    """Find the rates of least cost.
+
+    Parameters
+    ----------
+    problem : Problem
+    rank : int or None
+        None keeps as many modes as stand out from the noise, up to ``limit``.
+    hint : Spectrum, optional
+        One more start for a given rank.
+    limit : int, optional
+        A lower cap on the automatic rank than the usual one.
+    """
+    quick = problem.leading(max(_SEARCH_ROWS, 2 * (rank or 0)))
+    if rank is None:
+        top = min(largest_automatic_rank(problem), limit or MAX_AUTOMATIC_RANK)
+        found = _choose_rank(problem, quick, top)
+    else:
+        found = _search_rank(quick, rank, hint)
+    return polish(problem, _unpaired(found).spectrum, tolerance=1e-14, rounds=60)

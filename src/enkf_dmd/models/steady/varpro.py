@@ -1,0 +1,204 @@
+"""Variable projection: least squares in the rates alone. Times are in median steps."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, energy, masked_gram, solve_gram, solve_rows
+from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.models.steady.curvature import (
+    LEAST_STEP_SHARE,
+    Curvature,
+    curvature,
+    signal_directions,
+)
+
+FASTEST_GROWTH = 12.0  # per step, either sign; beyond it a mode touches one snapshot only
+ROUNDING = 1e-10  # a residual this small, relative to the data, is not noise
+_LATTICE_SLACK = 0.02  # steps: rounded times and months stay on the lattice
+_LONGEST_LEAP = 0.1  # per step, on top of the damping: a weak mode cannot be steered back
+_RETRIES = 8  # of a step, each with ten times the damping
+_CREEPING = 100  # a promise this many times the gain marks a flat valley, as of merging modes
+_CONVERGED = 0.01  # noise variances: a gain that moves a rate by a tenth of its error
+
+
+def on_lattice(times: Array) -> bool:
+    """Whether all times are whole steps, so that frequencies 2 pi apart look the same."""
+    return bool(np.abs(times - np.round(times)).max() < _LATTICE_SLACK)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Whitened data to be fitted by a sum of exponentials.
+
+    Attributes
+    ----------
+    times : (m,)
+    rows : (k, m)
+        Sensors with zeros in their gaps, or principal components in falling order.
+    observed : (k, m) float or None
+        One where there is a value; None if there is no gap.
+    sensors : int
+        Number of sensors that the rows stand for.
+    remainder : float
+        Energy of the data that the rows leave out.
+    """
+
+    times: Array
+    rows: Array
+    observed: Array | None
+    sensors: int
+    remainder: float = 0.0
+
+    @property
+    def real(self) -> bool:
+        """Whether the data are real."""
+        return not np.iscomplexobj(self.rows)
+
+    @cached_property
+    def lattice(self) -> bool:
+        """Whether all times are whole steps."""
+        return on_lattice(self.times)
+
+    @cached_property
+    def length(self) -> float:
+        """Mean number of values that a sensor has."""
+        return len(self.times) * (1.0 if self.observed is None else float(self.observed.mean()))
+
+    @cached_property
+    def floor(self) -> float:
+        """A cost that rounding alone explains."""
+        return ROUNDING**2 * (energy(self.rows) + self.remainder)
+
+    def first(self, count: int) -> "Problem":
+        """The first snapshots alone."""
+        observed = None if self.observed is None else self.observed[:, :count]
+        remainder = self.remainder * count / len(self.times)
+        return Problem(self.times[:count], self.rows[:, :count], observed, self.sensors, remainder)
+
+    def leading(self, count: int) -> "Problem":
+        """The strongest components alone, on which a search is cheap."""
+        if self.observed is not None or len(self.rows) <= count:
+            return self
+        return Problem(self.times, self.rows[:count], None, count)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The best modes for given rates."""
+
+    problem: Problem
+    spectrum: Spectrum
+    basis: Array  # (m, r)
+    coefficients: Array  # (k, r)
+    residual: Array  # (k, m)
+    cost: float
+    converged: bool = True
+
+    @property
+    def freedom(self) -> float:
+        """Residual degrees of freedom of one sensor."""
+        used = self.spectrum.rank * (1 + 1 / self.problem.sensors)
+        return max(self.problem.length - used, 0.5)
+
+    @property
+    def variance(self) -> float:
+        """Noise variance that the residual implies."""
+        return max(self.cost, self.problem.floor) / (self.freedom * self.problem.sensors)
+
+    @property
+    def exact(self) -> bool:
+        """Whether nothing but rounding is left."""
+        return self.cost <= self.problem.floor
+
+    @property
+    def prior_cost(self) -> float:
+        """What the rates' implausibility adds to the cost, when fits are compared."""
+        return float(prior_cost(self, self.spectrum.rates).sum())
+
+    def curvature(self) -> Curvature:
+        """Derivatives of the cost at these rates."""
+        problem, spectrum = self.problem, self.spectrum
+        anchors = spectrum.safe_anchors(problem.times)[spectrum.maps.column_owner]
+        timed = self.basis * (problem.times[:, None] - anchors)
+        gram = masked_gram(np.hstack([self.basis, timed]), problem.observed)
+        slopes = self.residual @ timed.conj()
+        return curvature(spectrum, gram, self.coefficients, slopes, problem.sensors)
+
+
+def prior_cost(fit: Fit, rates: Array) -> Array:
+    """A few noise variances (n,) against fast decay, and more against growth.
+
+    Noise offers spurious modes at every growth rate, while real ones are mostly neutral or
+    damped. This only ranks the minima of the cost; it does not move them.
+    """
+    growth = rates.real * (fit.problem.times[-1] - fit.problem.times[0])
+    nats = np.where(growth > 0, 1.5 * np.log1p(growth**2), 0.5 * np.log1p((growth / 4) ** 2))
+    return 2 * nats * fit.variance * max(1.0, np.sqrt(fit.problem.sensors) / 3)
+
+
+def project(problem: Problem, spectrum: Spectrum) -> Fit:
+    """Fit the modes by linear least squares, with the rates held fixed."""
+    basis = spectrum.basis(problem.times, spectrum.safe_anchors(problem.times))
+    gram = masked_gram(basis, problem.observed)
+    coefficients = np.zeros((len(problem.rows), spectrum.rank), basis.dtype)
+    residual, cost = problem.rows, 0.0
+    for _ in range(2):
+        coefficients = coefficients + solve_rows(gram, residual @ basis.conj())
+        residual = problem.rows - coefficients @ basis.T
+        if problem.observed is not None:
+            residual *= problem.observed
+        cost = energy(residual) + problem.remainder
+        # Normal equations lose digits; on nearly clean data a second round wins them back.
+        if cost > 1e10 * problem.floor:
+            break
+    return Fit(problem, spectrum, basis, coefficients, residual, cost)
+
+
+def canonical(spectrum: Spectrum, lattice: bool) -> Spectrum:
+    """Bound the growth rates, and choose the lowest of the frequencies that look alike."""
+    frequency = spectrum.rates.imag
+    if lattice:
+        wrapped = frequency - 2 * np.pi * np.round(frequency / (2 * np.pi))
+        frequency = np.where(spectrum.oscillates, wrapped, frequency)
+    if spectrum.real:
+        frequency = np.abs(frequency)
+    growth = np.clip(spectrum.rates.real, -FASTEST_GROWTH, FASTEST_GROWTH)
+    return spectrum.with_rates(growth + 1j * frequency)
+
+
+def polish(problem: Problem, start: Spectrum, tolerance: float = 1e-2, rounds: int = 25) -> Fit:
+    """Descend from ``start`` by Levenberg-Marquardt.
+
+    It stops when a full step would gain less than ``tolerance`` noise variances.
+    """
+    fit = project(problem, canonical(start, problem.lattice))
+    if not start.rank:
+        return fit
+    damping = 1e-4
+    for _ in range(rounds):
+        local = fit.curvature()
+        directions, shares = signal_directions(local, fit.variance)
+        promise = np.sum((local.descent @ directions) ** 2 / shares)
+        if promise <= tolerance * fit.variance:
+            return fit
+        root = np.linalg.inv(directions).T * np.sqrt(np.maximum(shares, LEAST_STEP_SHARE))
+        hessian = root @ root.T
+        for _ in range(_RETRIES):
+            damped = hessian + damping * np.diag(hessian.diagonal())
+            step = fit.spectrum.unpack(solve_gram(damped, local.descent[:, None])[:, 0])
+            step /= np.maximum(
+                1.0, np.abs(step) / (_LONGEST_LEAP + np.abs(fit.spectrum.rates.real))
+            )
+            moved = fit.spectrum.with_rates(fit.spectrum.rates + step)
+            trial = project(problem, canonical(moved, problem.lattice))
+            if trial.cost < fit.cost * (1 + 1e-14):
+                break
+            damping = max(damping * 10, 1e-6)
+        else:
+            return replace(fit, converged=fit.exact or promise < fit.variance)
+        gain, fit, damping = fit.cost - trial.cost, trial, damping / 30
+        if gain < tolerance * fit.variance and promise > _CREEPING * gain > 0:
+            return fit
+    return replace(fit, converged=fit.exact or gain < _CONVERGED * fit.variance)

@@ -1,1 +1,0 @@
-"""Array-only numerics: no labels, no files and no estimator state."""

@@ -1,1 +1,0 @@
-"""Figures. They are built without pyplot, so they work with no screen."""

@@ -1,0 +1,1 @@
+"""Tables, figures and pages, as functions of a fit. Figures use no pyplot, and so no screen."""

@@ -1,0 +1,87 @@
+"""The shape of one mode, as lines or as maps."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from enkf_dmd.core.arrays import Z95, Array
+from enkf_dmd.data.layout import Layout
+from enkf_dmd.views.style import band, literal
+
+_LONGEST_SIDE = 1000  # cells that are drawn
+
+
+def _axis(field: xr.DataArray, dim: object) -> tuple[Array, str]:
+    values, units = field[dim].values, str(field[dim].attrs.get("units", ""))
+    units = {"degrees_north": "°N", "degrees_east": "°E"}.get(units, units)
+    ordered = (
+        values.dtype.kind in "iuf" and abs(np.sign(np.diff(values * 1.0)).sum()) == len(values) - 1
+    )
+    return values if ordered else np.arange(len(values)), literal(
+        f"{dim} [{units}]" if units else dim
+    )
+
+
+def _map(axes: Axes, field: xr.DataArray, label: str, **style: object) -> None:
+    if str(field.dims[0]).lower() in ("x", "lon", "longitude"):
+        field = field.T
+    (y, y_label), (x, x_label) = (_axis(field, dim) for dim in field.dims)
+    axes.set(xlabel=x_label, ylabel=y_label, facecolor="0.8")
+    mesh = axes.pcolormesh(x, y, field.values, rasterized=True, **style)  # type: ignore[arg-type]
+    axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02, aspect=10)
+
+
+def _line(axes: Axes, field: xr.DataArray, spread: Array | None, label: str, colour: str) -> None:
+    x, x_label = _axis(field, field.dims[0])
+    axes.set(xlabel=x_label, ylabel=label)
+    if len(x) > 30:
+        axes.plot(x, field.values, color=colour)
+        if spread is not None:
+            band(axes, x, field.values, spread, colour)
+        return
+    axes.errorbar(
+        x, field.values, None if spread is None else Z95 * spread, fmt="o", ms=4, color=colour
+    )
+    if field[field.dims[0]].dtype.kind not in "iuf":
+        axes.set_xticks(
+            x,
+            [literal(name)[:14] for name in field[field.dims[0]].values],
+            rotation=30 * (len(x) > 5),
+        )
+
+
+def draw_mode(
+    panel: SubFigure,
+    layout: Layout,
+    values: Array,
+    spread: Array | None,
+    oscillates: bool,
+    colour: str,
+) -> None:
+    """Amplitude and phase of a mode's (d,) contribution, or its signed value if it is real."""
+    field = layout.on_space(values).squeeze(drop=True)
+    # Of three or more dimensions, the first slice with data stands for the rest.
+    while field.ndim > 2:
+        field = field[int(field.notnull().any(field.dims[1:]).values.argmax())]
+    strides = {
+        dim: slice(None, None, size // _LONGEST_SIDE + 1) for dim, size in field.sizes.items()
+    }
+    field, unit = field.isel(strides), literal(f" [{layout.units}]" if layout.units else "")
+    size = abs(field) if oscillates else field.real
+    phase = field.copy(data=np.degrees(np.angle(field.values)))
+    label = ("amplitude" if oscillates else "value") + unit
+    axes = panel.subplots(1, 2 if oscillates else 1, squeeze=False)[0]
+    if field.ndim == 2:
+        _map(axes[0], size, label, cmap="viridis")
+        if oscillates:
+            _map(axes[1], phase, "phase [°]", cmap="twilight", vmin=-180, vmax=180)
+        return
+    if spread is not None:
+        spread = spread[next(iter(strides.values()))] / (np.sqrt(2) if oscillates else 1)
+    _line(axes[0], size, spread, label, colour)
+    if oscillates:
+        angle = (
+            None if spread is None else np.minimum(np.degrees(spread / (size.values + 1e-300)), 90)
+        )
+        _line(axes[1], phase, angle, "phase [°]", colour)

@@ -1,0 +1,36 @@
+"""HTML pages. Every value is escaped, so a user's text stays text."""
+
+import base64
+import io
+from typing import Any
+
+import jinja2
+
+from enkf_dmd._version import __version__
+from enkf_dmd.fitted import Fitted
+from enkf_dmd.views.summary import plot_summary
+from enkf_dmd.views.table import describe_fit, mode_listing
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("enkf_dmd.views"), autoescape=True, undefined=jinja2.StrictUndefined
+)
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill in one of the package's templates."""
+    return _TEMPLATES.get_template(template).render(version=__version__, **values)
+
+
+def fit_report(fit: Fitted[Any], title: str, forecast: int | None, notes: list[str]) -> str:
+    """One self-contained page on a fit."""
+    picture = io.BytesIO()
+    plot_summary(fit, forecast).savefig(picture, format="png", dpi=130)
+    return render(
+        "report.html",
+        title=title,
+        description=describe_fit(fit),
+        fit=fit,
+        notes=notes,
+        modes=mode_listing(fit),
+        picture=base64.b64encode(picture.getvalue()).decode(),
+    )

@@ -1,0 +1,93 @@
+"""One look for all figures, and one colour-blind-safe colour for each method."""
+
+import functools
+from collections.abc import Callable
+from typing import ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
+
+from enkf_dmd.core.arrays import Z95, Array
+
+# Okabe and Ito's palette for our methods; Tol's muted one for the peers.
+COLOURS = {
+    "truth": "#000000",
+    "data": "#999999",
+    "ExactDMD": "#E69F00",
+    "CompressedDMD": "#D55E00",
+    "ExtendedDMD": "#CC79A7",
+    "EnKFDMD": "#0072B2",
+    "KalmanDMD": "#009E73",
+    "pydmd_exact": "#E69F00",
+    "pydmd_total": "#999933",
+    "pydmd_forward_backward": "#88CCEE",
+    "pydmd_optimized": "#882255",
+    "pydmd_bagged": "#332288",
+    "odmd_online": "#CC6677",
+    "odmd_window": "#AA4499",
+    "truncated_svd": "#882255",
+    "other": "#332288",
+}
+SERIES = ("#332288", "#CC6677", "#999933", "#88CCEE", "#882255", "#44AA99")  # not methods
+
+_SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 5),
+    "lines.linewidth": 1.2,
+    "figure.constrained_layout.use": True,
+    "date.converter": "concise",
+}
+
+Arguments = ParamSpec("Arguments")
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Apply the look to one figure, and leave the user's Matplotlib settings alone."""
+
+    @functools.wraps(draw)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with mpl.rc_context(_SETTINGS):  # type: ignore[arg-type]
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def literal(text: object) -> str:
+    """A user's text, safe from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def band(
+    axes: Axes, x: Array, mean: Array, std: Array, colour: str, label: str | None = None
+) -> None:
+    """Shade a 95% interval."""
+    axes.fill_between(
+        x, mean - Z95 * std, mean + Z95 * std, color=colour, alpha=0.25, lw=0, label=label
+    )
+
+
+def ellipse(axes: Axes, centre: tuple[float, float], covariance: Array, colour: str) -> None:
+    """Outline the 95% region of a two-dimensional Gaussian."""
+    variances, directions = np.linalg.eigh(covariance)
+    width, height = 2 * np.sqrt(-2 * np.log(0.05) * np.abs(variances))
+    angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
+    axes.add_patch(Ellipse(centre, width, height, angle=angle, fc=colour, ec=colour, alpha=0.4))
+
+
+def shared_legend(figure: Figure, columns: int) -> None:
+    """One legend under the figure, for all its axes."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
