@@ -64,23 +64,25 @@ def rate_errors(runs: Runs) -> Figure:
 
 
 @styled
-def _error_panels(runs: Runs, score: str) -> Figure:
-    figure, panels = _panels(runs)
+def drift_errors(runs: Runs) -> Figure:
+    """Median error of a drifting rate, as each method has it on a snapshot's arrival."""
+    figure, panels = _panels(_sweeps(runs, "filtered_rate_error"))
     for axes, run in panels:
-        _errors(axes, run, score)
+        _errors(axes, run, "filtered_rate_error")
     shared_legend(figure, 4)
     return figure
 
 
-def drift_errors(runs: Runs) -> Figure:
-    """Median error of a drifting rate, as each method has it on a snapshot's arrival."""
-    return _error_panels(_sweeps(runs, "filtered_rate_error"), "filtered_rate_error")
-
-
+@styled
 def sensitivity(runs: Runs) -> Figure:
     """The error against each setting that a case varies."""
-    varied = [run for run in runs if run.block["vary"] and "eigenvalue_error" in run.scores]
-    return _error_panels(varied, "eigenvalue_error")
+    varied = [run for run in runs if run.block["vary"]]
+    figure, panels = _panels(varied)
+    for axes, run in panels:
+        steady = "eigenvalue_error" in run.scores
+        _errors(axes, run, "eigenvalue_error" if steady else "filtered_frequency_error")
+    shared_legend(figure, 4)
+    return figure
 
 
 @styled
