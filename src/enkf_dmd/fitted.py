@@ -1,6 +1,6 @@
 """A model with the labels and the clock of its data: what views and files are made from."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -64,13 +64,7 @@ class Fitted(Generic[AnyModel]):
     def result(self) -> Decomposition:
         """The model's result, in the data's unit of time."""
         if self._result is None:
-            found, clock = self.model.decompose(), self.clock
-            self._result = replace(
-                found,
-                rates=found.rates / clock.step,
-                rates_cov=None if found.rates_cov is None else found.rates_cov / clock.step**2,
-                reference_time=clock.origin + found.reference_time * clock.step,
-            )
+            self._result = self.model.decompose().in_time_units(self.clock.origin, self.clock.step)
         return self._result
 
     def advance(self, times: Array, traced: Array, notes: list[str]) -> list[str]:

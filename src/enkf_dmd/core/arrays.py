@@ -110,3 +110,10 @@ def match(reference: Array, candidates: Array) -> Array:
     order = np.full(len(reference), -1)
     order[rows] = columns
     return order
+
+
+def densest(times: Array, span: float) -> slice:
+    """The stretch of the given length that holds most snapshots."""
+    ends = np.searchsorted(times, times + span, side="right")
+    first = int(np.argmax(ends - np.arange(len(times))))
+    return slice(first, int(ends[first]))

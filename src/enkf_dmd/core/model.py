@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Protocol, Self
 
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.stored import Arrays, Stored
 
@@ -26,6 +26,20 @@ class Model(Protocol):
 
     def history(self, steps: Array, smoothed: bool) -> tuple[Array, Array | None]:
         """Rates (m, r) at the snapshots, and their (m, r, 2) standard errors if there are any."""
+
+    def course(self, mode: int, steps: Array, sensor: int) -> Array:
+        """What one mode adds (n,) to one sensor. Only the real part counts for real data."""
+        result = self.decompose()
+        curve = bounded_exp(result.rates[mode] * (steps - result.reference_time))
+        return result.modes[sensor, mode] * result.amplitudes[mode] * curve
+
+    def regular(self, steps: Array, sensor: int | None = None) -> Array:
+        """The part of `predict` that is not random."""
+        return self.predict(steps, sensor)
+
+    def background(self, frequencies: Array, sensor: int | None = None) -> Array | float:
+        """Two-sided spectral density (d or 1, n) of the rest, at (n,) cycles a step."""
+        return 0.0
 
     def store(self) -> Arrays:
         """All that is needed to go on. The names are part of the file format."""

@@ -4,8 +4,11 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import Array, energy, interpolate_gaps
+from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.whiteness import FALSE_ALARM
 
+_FLOOR_FREEDOM = 1 / 6  # for each value: a median of tapered powers wastes the rest
+_ROUGH = np.log(2)  # a periodogram's floor is no surer than this
 _LONE_SENSOR = 50  # squared standard errors: too far for chance, even among millions
 _OWN_LEVEL = 25  # the same: a sensor so far from the others is not one of their kind
 
@@ -53,6 +56,14 @@ def noise_floor(rows: Array) -> Array:
     filled = interpolate_gaps(rows, np.arange(count))
     power = np.abs(np.fft.fft((filled - filled.mean(axis=1, keepdims=True)) * taper)) ** 2
     return np.median(power, axis=1) / (np.log(2) * energy(taper))
+
+
+def rough_noise(blocks: SensorBlocks) -> Array:
+    """`relative_noise` (active sensors,) before any fit, from each one's `noise_floor`."""
+    floors = np.concatenate([noise_floor(block) for _, block in blocks])
+    freedom = blocks.counts * _FLOOR_FREEDOM
+    relative = relative_noise(floors * blocks.counts, freedom, blocks.stuck, real=True)
+    return relative if differ(relative, np.ones(1), _ROUGH) else np.ones(len(floors))
 
 
 def differ(old: Array, new: Array, tolerance: float) -> bool:

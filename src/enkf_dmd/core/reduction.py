@@ -55,7 +55,8 @@ def as_real(values: Array, sensing: Array) -> tuple[Array, Array]:
     return np.sqrt(2) * np.hstack([values.real, values.imag]), np.sqrt(2) * stacked
 
 
-def _look(blocks: IndexedBlocks, loadings: Array, reliability: Array) -> Reduction:
+def look(blocks: IndexedBlocks, loadings: Array, reliability: Array) -> Reduction:
+    """See the blocks through given loadings (d, k)."""
     information, sums = np.zeros(1), np.zeros(1)
     for rows, block in blocks():
         gram, cross = inner_products(block.T, loadings[rows])
@@ -84,7 +85,7 @@ def reduce(
 ) -> Reduction:
     """Find at most ``most`` coordinates; that many sensors or fewer stand for themselves."""
     if shape[0] <= most:
-        return _look(blocks, np.eye(shape[0]), np.ones(shape[0]))
+        return look(blocks, np.eye(shape[0]), np.ones(shape[0]))
     found: Reduction | None = None
 
     def filled() -> Iterator[Array]:
@@ -104,6 +105,6 @@ def reduce(
         equations = (inner_products(block, columns) for _, block in blocks())
         loadings = np.concatenate([solve_rows(gram + slack, cross) for gram, cross in equations])
         left, _, right = np.linalg.svd(loadings, full_matrices=False)
-        found = _look(blocks, left @ right, reliability)
+        found = look(blocks, left @ right, reliability)
     assert found is not None
     return found

@@ -1,10 +1,36 @@
 """The result type that all estimators share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
+
+_SIGNIFICANT = 3  # standard errors from zero, for a growth rate to name a mode's kind
+_ROUNDING = 1e-9  # of the largest rate: a smaller growth rate is none, whatever its error
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The offset and all that moves it, at the last snapshot.
+
+    Attributes
+    ----------
+    kind : {"offset", "straight trend", "wandering trend", "damped trend"}
+    modes : (j,) int
+        The modes that add up to it. The first has its share.
+    level, slope, slope_std : (d,)
+        The slope is per unit of time.
+    mean_slope_std : float
+        Standard error of the slope's mean over the sensors.
+    """
+
+    kind: str
+    modes: Array
+    level: Array
+    slope: Array
+    slope_std: Array
+    mean_slope_std: float
 
 
 @dataclass(frozen=True)
@@ -19,7 +45,8 @@ class Decomposition:
         Unit norm; NaN for sensors without data.
     amplitudes : (r,) complex
     reference_time : float
-        The first snapshot's time, or the last one's for a time-varying model.
+        The first snapshot's time, or the last one's if the rates drift or noise drives any
+        mode. The formula then gives the forecast, and not the past.
     share : (r,)
         Each mode's part of the fitted signal's variance in time; they sum to one.
     rates_cov : (r, 2, 2) or None
@@ -28,6 +55,11 @@ class Decomposition:
         Standard error of each complex entry, given the mode's phase and scale.
     share_std : (r,) or None
         Standard error of each share, with the modes' sizes taken as independent.
+    named_kinds : tuple of str or None
+        `kinds`, where the model knows more than the rates tell.
+    trend : Trend or None
+        Only of a model that holds the offset exactly. A straight line is the limit of two
+        exponentials: its rates are zero and all but zero, and their amplitudes nearly cancel.
     """
 
     rates: Array
@@ -38,6 +70,38 @@ class Decomposition:
     rates_cov: Array | None = None
     modes_std: Array | None = None
     share_std: Array | None = None
+    named_kinds: tuple[str, ...] | None = None
+    trend: Trend | None = None
+
+    def in_time_units(self, origin: float, step: float) -> "Decomposition":
+        """The same result, if it counts ``step`` as one from ``origin``."""
+        trend = self.trend and replace(
+            self.trend,
+            slope=self.trend.slope / step,
+            slope_std=self.trend.slope_std / step,
+            mean_slope_std=self.trend.mean_slope_std / step,
+        )
+        return replace(
+            self,
+            rates=self.rates / step,
+            rates_cov=None if self.rates_cov is None else self.rates_cov / step**2,
+            reference_time=origin + self.reference_time * step,
+            trend=trend,
+        )
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """What each of the r modes is.
+
+        "steady", "ring-down", "decay", "growing" or "offset" if it runs by itself; "season" and
+        "overtone" if tied; "driven" or "red noise" if noise keeps it going; "trend"; "drifting".
+        """
+        if self.named_kinds is not None:
+            return self.named_kinds
+        errors = np.zeros(len(self.rates)) if self.rates_std is None else self.rates_std[:, 0]
+        floor = _ROUNDING * np.abs(self.rates).max(initial=0)
+        pairs = zip(self.rates, np.maximum(_SIGNIFICANT * errors, floor), strict=True)
+        return tuple(free_kind(rate, abs(rate.real) > limit) for rate, limit in pairs)
 
     @property
     def rates_std(self) -> Array | None:
@@ -62,6 +126,38 @@ class Decomposition:
             * self.rates_std[:, 1]
             / (2 * np.pi)
         )
+
+    @property
+    def frequency(self) -> Array:
+        """Frequencies (r,) in cycles per unit of time, with the sign of the angular ones."""
+        return self.rates.imag / (2 * np.pi)
+
+    @property
+    def frequency_std(self) -> Array | None:
+        """Standard errors (r,) of the frequencies."""
+        return None if self.rates_std is None else self.rates_std[:, 1] / (2 * np.pi)
+
+    @property
+    def damping_ratio(self) -> Array:
+        """Fractions (r,) of critical damping; NaN for a mode that does not oscillate."""
+        return -self.rates.real / np.where(self.rates.imag == 0, np.nan, np.abs(self.rates))
+
+    @property
+    def damping_ratio_std(self) -> Array | None:
+        """Standard errors (r,) of the damping ratios, to first order."""
+        if self.rates_cov is None:
+            return None
+        size = np.where(self.rates.imag == 0, np.nan, np.abs(self.rates))
+        growth, frequency = self.rates.real / size, self.rates.imag / size
+        lever = np.column_stack([-(frequency**2), growth * frequency])
+        return np.sqrt(np.abs(np.einsum("ri,rij,rj->r", lever, self.rates_cov, lever))) / size
+
+
+def free_kind(rate: complex, changes: bool) -> str:
+    """The kind of a mode that runs by itself, and whose size ``changes`` or stays."""
+    if not changes:
+        return "steady" if rate.imag else "offset"
+    return "growing" if rate.real > 0 else "ring-down" if rate.imag else "decay"
 
 
 def share_errors(rates: Array, share: Array, size_variance: Array) -> Array:

@@ -16,6 +16,8 @@ NOT_WHITE = (
 NOT_CONVERGED = "the fit did not converge, so the rates and their error bars may be wrong"
 NO_MODE = "no mode stands out from the noise"
 WRONG_NOISE = "the residuals do not have the given noise level, so the error bars are unreliable"
+LEFT_OUT = "sensors that had no data in the fit are left out; fit again to use them"
+WEAK_MODES = "some modes do not stand out from the noise, so the rank may be too high"
 SURPRISED = (
     "the new snapshots stray from the model by more than its noise; the dynamics may have "
     "changed, so consider fitting again"
@@ -67,6 +69,11 @@ class Sensors:
         """Turn whitened (active, n) values, in place, into the data's units on all sensors."""
         values *= self.units[:, None]
         return spread(values, self.active)
+
+    def known(self, values: Array) -> tuple[Array, list[str]]:
+        """The active sensors' whitened values in a snapshot (d,), and a note if others have any."""
+        others = not self.active.all() and not np.isnan(values[~self.active]).all()
+        return values[self.active] / self.units, [LEFT_OUT] * others
 
     def admit(self, values: Array) -> Array | None:
         """Take on sensors whose first value is in (d,) ``values``; return which were known."""

@@ -56,6 +56,16 @@ class WhitenedModel(Model, ABC):
         variance += include_noise * self.noise_variances()[self._rows(sensor), None]
         return self._in_units(np.sqrt(variance, out=variance), sensor)
 
+    def random_density(self, frequencies: Array, rows: slice) -> Array | float:
+        """What random terms add (rows, n) to the whitened `background`."""
+        return 0.0
+
+    def background(self, frequencies: Array, sensor: int | None = None) -> Array:
+        """See `Model`."""
+        rows = self._rows(sensor)
+        white = self.noise_variances()[rows, None] * np.ones(len(frequencies))
+        return self._in_units(np.sqrt(white + self.random_density(frequencies, rows)), sensor) ** 2
+
     def noise_std(self) -> Array:
         """Standard deviation (d,) of each sensor's noise."""
         return self.sensors.unwhiten(np.sqrt(self.noise_variances())[:, None])[:, 0]

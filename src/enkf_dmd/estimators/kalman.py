@@ -8,15 +8,16 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import levels, rank_setting
+from enkf_dmd.core.checks import choice, levels, rank_setting
 from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
+from enkf_dmd.estimators.choice import fit_constant_rates
 from enkf_dmd.models.drifting.fit import fit_drifting
 from enkf_dmd.models.drifting.model import DriftingModel
 from enkf_dmd.models.drifting.tuning import Known
-from enkf_dmd.models.steady.fit import fit_steady
+from enkf_dmd.models.driven.model import DrivenModel
 from enkf_dmd.models.steady.model import SteadyModel
 
 
@@ -36,6 +37,10 @@ class KalmanDMD(Estimator[WhitenedModel]):
         sensor if they clearly differ.
     time_varying : bool
         Let the rates and modes drift.
+    driven : bool, optional
+        Whether noise keeps the modes going. By default the data decide for each mode, and a
+        trend and seasons are found too. True makes every mode driven. False fits a plain sum
+        of exponentials under white noise.
     drift : float or (growth, frequency), optional
         How fast a rate's slope wanders: its standard deviation after one unit of time.
         By default the most likely value for each mode.
@@ -50,7 +55,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
     """
 
     has_uncertainty = True
-    _models = (SteadyModel, DriftingModel)
+    _models = (SteadyModel, DrivenModel, DriftingModel)
     _streams = True
 
     def __init__(
@@ -59,6 +64,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         noise: Any = None,
         time_varying: bool = False,
         *,
+        driven: bool | None = None,
         drift: float | Sequence[float] | None = None,
         mode_drift: float | None = None,
         keep_history: bool = True,
@@ -72,6 +78,9 @@ class KalmanDMD(Estimator[WhitenedModel]):
             levels(given[given == given], "noise", zero=False)  # NaN may mark a masked sensor
             self.noise = float(given[0]) if given.size == 1 else given.astype(float)
         self.time_varying = bool(time_varying)
+        self.driven = None if driven is None else bool(choice(driven, "driven", (True, False)))
+        if self.driven and self.time_varying:
+            raise DataError("driven=True does not go with time_varying=True: choose one")
         self.drift = None if drift is None else tuple(levels(drift, "drift", 2).tolist())
         self.mode_drift = (
             None if mode_drift is None else float(levels(mode_drift, "mode_drift", 1)[0])
@@ -98,7 +107,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             )
         noise = self._given_noise(blocks.active)
         if not self.time_varying:
-            return fit_steady(blocks, self.rank, noise, self.keep_history)
+            return fit_constant_rates(blocks, self.rank, noise, self.driven, self.keep_history)
         known = Known()
         if self.drift is not None:
             growth, frequency = np.square(self.drift) * clock.step**5

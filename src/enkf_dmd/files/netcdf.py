@@ -15,7 +15,7 @@ import xarray as xr
 from enkf_dmd._version import __version__
 from enkf_dmd.errors import DataError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 PathLike = str | os.PathLike[str]
 

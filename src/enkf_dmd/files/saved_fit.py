@@ -123,6 +123,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
     dataset = stamp_with_settings(xr.Dataset(variables, coords), "fit", fit)
     return split_complex(dataset).assign_attrs(
         estimator=fit.estimator,
+        model=fit.model.name,
         reference_time=fit.result.reference_time,
         warnings="\n".join(fit.notes),
         layout=json.dumps(description, default=str),

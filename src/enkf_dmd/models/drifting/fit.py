@@ -7,7 +7,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, energy
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.noise import differ, noise_floor, relative_noise
+from enkf_dmd.core.noise import differ, relative_noise, rough_noise
 from enkf_dmd.core.reduction import Reduction, as_real, measurements, reduce
 from enkf_dmd.core.sensors import (
     NO_MODE,
@@ -26,7 +26,6 @@ from enkf_dmd.models.drifting.tuning import MAX_AUTOMATIC_RANK, Known, tune
 from enkf_dmd.models.steady import Problem
 
 _ROUNDS = 4  # of weighing the sensors; each tunes the filter again
-_ROUGH_WEIGHTS = np.log(2)  # a periodogram's floor is no surer than this
 _SAME_WEIGHTS = 0.15  # a smaller change is not worth another tuning
 _MOST_LEVERAGE = 0.9  # leaves freedom to a sensor that the smoother follows closely
 
@@ -75,12 +74,7 @@ def fit_drifting(
     """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known."""
     if noise is None:
         # Unweighted, a mode's random walk would take on the noise of the worst sensor.
-        floors = np.concatenate([noise_floor(block) for _, block in blocks])
-        relative = relative_noise(
-            floors * blocks.counts, blocks.counts / 6, blocks.stuck, real=True
-        )
-        if not differ(relative, np.ones(1), _ROUGH_WEIGHTS):
-            relative = np.ones(len(floors))
+        relative = rough_noise(blocks)
     else:
         relative = noise / np.median(noise)
         known = replace(known, variance=float(np.median(noise) / blocks.scale) ** 2)

@@ -141,10 +141,7 @@ class DriftingModel(WhitenedModel):
 
     def absorb(self, values: Array, time: float) -> list[str]:
         """Take in one snapshot (d,)."""
-        notes = []
-        if not self.sensors.active.all() and not np.isnan(values[~self.sensors.active]).all():
-            notes.append("sensors that had no data in the fit are left out; fit again to use them")
-        values = values[self.sensors.active] / self.sensors.units
+        values, notes = self.sensors.known(values)
         seen = values == values
         if not seen.any():
             return notes
@@ -221,6 +218,7 @@ class DriftingModel(WhitenedModel):
             spectrum.full_covariance(belief.covariance[model.slices[1], model.slices[1]]),
             self.sensors.unwhiten(errors) / np.where(sizes > 0, sizes, 1),
             share_errors(rates, share, np.abs(along)),
+            named_kinds=("drifting",) * len(rates),
         )
 
     def _extrapolate(self, belief: Belief, time: float) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ Other models start from its search, through the names that are listed here.
 """
 
 from enkf_dmd.models.steady.search import best_rates
+from enkf_dmd.models.steady.starts import strongest_rates
 from enkf_dmd.models.steady.varpro import Fit, Problem
 
-__all__ = ["Fit", "Problem", "best_rates"]
+__all__ = ["Fit", "Problem", "best_rates", "strongest_rates"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,14 @@ from enkf_dmd.core.sensors import (
     NO_MODE,
     NOT_CONVERGED,
     NOT_WHITE,
+    WEAK_MODES,
     WRONG_NOISE,
     Sensors,
     is_wrong_noise,
 )
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.memory import require_memory
-from enkf_dmd.models.steady import residuals
+from enkf_dmd.models.steady import residuals, suspicion
 from enkf_dmd.models.steady.model import Opening, SteadyModel
 from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
 from enkf_dmd.models.steady.search import best_rates, largest_automatic_rank
@@ -121,10 +123,23 @@ def _opening(fit: Fit) -> Opening:
     return Opening(problem.times, rows, fit.spectrum.rates)
 
 
+class SteadyFit(NamedTuple):
+    """A fit, and what speaks for trying another model."""
+
+    model: SteadyModel
+    notes: list[str]
+    spectrum: Spectrum
+    runs_away: bool
+    suspect: bool
+
+
 def fit_steady(
-    blocks: SensorBlocks, rank: int | None, noise: Array | None, keep_history: bool
-) -> tuple[SteadyModel, list[str]]:
-    """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known."""
+    blocks: SensorBlocks, rank: int | None, noise: Array | None, keep_history: bool, patient: bool
+) -> SteadyFit:
+    """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known.
+
+    Unless ``patient``, raise `KeptGoing` once it is clear that no automatic rank will do.
+    """
     relative = np.ones(blocks.shape[0]) if noise is None else noise / np.median(noise)
     sensors = old = Sensors(blocks.active, blocks.scale * relative)
     filled, far = _is_filled(blocks), True
@@ -134,7 +149,8 @@ def fit_steady(
         if moments is not None and not far:
             fit = polish(problem, moments.spectrum, tolerance=1e-14, rounds=60)
         else:
-            fit = best_rates(problem, rank, moments.spectrum if moments and rank else None)
+            hint = moments.spectrum if moments and rank else None
+            fit = best_rates(problem, rank, hint, patient=patient)
         fit, moments = _tidy(fit), None  # frees the old summary before the new one is built
         moments, squares = _summarise(blocks, sensors, fit.spectrum)
         freedom = np.maximum(blocks.counts - fit.spectrum.rank * (1 + 1 / len(squares)), 0)
@@ -153,7 +169,8 @@ def fit_steady(
     total, count = max(squares.sum(), problem.floor), max(freedom[~blocks.stuck].sum(), 0.5)
     # Thresholds follow the noise of the real values, which filled-in data understate.
     judged = replace(fit, cost=total / count * fit.freedom * problem.sensors)
-    found = residuals.stands_out(judged, _gains(moments))
+    gains = _gains(moments)
+    found, imitates = residuals.stands_out(judged, gains), suspicion.may_imitate(judged, gains)
     if filled and rank is None and not found.all():
         fit = polish(problem, fit.spectrum.select(found))
         moments, found = _summarise(blocks, sensors, fit.spectrum)[0], found[found]
@@ -186,10 +203,15 @@ def fit_steady(
         NOT_CONVERGED: found.all() and not fit.converged,
         NOT_WHITE + "; they were widened, and a time-varying fit may do better": not white,
         WRONG_NOISE: given is not None and is_wrong_noise(total / count, given, count),
-        "some modes do not stand out from the noise, so the rank may be too high": found.any()
-        and not found.all(),
+        WEAK_MODES: found.any() and not found.all(),
         "the automatic rank reached its limit; give a rank to go higher": rank is None
         and not fit.exact
         and fit.spectrum.rank >= largest_automatic_rank(problem),
     }
-    return model, [doubt for doubt, applies in doubts.items() if applies]
+    return SteadyFit(
+        model=model,
+        notes=[doubt for doubt, applies in doubts.items() if applies],
+        spectrum=fit.spectrum,
+        runs_away=suspicion.runs_away(fit),
+        suspect=not white or suspicion.has_straight_line(fit) or (rank is None and imitates),
+    )

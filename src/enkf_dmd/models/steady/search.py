@@ -11,15 +11,22 @@ from enkf_dmd.models.steady.residuals import (
     beats_background,
     beats_white_noise,
     chance_gain,
+    independent_sensors,
     mode_gains,
+    residual_is_white,
     stands_out,
 )
 from enkf_dmd.models.steady.starts import DelaySubspace, best_real_rate, oscillation_peaks
+from enkf_dmd.models.steady.suspicion import KeptGoing, excess, is_out_of_reach
 from enkf_dmd.models.steady.varpro import Fit, Problem, polish, project
 
 MAX_AUTOMATIC_RANK = 40  # each rank is searched in turn, and the time grows steeply
 _SEARCH_ROWS = 64  # principal components that hold all that a search can find
 _PATIENCE = 8  # ranks to look past the last one accepted, while the cost still falls fast
+_GLANCE = 4  # rounds that show whether a start is near a minimum
+_EXPLAINED = 0.2  # of the cost above the noise floor: driven modes leave far more
+_MANY_SENSORS = 10  # for each snapshot: so many know the noise from very few snapshots
+_SPARE = 3  # snapshots that are then left for it
 _GRACE = 3  # and past the last one that beats white noise: a pair, and one more
 _NEAR_MISS = 0.9  # of a significant gain: an unpolished peak this high may pass when polished
 _SWAP_TRIES = 3  # peaks, and modes to split: beyond the strongest few they are noise
@@ -137,10 +144,28 @@ def _search_rank(problem: Problem, rank: int, hint: Spectrum | None) -> Fit:
     return _improve(_best([*fits, climbed]))
 
 
-def _choose_rank(problem: Problem, quick: Problem, top: int) -> Fit:
+def _give_up_if_hopeless(fits: list[Fit], subspace: DelaySubspace, top: int) -> bool:
+    """Raise `KeptGoing`, or return whether to ask again at the next rank."""
+    fit = fits[-1]
+    if len(fits) < 3 or fit.exact or not is_out_of_reach(fits[-3], fit, top):
+        return True
+    # Many equal modes look hopeless one by one, but the subspace estimate has them all.
+    if subspace.evident_rank > fit.spectrum.rank:
+        start = subspace.estimate(subspace.evident_rank)
+        if start and excess(polish(fit.problem, start, rounds=_GLANCE)) < _EXPLAINED * excess(fit):
+            return False
+    if not residual_is_white(fit, independent_sensors(fit)):
+        raise KeptGoing(fit.spectrum)
+    return True
+
+
+def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> Fit:
     accepted = plausible = project(problem, Spectrum.empty(problem.real))
     subspace = DelaySubspace(quick, top)
+    rungs, watching = [project(quick, Spectrum.empty(problem.real))], not patient
     for found in _ladder(quick, subspace, top):
+        rungs = [*rungs[-2:], found]
+        watching = watching and _give_up_if_hopeless(rungs, subspace, MAX_AUTOMATIC_RANK)
         fit = found if quick is problem else project(problem, found.spectrum)
         if beats_white_noise(plausible, fit):
             plausible = fit
@@ -155,12 +180,18 @@ def _choose_rank(problem: Problem, quick: Problem, top: int) -> Fit:
 
 def largest_automatic_rank(problem: Problem) -> int:
     """The highest rank that the automatic choice considers."""
+    if problem.sensors > _MANY_SENSORS * problem.length:
+        return int(min(MAX_AUTOMATIC_RANK, max(1, problem.length // 2, problem.length - _SPARE)))
     share = 2 if problem.sensors > 2 else 3
     return int(min(MAX_AUTOMATIC_RANK, max(1, problem.length // share)))
 
 
 def best_rates(
-    problem: Problem, rank: int | None, hint: Spectrum | None = None, limit: int | None = None
+    problem: Problem,
+    rank: int | None,
+    hint: Spectrum | None = None,
+    limit: int | None = None,
+    patient: bool = True,
 ) -> Fit:
     """Find the rates of least cost.
 
@@ -173,11 +204,13 @@ def best_rates(
         One more start for a given rank.
     limit : int, optional
         A lower cap on the automatic rank than the usual one.
+    patient : bool
+        If not, raise `KeptGoing` once it is clear that no automatic rank will do.
     """
     quick = problem.leading(max(_SEARCH_ROWS, 2 * (rank or 0)))
     if rank is None:
         top = min(largest_automatic_rank(problem), limit or MAX_AUTOMATIC_RANK)
-        found = _choose_rank(problem, quick, top)
+        found = _choose_rank(problem, quick, top, patient)
     else:
         found = _search_rank(quick, rank, hint)
     return polish(problem, _unpaired(found).spectrum, tolerance=1e-14, rounds=60)

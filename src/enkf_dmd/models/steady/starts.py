@@ -4,9 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from enkf_dmd.core.arrays import Array, adjoint, energy, interpolate_gaps
+from enkf_dmd.core.arrays import Array, adjoint, densest, energy, interpolate_gaps
 from enkf_dmd.core.spectrum import Spectrum, from_eigenvalues
-from enkf_dmd.models.steady.varpro import Fit, Problem, prior_cost
+from enkf_dmd.models.steady.varpro import Fit, Problem, prior_cost, project
 
 _HANKEL_ROWS = 96  # with the columns, bounds the SVD's cost; the descent uses all the data
 _HANKEL_COLUMNS = 2048
@@ -15,13 +15,6 @@ _ABOVE_NOISE = 1.3  # a component this much stronger than the first one left out
 _STEEPEST_RISE = 9  # e-foldings over the record; a steeper mode sees only its very end
 _LIFETIME = 6  # e-foldings after which a mode adds nothing to its peak
 _PEAK_WIDTH = 4  # radians over the record, within which two peaks are one
-
-
-def _densest(times: Array, span: float) -> slice:
-    """The stretch of the given length that holds most snapshots."""
-    ends = np.searchsorted(times, times + span, side="right")
-    first = int(np.argmax(ends - np.arange(len(times))))
-    return slice(first, int(ends[first]))
 
 
 class DelaySubspace:
@@ -44,7 +37,7 @@ class DelaySubspace:
 
     @staticmethod
     def _leading_series(problem: Problem, max_rank: int) -> Array:
-        part = _densest(problem.times, min(_HANKEL_COLUMNS, 2 * len(problem.times)))
+        part = densest(problem.times, min(_HANKEL_COLUMNS, 2 * len(problem.times)))
         times, rows = problem.times[part], problem.rows[:, part]
         if problem.observed is not None:
             rows = interpolate_gaps(np.where(problem.observed[:, part], rows, np.nan), times)
@@ -79,7 +72,7 @@ def _growth_ladder(span: float, ratio: float) -> Array:
 def oscillation_peaks(fit: Fit, count: int) -> list[complex]:
     """Rates of the ``count`` damped oscillations that best match the residual."""
     problem = fit.problem
-    part = _densest(problem.times, 16 * len(problem.times))
+    part = densest(problem.times, 16 * len(problem.times))
     times, residual = problem.times[part] - problem.times[part][0], fit.residual[:, part]
     span, cells_per_step = max(times[-1], 1.0), 1 if problem.lattice else 3
     cells = np.round(times * cells_per_step).astype(int)
@@ -130,3 +123,10 @@ def best_real_rate(fit: Fit) -> complex:
     novel = columns - known @ (adjoint(known) @ columns)
     size = energy(novel, axis=0) + 1e-10 * energy(columns, axis=0)
     return complex(rates[np.argmax(energy(fit.residual @ novel, axis=0) / size)])
+
+
+def strongest_rates(problem: Problem) -> list[tuple[complex, bool]]:
+    """The one oscillation and the one real mode that match best, each with whether it turns."""
+    fit = project(problem, Spectrum.empty(problem.real))
+    found = [(rate, True) for rate in oscillation_peaks(fit, 1)]
+    return found + ([(best_real_rate(fit), False)] if problem.real else [])

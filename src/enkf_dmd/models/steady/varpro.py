@@ -16,7 +16,7 @@ from enkf_dmd.models.steady.curvature import (
 
 FASTEST_GROWTH = 12.0  # per step, either sign; beyond it a mode touches one snapshot only
 ROUNDING = 1e-10  # a residual this small, relative to the data, is not noise
-_LATTICE_SLACK = 0.02  # steps: rounded times and months stay on the lattice
+_LATTICE_SLACK = 0.02  # steps: at the highest frequency, a phase error that is still slight
 _LONGEST_LEAP = 0.1  # per step, on top of the damping: a weak mode cannot be steered back
 _RETRIES = 8  # of a step, each with ten times the damping
 _CREEPING = 100  # a promise this many times the gain marks a flat valley, as of merging modes

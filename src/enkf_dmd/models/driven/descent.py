@@ -1,0 +1,124 @@
+"""Tune a model's numbers: the random terms by Fisher scoring, the lines by Gauss-Newton."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, solve_gram
+from enkf_dmd.models.driven.likelihood import Trial
+from enkf_dmd.models.driven.parameters import Derivatives, Parameters
+from enkf_dmd.models.driven.price import price
+from enkf_dmd.models.driven.series import Series, from_channels
+from enkf_dmd.models.driven.terms import Terms
+
+_LEAST_DAMPING = 0.3  # in units of the scales: holds back only what the data do not determine
+_RETRIES = 6  # of a step, each far shorter than the last
+_LONGEST_TURN = 3.0  # radians over the record that one step may turn a line; more jumps a peak
+_OPTIMISM = 4  # a descent may gain that many times what its last step promised
+_HEAVY = 2e6  # numbers in the regressors, beyond which the lines are refitted only now and then
+
+
+def attempt(series: Series, terms: Terms, like: Trial | None = None) -> Trial | None:
+    """The trial of a model, unless its arithmetic fails."""
+    try:
+        trial = Trial(series, terms, like)
+    except np.linalg.LinAlgError:
+        return None
+    return trial if np.isfinite(trial.cost) else None
+
+
+def scoring_step(parameters: Parameters, local: Derivatives, damping: float) -> Array:
+    """The (P,) change that the derivatives ask for, within the bounds."""
+    scale = parameters.scale
+    gradient, information = local.gradient * scale, local.information * np.outer(scale, scale)
+    low = (parameters.low - parameters.vector) / scale
+    high = (parameters.high - parameters.vector) / scale
+    step, free = np.zeros(len(scale)), np.ones(len(scale), bool)
+    information += np.eye(len(scale)) * damping
+    while free.any():
+        pull = gradient[free] + information[free][:, ~free] @ step[~free]
+        step[free] = -np.linalg.solve(information[free][:, free], pull)
+        stopped = free & ((step < low) | (step > high))
+        if not stopped.any():
+            break
+        step, free = np.where(stopped, np.clip(step, low, high), step), free & ~stopped
+    return step * scale
+
+
+def _tune_random(trial: Trial, damping: float, tolerance: float) -> tuple[Trial, float, float]:
+    """One step; return the trial, the damping for the next, and the gain that it saw ahead."""
+    parameters = Parameters(trial)
+    if not len(parameters.vector):
+        return trial, damping, 0.0
+    local = parameters.derivatives()
+    if not np.isfinite(local.information).all():
+        return trial, damping, 0.0
+    for _ in range(_RETRIES):
+        step = scoring_step(parameters, local, damping)
+        promise = -step @ (local.gradient + local.information @ step / 2)
+        if 0 <= promise < tolerance / 4:
+            break
+        vector = np.clip(parameters.vector + step, parameters.low, parameters.high)
+        moved = attempt(trial.series, parameters.terms(vector), trial)
+        if moved and (gain := trial.cost - moved.cost) > 0:
+            damping = max(damping / 5, _LEAST_DAMPING) if gain > promise / 2 else damping * 2
+            return moved, damping, gain
+        curvature = step @ local.information @ step / np.sum((step / parameters.scale) ** 2)
+        damping = max(damping * 6, min(curvature, 100 * damping))
+    return trial, damping, 0.0
+
+
+def _tune_lines(trial: Trial, tolerance: float) -> tuple[Trial, float]:
+    design, series = trial.design, trial.series
+    if not design.free_rates():
+        return trial, 0.0
+    information, pull = trial.free_rate_equations
+    step = solve_gram(information, pull[:, None])[:, 0]
+    if step @ pull < tolerance / 2:
+        return trial, 0.0
+    lines = [design.lines[j] for j, _ in design.free_rates()]
+    reach = [_LONGEST_TURN / series.span / line.harmonics + abs(line.rate.real) for line in lines]
+    step = np.clip(step, -np.array(reach), reach)
+    for _ in range(_RETRIES // 2):
+        moved = attempt(series, trial.terms.but(lines=design.moved(step)))
+        if moved and moved.misfit < trial.misfit:
+            return moved, trial.misfit - moved.misfit
+        step = step / 3
+    return trial, 0.0
+
+
+def is_heavy(trial: Trial) -> bool:
+    """Whether refitting the lines at each step would be most of the work."""
+    lines = trial.terms.lines
+    return bool(lines) and trial.columns.size > _HEAVY and not any(line.wander for line in lines)
+
+
+def without_lines(trial: Trial) -> Trial:
+    """The rest of the model, on the data less the fitted lines."""
+    series, unknowns = trial.series, trial.vague.mean.copy()
+    unknowns[: trial.design.trend_size * series.channels.shape[1]] = 0
+    values = series.values - from_channels(trial.signal(unknowns), series.real)
+    return Trial(replace(series, values=values), trial.terms.but(lines=()))
+
+
+def with_lines(rest: Trial, whole: Trial) -> Trial:
+    """Undo `without_lines`."""
+    return attempt(whole.series, rest.terms.but(lines=whole.terms.lines), whole) or whole
+
+
+def polish(trial: Trial, tolerance: float, rounds: int, to_beat: float = np.inf) -> Trial:
+    """Descend until a round gains under ``tolerance``, or the price ``to_beat`` is out of reach."""
+    damping = _LEAST_DAMPING
+    for _ in range(rounds):
+        trial, gain = _tune_lines(trial, tolerance)
+        if is_heavy(trial):
+            rest = without_lines(trial)
+            tuned = polish(rest, tolerance, rounds)
+            more = rest.cost - tuned.cost
+            trial = with_lines(tuned, trial) if more > tolerance else trial
+        else:
+            trial, damping, more = _tune_random(trial, damping, tolerance)
+        gain += more
+        if gain < tolerance or (to_beat < np.inf and price(trial) - _OPTIMISM * gain > to_beat):
+            break
+    return trial

@@ -1,0 +1,140 @@
+"""Fit driven terms: reduce the sensors, search, refine, and judge the result."""
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.sensors import NO_MODE, NOT_WHITE, WEAK_MODES, WRONG_NOISE, is_wrong_noise
+from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.core.whiteness import is_white
+from enkf_dmd.models.driven.descent import attempt, polish
+from enkf_dmd.models.driven.errors import RandomErrors, line_errors
+from enkf_dmd.models.driven.lift import coordinates_of
+from enkf_dmd.models.driven.likelihood import Trial
+from enkf_dmd.models.driven.model import DrivenModel
+from enkf_dmd.models.driven.on_sensors import OnSensors, TrendSpread
+from enkf_dmd.models.driven.parameters import Parameters
+from enkf_dmd.models.driven.price import price
+from enkf_dmd.models.driven.rank import with_rank, without_zero_offset
+from enkf_dmd.models.driven.search import as_terms, search, tuned
+from enkf_dmd.models.driven.series import Series, from_channels, near_lattice
+from enkf_dmd.models.driven.smoothing import Smoothing
+from enkf_dmd.models.driven.tracker import Tracker
+
+_SEARCHED = 20_000  # the last snapshots, on which the terms are chosen; all of them tune those
+_WIDENING = 4  # times as many snapshots at each stage, so that no line slips a cycle
+_FINAL_TOLERANCE = 0.005  # nats: leaves a tenth of a standard error
+_FINAL_ROUNDS = 15  # beyond them only what the data do not determine still moves
+_FINAL_EFFORT = 4  # gives the error bars to about 1%
+_ZERO_MEAN = 2  # times the energy that chance gives the sensors' means
+_SAME_LINE = np.pi  # radians over the record
+
+
+class DrivenFit:
+    """The best model of ``blocks``, whose sensors have the (active,) ``noise`` if that is known.
+
+    ``hint`` has the rates of a fit under white noise. Without ``lines``, every mode is driven.
+    """
+
+    def __init__(
+        self, blocks: SensorBlocks, noise: Array | None, hint: Spectrum, lines: bool
+    ) -> None:
+        self._blocks, self._padded = blocks, False
+        self._sensors, self._lift, values = coordinates_of(blocks, noise)
+        given = None if noise is None else np.full(values.shape[1], 1.0 if blocks.real else 0.5)
+        kept = ~np.isnan(values).all(axis=1)
+        self._values, times = values, blocks.times[kept]
+        series = Series(times, values[kept], near_lattice(times), given)
+        with np.errstate(all="ignore"):  # a wild trial overflows, and is then passed over
+            trial = search(series.part(slice(-_SEARCHED, None)), hint, lines)
+            while (count := len(trial.series.times)) < len(times):
+                trial = tuned(Trial(series.part(slice(-_WIDENING * count, None)), trial.terms))
+            self._price = price(trial)
+            self._trial = without_zero_offset(trial) if self._rest_averages_zero() else trial
+
+    def _rest_averages_zero(self) -> bool:
+        lift, blocks = self._lift, self._blocks
+        if not lift.has_rest:
+            return True
+        outside = lift.means - lift.loadings @ (lift.means @ lift.loadings.conj())
+        total = sum(np.nanvar(block, axis=1).sum() for _, block in self._sensors.whitened(blocks))
+        rest = total - np.nanvar(self._values, axis=0).sum()
+        return bool(energy(outside) * blocks.counts.mean() <= _ZERO_MEAN * rest)
+
+    @property
+    def rank(self) -> int:
+        """Number of rates."""
+        return self._trial.terms.rank(self._trial.series.real)
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether noise drives any term."""
+        return self._trial.terms.is_driven
+
+    @property
+    def is_white(self) -> bool:
+        """Whether the innovations are."""
+        trial, series = self._trial, self._trial.series
+        if np.all(trial.terms.noise <= 10 * series.least_noise) and not self.is_driven:
+            return True
+        rows = from_channels(trial.innovations, series.real).T
+        length = series.count / trial.innovations.shape[1]
+        return is_white(rows, len(rows), length, trial.design.basis(series.times))
+
+    def has_as_lines(self, spectrum: Spectrum) -> bool:
+        """Whether each of those modes is one of the model's lines, or its offset."""
+        design, series = self._trial.design, self._trial.series
+        rates = np.append(design.rates, [0] * (design.offset and not self._trial.terms.trends))
+        apart = np.abs(spectrum.rates[:, None] - rates).min(axis=1, initial=np.inf)
+        return bool(np.all(apart * series.span < _SAME_LINE))
+
+    def lead_over(self, spectrum: Spectrum) -> float:
+        """In nats, over those rates under white noise."""
+        series = self._trial.series
+        with np.errstate(all="ignore"):
+            rival = attempt(series, as_terms(spectrum, series))
+            return np.inf if rival is None else price(tuned(rival)) - self._price
+
+    def set_rank(self, rank: int) -> bool:
+        """Change the terms to have that rank, if that can be done."""
+        with np.errstate(all="ignore"):
+            if (found := with_rank(self._trial, rank)) is None:
+                return False
+            if found[0] is not self._trial:
+                self._price = price(found[0])
+        self._trial, self._padded = found
+        return True
+
+    def model(self, keep_history: bool) -> tuple[DrivenModel, list[str]]:
+        """The finished model, and any doubts about it."""
+        with np.errstate(all="ignore"):
+            trial = polish(self._trial, _FINAL_TOLERANCE, _FINAL_ROUNDS)
+        self._trial = trial = trial if price(trial) < np.inf else self._trial
+        series, lift, blocks = trial.series, self._lift, self._blocks
+        tracker, parameters = Tracker.after(trial), Parameters(trial)
+        view = OnSensors(tracker, lift, slice(None))
+        amplitudes = Smoothing(tracker, series, blocks.times).amplitudes()
+        regressors = view.regressors(blocks.times, amplitudes)
+        lift.regress(self._sensors.whitened(blocks), self._values, regressors)
+        nothing = TrendSpread(0, np.zeros(series.sensors), np.zeros(series.sensors))
+        model = DrivenModel(
+            sensors=self._sensors,
+            lift=lift,
+            tracker=tracker,
+            errors=RandomErrors.of(parameters, parameters.derivatives(_FINAL_EFFORT).information),
+            line_errors=line_errors(trial),
+            trend_spread=nothing.adding(view.trend(blocks.times, amplitudes)),
+            noise_given=series.given_noise is not None,
+            first_time=float(series.times[0]),
+            keep_history=keep_history,
+            times=series.times.tolist() if keep_history else [],
+            values=list(series.values) if keep_history else [],
+        )
+        freedom = max(series.count - len(trial.columns), 1)
+        doubts = {
+            NO_MODE: self.rank == trial.terms.offset and not self.is_driven,
+            NOT_WHITE: not self.is_white,
+            WEAK_MODES: self._padded,
+            WRONG_NOISE: model.noise_given and is_wrong_noise(trial.squares / freedom, 1, freedom),
+        }
+        return model, [doubt for doubt, applies in doubts.items() if applies]

@@ -1,0 +1,182 @@
+"""The compiled loops of the Kalman filter and smoother. `filter` describes their arguments.
+
+Channels are taken one at a time, so nothing is inverted and a gap is only a weight of zero.
+A transition has two entries in a row: ``own`` on the diagonal, ``cross`` at the row's partner.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+
+_SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder can be written to
+        return numba.njit(**options)(function)
+
+
+@_compiled
+def _sandwich(matrix: Array, own: Array, cross: Array, partner: Array, scratch: Array) -> None:
+    size = len(own)
+    for i in range(size):
+        a, b, other = own[i], cross[i], partner[i]
+        for j in range(size):
+            scratch[j, i] = a * matrix[i, j] + b * matrix[other, j]
+    for i in range(size):
+        a, b, other = own[i], cross[i], partner[i]
+        for j in range(size):
+            matrix[i, j] = a * scratch[i, j] + b * scratch[other, j]
+
+
+@_compiled
+def covariance_pass(
+    sensing: Array, noise: Array, stationary: Array, walk: Array, own: Array, cross: Array,
+    partner: Array, gaps: Array, which: Array, seen: Array, covariance: Array, rows: Array,
+    follow: bool, readout: Array,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """Advance ``covariance``; fill in ``rows`` or ``follow`` them; return gains, weights, links."""
+    count, channels = seen.shape
+    size, room = len(walk), rows[-1] + 1 if follow else count
+    gains, weights = np.empty((room, channels, size)), np.empty((room, channels))
+    links = np.empty((room, len(readout), size + 1))
+    scratch, shared = np.empty((size, size)), np.empty(size)
+    row, settled = -1, False
+    for t in range(count):
+        if follow:
+            repeats = rows[t] == row
+        else:
+            repeats = settled and which[t] == which[t - 1]
+            for c in range(channels):
+                repeats = repeats and seen[t, c] == seen[t - 1, c]
+            rows[t] = row + (not repeats)
+        if repeats:
+            continue
+        row += 1
+        for i in range(size):
+            for j in range(size):
+                covariance[i, j] -= stationary[i, j]
+        _sandwich(covariance, own[which[t]], cross[which[t]], partner, scratch)
+        for i in range(size):
+            for j in range(size):
+                covariance[i, j] += stationary[i, j]
+            covariance[i, i] += walk[i] * gaps[which[t]]
+        for c in range(len(readout)):
+            links[row, c, size] = 0.0
+            for i in range(size):
+                total = 0.0
+                for j in range(size):
+                    total += covariance[i, j] * readout[c, j]
+                links[row, c, i] = total
+                links[row, c, size] += total * readout[c, i]
+        for c in range(channels):
+            variance = 0.0
+            for i in range(size):
+                total = 0.0
+                for j in range(size):
+                    total += covariance[i, j] * sensing[c, j]
+                shared[i] = total
+                variance += total * sensing[c, i]
+            precision = seen[t, c] / (max(variance, 0.0) + noise[c])
+            weights[row, c] = np.sqrt(precision)
+            for i in range(size):
+                gain = shared[i] * precision
+                gains[row, c, i] = gain
+                for j in range(size):
+                    covariance[i, j] -= gain * shared[j]
+        settled = not follow and row > 0 and which[t] == which[t - 1]
+        for c in range(channels if settled else 0):
+            change, total = 0.0, 0.0
+            for i in range(size):
+                change += abs(gains[row, c, i] - gains[row - 1, c, i])
+                total += abs(gains[row, c, i])
+            # An empty snapshot has no gain to judge by.
+            settled = settled and change <= _SETTLED * total and weights[row, c] > 0
+    return gains[: row + 1], weights[: row + 1], links[: row + 1]
+
+
+@_compiled
+def mean_pass(
+    sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
+    gains: Array, weights: Array, columns: Array, states: Array, track: Array,
+) -> Array:  # fmt: skip
+    """Advance ``states``; return the scaled innovations; ``track`` gets the predicted states."""
+    width, count, channels = columns.shape
+    size, scaled = len(partner), np.empty(columns.shape)
+    state, before = np.empty(size), np.empty(size)
+    for column in range(width):
+        for i in range(size):
+            state[i] = states[column, i]
+        for t in range(count):
+            gap, row = which[t], rows[t]
+            for i in range(size):
+                before[i] = state[i]
+            for i in range(size):
+                value = own[gap, i] * before[i] + cross[gap, i] * before[partner[i]]
+                state[i] = value if abs(value) > 1e-150 else 0.0  # subnormal numbers are slow
+            for i in range(size if len(track) else 0):
+                track[t, i] = state[i]
+            for c in range(channels):
+                innovation = columns[column, t, c]
+                for i in range(size):
+                    innovation -= sensing[c, i] * state[i]
+                for i in range(size):
+                    state[i] += gains[row, c, i] * innovation
+                scaled[column, t, c] = innovation * weights[row, c]
+        for i in range(size):
+            states[column, i] = state[i]
+    return scaled
+
+
+@_compiled
+def backward_pass(
+    sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
+    gains: Array, weights: Array, links: Array, scaled: Array, variances: Array,
+) -> Array:  # fmt: skip
+    """Return what the later snapshots add to each readout; fill in its ``variances`` if any."""
+    count, channels = scaled.shape
+    size, outputs = len(partner), links.shape[1]
+    pull, stiffness = np.zeros(size), np.zeros((size, size))
+    scratch, vector = np.empty((size, size)), np.empty(size)
+    shifts, stiff = np.zeros((count, outputs)), size if len(variances) else 0
+    for t in range(count - 1, -1, -1):
+        gap, row = which[t], rows[t]
+        for c in range(channels - 1, -1, -1):
+            news, both = scaled[t, c] * weights[row, c], weights[row, c] ** 2
+            for i in range(size):
+                news -= gains[row, c, i] * pull[i]
+            for i in range(size):
+                pull[i] += sensing[c, i] * news
+            for i in range(stiff):
+                vector[i] = 0.0
+                for j in range(size):
+                    vector[i] += stiffness[i, j] * gains[row, c, j]
+                both += vector[i] * gains[row, c, i]
+            for i in range(stiff):
+                for j in range(size):
+                    stiffness[i, j] += sensing[c, i] * (both * sensing[c, j] - vector[j])
+                    stiffness[i, j] -= vector[i] * sensing[c, j]
+        for c in range(outputs):
+            for i in range(size):
+                shifts[t, c] += links[row, c, i] * pull[i]
+            if len(variances):
+                variances[t, c] = links[row, c, size]
+            for i in range(stiff):
+                for j in range(size):
+                    variances[t, c] -= links[row, c, i] * stiffness[i, j] * links[row, c, j]
+        for i in range(size):
+            vector[i] = pull[i]
+        for i in range(size):
+            pull[i] = own[gap, i] * vector[i] + cross[gap, partner[i]] * vector[partner[i]]
+        if stiff:
+            for i in range(size):
+                vector[i] = cross[gap, partner[i]]
+            _sandwich(stiffness, own[gap], vector, partner, scratch)
+    return shifts

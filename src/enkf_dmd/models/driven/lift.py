@@ -1,0 +1,176 @@
+"""Between the sensors and the few coordinates that the filter sees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, energy, inner_products, invert_gram, solve_rows
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.noise import rough_noise
+from enkf_dmd.core.reduction import look, reduce
+from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.memory import require_memory
+
+_MOST_SENSORS = 12  # that are filtered as they are; the parameters grow with their square
+_MOST_COORDINATES = 8  # principal components that stand for more
+_NOISIEST = 4  # times a full snapshot's variance, beyond which a coordinate counts as missing
+_SINGULAR = 1e-14  # information of a coordinate that no sensor sees
+
+
+def _solve(information: Array, sums: Array) -> Array:
+    """Least-squares coordinates (m, k), NaN where too few sensors see one."""
+    inverse = np.linalg.inv(information + _SINGULAR * np.eye(sums.shape[1]))
+    unseen = np.abs(inverse.diagonal(0, 1, 2)) > _NOISIEST
+    return np.where(unseen, np.nan, (inverse @ sums[..., None])[..., 0])
+
+
+@dataclass(kw_only=True)
+class Lift:
+    """Whitened sensors are ``loadings @ coordinates``, and a rest that is found by regression.
+
+    Attributes
+    ----------
+    loadings : (d, k)
+        Orthonormal. A few sensors are their own coordinates, and have no rest.
+    means : (d,)
+        Taken out before a snapshot with gaps is reduced.
+    gram, cross : (1 or d, j, j), (d, j)
+        Normal equations of the rest, on the regressors and the random amplitudes.
+    squares, counts : (d,)
+        Of the regression's residuals.
+    """
+
+    loadings: Array
+    means: Array
+    gram: Array
+    cross: Array
+    squares: Array
+    counts: Array
+
+    @property
+    def has_rest(self) -> bool:
+        """Whether there are more sensors than coordinates."""
+        return self.loadings.shape[0] > self.loadings.shape[1]
+
+    def coordinates(self, values: Array) -> Array:
+        """Those (k,) of one whitened snapshot (d,)."""
+        if not self.has_rest:
+            return values
+        found = _solve(*inner_products((values - self.means)[None], self.loadings))[0]
+        return found + self.means @ self.loadings.conj()
+
+    def _rest(self, values: Array, rows: slice, coordinates: Array) -> Array:
+        loadings, unseen = self.loadings[rows], np.isnan(coordinates)
+        rest = values - loadings @ np.where(unseen, 0, coordinates).T
+        return np.where((loadings != 0) @ unseen.T, np.nan, rest) if unseen.any() else rest
+
+    def regress(
+        self, blocks: Iterator[tuple[slice, Array]], coordinates: Array, regressors: Array
+    ) -> None:
+        """Fit what (m, k) coordinates leave of whitened ``blocks`` on (m, j) regressors."""
+        count, width = len(self.loadings), regressors.shape[1]
+        self.gram = np.zeros((1, width, width), regressors.dtype)
+        self.cross = np.zeros((count, width), regressors.dtype)
+        for rows, block in blocks if self.has_rest else ():
+            rest = self._rest(block, rows, coordinates)
+            gram, self.cross[rows] = inner_products(rest, regressors)
+            gaps = np.isnan(rest).any()
+            if gaps and len(self.gram) < count:
+                require_memory(3 * count * self.gram.nbytes, f"{count} sensors with gaps")
+                self.gram = self.gram.repeat(count, axis=0)
+            self.gram[rows if len(self.gram) > 1 else slice(None)] = gram
+            left = rest - solve_rows(gram, self.cross[rows]) @ regressors.T
+            self.squares[rows] = energy(np.nan_to_num(left), axis=1)
+            self.counts[rows] = np.sum(left == left, axis=1)
+
+    def absorb(self, values: Array, coordinates: Array, regressors: Array) -> None:
+        """Add one whitened snapshot (d,), with its (k,) coordinates and (j,) regressors."""
+        if not self.has_rest:
+            return
+        rest = self._rest(values[:, None], slice(None), coordinates[None])[:, 0]
+        seen = rest == rest
+        gain = invert_gram(self.gram) @ regressors.conj()
+        errors = rest - np.sum(self.cross * gain.conj(), axis=1)
+        self.squares += np.where(seen, np.abs(errors) ** 2 / (1 + np.abs(gain @ regressors)), 0)
+        self.counts += seen
+        if not seen.all() and len(self.gram) < len(seen):
+            self.gram = self.gram.repeat(len(seen), axis=0)
+        self.gram[seen[: len(self.gram)]] += np.outer(regressors.conj(), regressors)
+        self.cross += np.outer(np.where(seen, rest, 0), regressors.conj())
+
+    def _gram(self, rows: slice) -> Array:
+        return self.gram if len(self.gram) == 1 else self.gram[rows]
+
+    def coefficients(self, rows: slice) -> Array:
+        """Of the rest (rows, j)."""
+        return solve_rows(self._gram(rows), self.cross[rows]) if self.has_rest else self.cross[rows]
+
+    def noise(self) -> Array:
+        """Variance (d,) of the rest about its regression."""
+        return self.squares / np.maximum(self.counts - self.cross.shape[1], 1)
+
+    def variance(self, weights: Array, rows: slice) -> Array:
+        """Variance (rows, n) of (n, j) ``weights`` times the `coefficients`."""
+        if not self.has_rest:
+            return np.zeros((len(self.cross[rows]), len(weights)))
+        inverse = invert_gram(self._gram(rows))
+        leverage = np.einsum("nj,djl,nl->dn", weights, inverse, weights.conj(), optimize=True)
+        return self.noise()[rows, None] * np.abs(leverage)
+
+    def store(self) -> Arrays:
+        """What a saved fit holds of it."""
+        return {
+            "lift_loadings": self.loadings,
+            "lift_means": self.means,
+            "lift_gram": self.gram,
+            "lift_cross": self.cross,
+            "lift_squares": self.squares,
+            "lift_counts": self.counts,
+        }
+
+    @classmethod
+    def restore(cls, stored: Stored) -> Self:
+        """Undo `store`."""
+        return cls(
+            loadings=stored["lift_loadings"],
+            means=stored["lift_means"],
+            gram=stored["lift_gram"],
+            cross=stored["lift_cross"],
+            squares=stored["lift_squares"],
+            counts=stored["lift_counts"],
+        )
+
+
+def coordinates_of(blocks: SensorBlocks, noise: Array | None) -> tuple[Sensors, Lift, Array]:
+    """Weigh and reduce the sensors; return a lift with no regression yet, and (m, k) values."""
+    moments = [(np.nanmean(block, axis=1), np.nanstd(block, axis=1)) for _, block in blocks]
+    means, spreads = map(np.concatenate, zip(*moments, strict=True))
+    moving, count = np.flatnonzero(~blocks.stuck), blocks.shape[0]
+    few = len(moving) <= _MOST_SENSORS
+    if noise is not None:
+        units = noise / blocks.scale
+    else:
+        units = np.where(blocks.stuck, 1.0, spreads) if few else rough_noise(blocks)
+    sensors, means = Sensors(blocks.active, blocks.scale * units), means / units
+
+    def centred() -> Iterator[tuple[slice, Array]]:
+        return ((rows, block - means[rows, None]) for rows, block in sensors.whitened(blocks))
+
+    if few:
+        chosen = (np.arange(count)[:, None] == moving).astype(float)
+        reduction = look(centred, chosen, np.ones(len(moving)))
+    else:
+        reduction = reduce(centred, blocks.shape, blocks.times, blocks.has_gaps, _MOST_COORDINATES)
+    values = _solve(reduction.information, reduction.sums) + means @ reduction.loadings.conj()
+    lift = Lift(
+        loadings=reduction.loadings,
+        means=means,
+        gram=np.zeros((1, 0, 0)),
+        cross=np.zeros((count, 0)),
+        squares=np.zeros(count),
+        counts=np.zeros(count),
+    )
+    return sensors, lift, values

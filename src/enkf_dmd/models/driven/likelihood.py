@@ -1,0 +1,118 @@
+"""The likelihood of a model, with the regressors' coefficients integrated out."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.models.driven.design import Design
+from enkf_dmd.models.driven.filter import Filter
+from enkf_dmd.models.driven.series import Series, from_channels
+from enkf_dmd.models.driven.system import system_of
+from enkf_dmd.models.driven.terms import Terms
+
+_VAGUE = 100  # prior variance of a coefficient over the data's mean square: wide, but proper
+_RIDGE = 1e-13  # of the diagonal: a few roundings, for regressors that repeat each other
+
+
+class Posterior(NamedTuple):
+    """A Gaussian over the (q,) real coefficients."""
+
+    mean: Array
+    root: Array  # (q, q) ``root @ root.T`` is the covariance
+    prior: Array  # (q,) the precision that each had before the data
+    cost: float  # minus the log-likelihood of the data under that prior
+
+
+def inverse_root(precision: Array) -> tuple[Array, float]:
+    """A root (q, q) of the inverse of a positive matrix, and half its log-determinant."""
+    lower = np.linalg.cholesky(precision + np.diag(_RIDGE * precision.diagonal()))
+    return np.linalg.inv(lower).T, float(np.log(lower.diagonal()).sum())
+
+
+class Trial:
+    """A model, filtered over a series. ``like`` lends its regressors if they are the same.
+
+    Attributes
+    ----------
+    columns, whitened : (q, m, c), (q, m * c)
+        The regressors, and their innovations.
+    innovations : (m, c)
+        Of the data less the fitted regressors, with unit variance.
+    vague : Posterior
+        Under a vague prior. Its cost is the restricted likelihood, which does not
+        understate the random terms as the plain one does.
+    """
+
+    def __init__(self, series: Series, terms: Terms, like: "Trial | None" = None) -> None:
+        self.series, self.terms = series, terms
+        regressors = terms.offset, terms.slope, terms.lines
+        if like and regressors == (like.terms.offset, like.terms.slope, like.terms.lines):
+            self.design: Design = like.design
+            self.columns: Array = like.columns
+        else:
+            self.design = Design.of(terms, series)
+            self.columns = self.design.columns(self.design.basis(series.times), series.sensors)
+        self.system = system_of(terms, series.real, series.lattice)
+        self.filter = Filter(self.system, series.steps, series.seen)
+        data = self.filter.whiten(series.channels[None]).ravel()
+        self.whitened = self.filter.whiten(self.columns).reshape(len(self.columns), len(data))
+        self.gram, self._cross = self.whitened @ self.whitened.T, self.whitened @ data
+
+        prior = np.tile(1 / (_VAGUE * series.mean_square).repeat(series.parts), self.design.size)
+        root, volume = inverse_root(self.gram + np.diag(prior))
+        mean = root @ (self._cross @ root)
+        self.innovations = (data - mean @ self.whitened).reshape(series.channels.shape)
+        self.squares = energy(self.innovations)
+        self._spread = -float(self.filter.repeats() @ self.filter.log_weights().sum(axis=1))
+        self.misfit = self._spread + (self.squares + prior @ mean**2) / 2
+        self.vague = Posterior(mean, root, prior, self.misfit + volume - np.log(prior).sum() / 2)
+
+    @property
+    def cost(self) -> float:
+        """What the random terms are tuned by."""
+        return self.vague.cost
+
+    def coefficients(self, unknowns: Array) -> Array:
+        """(q,) real unknowns as (p, k) coefficients."""
+        table = unknowns.reshape(self.design.size, self.series.channels.shape[1])
+        return from_channels(table, self.series.real)
+
+    def signal(self, unknowns: Array) -> Array:
+        """What (..., q) unknowns add (..., m, c) to the channels."""
+        return np.tensordot(unknowns, self.columns, 1)
+
+    @cached_property
+    def shrunk(self) -> Posterior:
+        """Under a prior as wide as each amplitude's estimate, or as its error if that is larger.
+
+        A strong term is left alone and a weak one is shrunk, and the cost says what each is worth.
+        """
+        vague, groups, parts = self.vague, self.design.groups, self.series.parts
+        shape = self.design.size, self.series.sensors, parts
+        sizes, errors = (
+            groups @ each.reshape(shape).mean(axis=2) / groups.sum(axis=1, keepdims=True)
+            for each in (vague.mean**2, 1 / (self.gram.diagonal() + vague.prior))
+        )
+        prior = 1 / (groups.T @ np.maximum(sizes, errors)).repeat(parts, axis=1).ravel()
+        offsets = slice(self.design.offset * self.series.sensors * parts)
+        prior[offsets] = vague.prior[offsets]
+        root, volume = inverse_root(self.gram + np.diag(prior))
+        mean = root @ (self._cross @ root)
+        squares = energy(self.innovations.ravel() + (vague.mean - mean) @ self.whitened)
+        cost = self._spread + (squares + prior @ mean**2 - np.log(prior).sum()) / 2 + volume
+        return Posterior(mean, root, prior, cost)
+
+    def rate_equations(self, every: bool = False) -> tuple[Array, Array]:
+        """Normal equations, (f, f) and (f,), for the lines' rates with the amplitudes refitted."""
+        times, coefficients = self.series.times, self.coefficients(self.vague.mean)
+        columns = self.filter.whiten(self.design.rate_columns(times, coefficients, every))
+        columns = columns.reshape(len(columns), self.innovations.size)
+        shared = columns @ self.whitened.T @ self.vague.root
+        return columns @ columns.T - shared @ shared.T, columns @ self.innovations.ravel()
+
+    @cached_property
+    def free_rate_equations(self) -> tuple[Array, Array]:
+        """`rate_equations` for the parts that are free."""
+        return self.rate_equations()

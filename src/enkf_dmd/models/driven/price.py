@@ -1,0 +1,93 @@
+"""What a model must pay for its terms, in nats. The cheapest model is chosen."""
+
+import numpy as np
+
+from enkf_dmd.core.arrays import TINY, Array, energy
+from enkf_dmd.core.growth import lives_too_briefly
+from enkf_dmd.models.driven.likelihood import Trial
+from enkf_dmd.models.driven.series import Series
+from enkf_dmd.models.driven.terms import Line, Motion, Terms
+
+AMPLITUDE_CHARGE = 0.5  # for each sensor: an amplitude's prior is fitted to that amplitude
+_CHARGE_GROWTH = 1 / 5  # of log m for each parameter: on a long record no model is exact
+_PEAK_SEARCH = 0.8  # of log m, for a driven frequency: broad peaks offer fewer tries than lines
+_RED_SEARCH = 0.5  # for a decay that was sought
+_LEVEL_DISCOUNT = 1.0  # most real records wander, and a forecast that wrongly denies it is worst
+_MOST_REGRESSORS = 0.6  # for each snapshot; more leave too little to judge the noise by
+_EMPTY_FUNDAMENTAL = 4.0  # else any two lines pass for the overtones of a slow one
+_GROWTH_CHARGE = 3.0  # for freeing a line's growth rate, which is zero far more often than not
+_RISE_CHARGE = 1.5  # for each e-fold of (rise over the record)^2: false growth wrecks forecasts
+
+
+def whole_period_charge(period: Array | float) -> Array:
+    """Clocks and calendars make half of all periods whole; of those, short ones are commoner."""
+    return np.log(2.0) + np.log(period * (period + 1) / 2)
+
+
+def _random_charge(terms: Terms, series: Series) -> float:
+    length, k = np.log(len(series.times)), series.sensors
+    count, search = float(sum(bool(line.wander) for line in terms.lines)), 0.0
+    for term in terms.modes + terms.trends:
+        count += term.width * k - (term.width - 1) + (term.motion != Motion.LEVEL)
+        if term.motion == Motion.MODE and term.width == 2:
+            count, search = count + 1, search + _PEAK_SEARCH * length
+        elif term.motion != Motion.LEVEL:
+            search += _RED_SEARCH
+    if terms.mixing is not None:
+        # The channels' spectra can show no more independent kicks than there are channels.
+        states = terms.mode_states
+        kicks = min(states, k * series.parts)
+        count += states * kicks - kicks * (kicks - 1) / 2 - len(terms.modes)
+    search -= _LEVEL_DISCOUNT * any(term.motion == Motion.LEVEL for term in terms.trends)
+    return count * max(1.0, _CHARGE_GROWTH * length) + search + _crowding(count + k, series.count)
+
+
+def _crowding(parameters: float, values: float) -> float:
+    """Hurvich and Tsai's correction for few values."""
+    return parameters * (parameters + 1) / max(values - parameters - 1, TINY)
+
+
+def _is_sound(line: Line, amplitudes: Array, trial: Trial) -> bool:
+    series = trial.series
+    if line.harmonics * abs(line.rate.imag) > np.pi + 1e-9 or (series.real and line.rate.imag < 0):
+        return False
+    strength = np.abs(amplitudes[0]) * trial.filter.weights.max(axis=0)[:: series.parts]
+    return not lives_too_briefly(line.rate.real, float(np.linalg.norm(strength)), series.times)
+
+
+def _line_charge(trial: Trial) -> float:
+    series, design = trial.series, trial.design
+    charge = AMPLITUDE_CHARGE * series.sensors * (len(design.rates) + design.slope)
+    if not design.lines:
+        return charge
+    amplitudes = design.to_complex @ trial.coefficients(trial.vague.mean)
+    for j, line in enumerate(design.lines):
+        own = amplitudes[design.line_of == j]
+        if not _is_sound(line, own, trial):
+            return np.inf
+        if line.whole:
+            charge += float(whole_period_charge(2 * np.pi / abs(line.rate.imag)))
+        if line.harmonics > 1:
+            first = design.groups[design.trend_size + np.argmax(design.line_of == j)]
+            unknowns = first.repeat(series.channels.shape[1]) > 0
+            scores = energy(trial.vague.mean[unknowns] * np.sqrt(trial.gram.diagonal()[unknowns]))
+            charge += _EMPTY_FUNDAMENTAL * (scores < 2 * unknowns.sum())
+        charge += _RISE_CHARGE * np.log1p((max(line.rate.real, 0) * series.span) ** 2)
+    # A free rate pays for the share of its range that the data rule out.
+    precisions = np.sqrt(np.abs(trial.free_rate_equations[0].diagonal()) / (2 * np.pi))
+    for (j, direction), precision in zip(design.free_rates(), precisions, strict=True):
+        if direction == 1j:
+            charge += np.log(2 * (np.pi * precision + len(series.times) / 2))
+        else:
+            reach = abs(design.lines[j].rate.real) + 1 / series.span
+            charge += _GROWTH_CHARGE + np.log1p(reach * precision)
+    return charge
+
+
+def price(trial: Trial) -> float:
+    """Minus the logarithm of the model's probability, roughly; infinite if it is not allowed."""
+    series = trial.series
+    if trial.design.size > max(_MOST_REGRESSORS * series.count / series.channels.shape[1], 2):
+        return np.inf
+    total = trial.shrunk.cost + _random_charge(trial.terms, series) + _line_charge(trial)
+    return float(total) if np.isfinite(total) else np.inf

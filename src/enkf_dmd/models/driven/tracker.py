@@ -1,0 +1,172 @@
+"""The filter that goes on after the fit, in the few coordinates.
+
+Its state holds the random terms' states, the regressors' coefficients, and a correction to each
+free rate of a line. The correction is handed to the line after every snapshot.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from enkf_dmd.core.arrays import Array, chunks, energy, invert_gram
+from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.models.driven.design import Design
+from enkf_dmd.models.driven.filter import Filter
+from enkf_dmd.models.driven.likelihood import Trial
+from enkf_dmd.models.driven.series import as_channels, from_channels, kick_times
+from enkf_dmd.models.driven.system import System, system_of
+from enkf_dmd.models.driven.terms import Terms
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """A model, and what it knows at one time."""
+
+    terms: Terms
+    design: Design
+    lattice: bool
+    belief: Belief
+
+    @classmethod
+    def after(cls, trial: Trial) -> Self:
+        """At the last snapshot of a trial."""
+        series, design, posterior = trial.series, trial.design, trial.shrunk
+        slopes = design.rate_columns(series.times, trial.coefficients(posterior.mean))
+        columns = np.concatenate([series.channels[None], trial.columns, slopes])
+        states = np.zeros((len(columns), len(trial.system.walk)))
+        whitened = trial.filter.whiten(columns, states).reshape(len(columns), -1)[1:]
+        prior = np.concatenate([posterior.prior, np.ones(len(slopes))])  # a radian a step
+        spread = invert_gram(whitened @ whitened.T + np.diag(prior))
+        unknowns = np.concatenate([posterior.mean, np.zeros(len(slopes))])
+        lever = np.vstack([-states[1:].T, np.eye(len(unknowns))])
+        covariance = lever @ spread @ lever.T
+        covariance[: states.shape[1], : states.shape[1]] += trial.filter.covariance
+        mean = np.concatenate([states[0] - unknowns @ states[1:], unknowns])
+        belief = Belief(float(series.times[-1]), mean, covariance)
+        return cls(trial.terms, design, series.lattice, belief)
+
+    @cached_property
+    def system(self) -> System:
+        """Of the random terms alone."""
+        return system_of(self.terms, self.design.real, self.lattice)
+
+    @property
+    def slices(self) -> tuple[slice, slice, slice]:
+        """Where the random states, the coefficients and the corrections lie in the state."""
+        states, channels = self.system.sensing.shape[::-1]
+        last = states + self.design.size * channels
+        return slice(states), slice(states, last), slice(last, None)
+
+    @property
+    def coefficients(self) -> Array:
+        """Of the regressors (p, k)."""
+        table = self.belief.mean[self.slices[1]].reshape(self.design.size, len(self.system.noise))
+        return from_channels(table, self.design.real)
+
+    def _leads(self, times: Array) -> Array:
+        kicks = kick_times(np.append(times, self.belief.time), self.lattice)
+        return kicks[:-1] - kicks[-1]
+
+    def amplitudes(self, times: Array) -> Array:
+        """The random terms' expected amplitudes (n, h) at times from now on."""
+        system = self.system
+        now = system.packing.to_complex @ self.belief.mean[self.slices[0]]
+        return now * np.exp(self._leads(times)[:, None] * system.rates)
+
+    def _regressors(self, times: Array) -> Array:
+        """The (n, c, size - states) sensing of the coefficients and the corrections."""
+        columns = self.design.columns(self.design.basis(times), len(self.terms.noise))
+        slopes = self.design.rate_columns(times, self.coefficients)
+        return np.concatenate([columns, slopes]).transpose(1, 2, 0)
+
+    def variance(self, times: Array) -> Array:
+        """Of the channels' signal (n, c) from now on: today's error, and the kicks to come."""
+        system, result = self.system, np.empty((len(times), len(self.system.noise)))
+        sensing, partner = system.sensing, system.packing.partner
+        for part in chunks(len(times), result.shape[1] * len(self.belief.mean)):
+            leads = self._leads(times[part])
+            own, cross = system.transitions(leads)
+            moved = sensing * own[:, None] + (sensing * cross[:, None])[..., partner]
+            rows = np.concatenate([moved, self._regressors(times[part])], axis=2)
+            kicks = np.sum(sensing @ system.stationary * sensing, axis=1)
+            kicks = kicks - np.sum(moved @ system.stationary * moved, axis=2)
+            kicks += np.outer(leads, sensing**2 @ system.walk)
+            result[part] = np.abs(np.sum(rows @ self.belief.covariance * rows, axis=2))
+            result[part] += np.maximum(kicks, 0)
+        return result
+
+    def absorb(self, values: Array, time: float) -> tuple[Self, float]:
+        """After one more snapshot (k,), and the sum of its squared innovations."""
+        system, design, belief = self.system, self.design, self.belief
+        regressors = self._regressors(np.array([time]))[0]
+        count, states = regressors.shape[1], len(system.walk)
+        packing = system.packing
+        # What is constant is an amplitude with a rate of zero and no kicks.
+        whole = system._replace(
+            packing=packing._replace(
+                owner=np.append(packing.owner, np.full(count, len(system.rates))),
+                partner=np.append(packing.partner, states + np.arange(count)),
+                sense=np.append(packing.sense, np.zeros(count)),
+            ),
+            rates=np.append(system.rates, 0),
+            sensing=np.ascontiguousarray(np.hstack([system.sensing, regressors])),
+            stationary=block_diag(system.stationary, np.zeros((count, count))),
+            walk=np.append(system.walk, np.zeros(count)),
+            start=belief.covariance,
+        )
+        seen = (values == values).repeat(1 if design.real else 2)
+        step = Filter(whole, (self._leads(np.array([time])), np.zeros(1, int)), seen[None])
+        mean = belief.mean[None].copy()
+        channels = np.where(seen, as_channels(values, design.real), 0)
+        squares = energy(step.whiten(channels[None, None], mean))
+        lines = design.moved(mean[0, self.slices[2]])
+        mean[0, self.slices[2]] = 0
+        after = replace(
+            self,
+            terms=self.terms.but(lines=lines),
+            design=replace(design, lines=lines),
+            belief=Belief(time, mean[0], (step.covariance + step.covariance.T) / 2),
+        )
+        return after, squares
+
+    def retuned(self, terms: Terms) -> Self:
+        """With other numbers for the random terms. The offset keeps the level from jumping."""
+        after, mean = replace(self, terms=terms), self.belief.mean.copy()
+        after = replace(after, design=replace(self.design, lines=terms.lines))
+        if terms.trends:
+            owner, first = self.system.packing.owner, len(terms.modes)
+            trends = (owner >= first) & (owner < first + terms.trend_amplitudes)
+            jump = (self.system.sensing - after.system.sensing) @ (mean[self.slices[0]] * trends)
+            mean[self.slices[1]][: len(jump)] += jump
+        return replace(after, belief=self.belief._replace(mean=mean))
+
+    def store(self) -> Arrays:
+        """What a saved fit holds of it."""
+        return {
+            **self.terms.store(),
+            "line_anchors": self.design.anchors,
+            "slope_centre": self.design.centre,
+            "slope_span": self.design.span,
+            "real": self.design.real,
+            "lattice": self.lattice,
+            **self.belief.store("belief"),
+        }
+
+    @classmethod
+    def restore(cls, stored: Stored) -> Self:
+        """Undo `store`."""
+        terms = Terms.restore(stored)
+        design = Design(
+            offset=terms.offset,
+            slope=terms.slope,
+            lines=terms.lines,
+            anchors=stored["line_anchors"],
+            centre=float(stored["slope_centre"]),
+            span=float(stored["slope_span"]),
+            real=bool(stored["real"]),
+        )
+        return cls(terms, design, bool(stored["lattice"]), Belief.restore(stored, "belief"))

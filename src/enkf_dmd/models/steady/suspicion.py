@@ -1,0 +1,71 @@
+"""Signs that constant rates under white noise only imitate a record."""
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.growth import lives_too_briefly
+from enkf_dmd.core.noise import noise_floor
+from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.models.steady.residuals import chance_gain
+from enkf_dmd.models.steady.varpro import Fit
+
+_SLOW = 4 * np.pi  # radians or e-foldings over the record: a trend or a drift can pass for less
+_STILL = 0.1  # of those: a mode that changes less is an offset
+_MERGED = 0.5  # of those between two rates, which then stand for a straight line
+_RISING = 2  # e-foldings over the record, as a last swing of a driven mode shows
+_SNAPSHOTS_FOR_EACH_MODE = 25  # with fewer, enough modes make any record white
+_CLEAR = 4  # times the gain that chance could give
+_RINGS_DOWN = 4  # times more energy in the first half than in the second
+_LATER_GAINS = 0.5  # of the last gain, on average: the strongest modes come first
+
+
+class KeptGoing(Exception):  # noqa: N818  no error, but the end of a search
+    """No rank within reach would leave white noise; ``spectrum`` is the best so far."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.spectrum = spectrum
+
+
+def excess(fit: Fit) -> float:
+    """The cost beyond the residual's noise floor; none if the residual rings down."""
+    half = fit.residual.shape[1] // 2
+    if energy(fit.residual[:, :half]) > _RINGS_DOWN * energy(fit.residual[:, half:]):
+        return 0.0
+    return fit.cost - noise_floor(fit.residual).sum() * fit.residual.shape[1]
+
+
+def is_out_of_reach(before: Fit, fit: Fit, top: int) -> bool:
+    """Whether the ranks up to ``top`` could not bring the cost down to the noise floor."""
+    pace = (before.cost - fit.cost) / (fit.spectrum.rank - before.spectrum.rank)
+    return excess(fit) > _LATER_GAINS * pace * (top - fit.spectrum.rank)
+
+
+def runs_away(fit: Fit) -> bool:
+    """Whether some mode grows on the evidence of the last few snapshots."""
+    spectrum = fit.spectrum
+    sizes = np.bincount(spectrum.maps.column_owner, energy(fit.coefficients, axis=0))
+    pairs = zip(spectrum.rates.real, np.sqrt(sizes / fit.variance), strict=True)
+    return any(lives_too_briefly(growth, size, fit.problem.times) for growth, size in pairs)
+
+
+def has_straight_line(fit: Fit) -> bool:
+    """Whether two rates nearly cancel, near zero."""
+    rates = fit.spectrum.full(fit.spectrum.rates) * np.ptp(fit.problem.times)
+    return bool(np.sum(np.abs(rates) < _MERGED) > 1)
+
+
+def may_imitate(fit: Fit, gains: Array) -> bool:
+    """Whether a trend, a season or driven modes could explain what these (n,) modes do."""
+    spectrum, problem = fit.spectrum, fit.problem
+    if fit.exact:
+        return False
+    rates = spectrum.rates * np.ptp(problem.times)
+    waves = np.sort(rates.imag[np.abs(rates.imag) >= _SLOW])
+    crowded = spectrum.rank * _SNAPSHOTS_FOR_EACH_MODE > problem.length
+    weak = gains < _CLEAR * chance_gain(fit, 2 if problem.real else 1, problem.sensors, False)
+    return bool(
+        not len(waves)
+        or np.any((np.abs(rates) > _STILL) & (np.abs(rates) < _SLOW))
+        or np.any(np.diff(waves) < _SLOW)
+        or np.any(weak & ((rates.real > _RISING) | crowded))
+    )
