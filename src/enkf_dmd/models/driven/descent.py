@@ -1,5 +1,6 @@
 """Tune a model's numbers: the random terms by Fisher scoring, the lines by Gauss-Newton."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,11 @@ from enkf_dmd.models.driven.series import Series, from_channels
 from enkf_dmd.models.driven.terms import Terms
 
 _LEAST_DAMPING = 0.3  # in units of the scales: holds back only what the data do not determine
+_SHORT_STEP = 0.2  # of the scales: the information is then much the same after it
 _RETRIES = 6  # of a step, each far shorter than the last
 _LONGEST_TURN = 3.0  # radians over the record that one step may turn a line; more jumps a peak
 _OPTIMISM = 4  # a descent may gain that many times what its last step promised
+_QUADRATIC = 20_000  # values, from which the first step makes most of the gain
 _HEAVY = 2e6  # numbers in the regressors, beyond which the lines are refitted only now and then
 
 
@@ -45,27 +48,35 @@ def scoring_step(parameters: Parameters, local: Derivatives, damping: float) -> 
     return step * scale
 
 
-def _tune_random(trial: Trial, damping: float, tolerance: float) -> tuple[Trial, float, float]:
-    """One step; return the trial, the damping for the next, and the gain that it saw ahead."""
-    parameters = Parameters(trial)
-    if not len(parameters.vector):
-        return trial, damping, 0.0
-    local = parameters.derivatives()
-    if not np.isfinite(local.information).all():
-        return trial, damping, 0.0
-    for _ in range(_RETRIES):
-        step = scoring_step(parameters, local, damping)
-        promise = -step @ (local.gradient + local.information @ step / 2)
-        if 0 <= promise < tolerance / 4:
-            break
-        vector = np.clip(parameters.vector + step, parameters.low, parameters.high)
-        moved = attempt(trial.series, parameters.terms(vector), trial)
-        if moved and (gain := trial.cost - moved.cost) > 0:
-            damping = max(damping / 5, _LEAST_DAMPING) if gain > promise / 2 else damping * 2
-            return moved, damping, gain
-        curvature = step @ local.information @ step / np.sum((step / parameters.scale) ** 2)
-        damping = max(damping * 6, min(curvature, 100 * damping))
-    return trial, damping, 0.0
+class _Scoring:
+    """Steps in the random terms, of which the ``held`` modes stay as they are."""
+
+    def __init__(self, tolerance: float, held: Collection[int]) -> None:
+        self._tolerance, self._held, self._damping = tolerance, held, _LEAST_DAMPING
+        self._information: Array | None = None
+
+    def step(self, trial: Trial) -> tuple[Trial, float]:
+        """The next trial, and its gain."""
+        parameters = Parameters(trial)
+        if not len(parameters.vector):
+            return trial, 0.0
+        local, self._information = parameters.derivatives(self._held, self._information), None
+        for _ in range(_RETRIES if np.isfinite(local.information).all() else 0):
+            step = scoring_step(parameters, local, self._damping)
+            promise = -step @ (local.gradient + local.information @ step / 2)
+            if 0 <= promise < self._tolerance / 4:
+                break
+            vector = np.clip(parameters.vector + step, parameters.low, parameters.high)
+            moved = attempt(trial.series, parameters.terms(vector), trial)
+            if moved and (gain := trial.cost - moved.cost) > 0:
+                faithful = gain > promise / 2
+                self._damping = max(self._damping * (0.2 if faithful else 2), _LEAST_DAMPING)
+                if faithful and np.abs(step / parameters.scale).max() < _SHORT_STEP:
+                    self._information = local.information
+                return moved, gain
+            curvature = step @ local.information @ step / np.sum((step / parameters.scale) ** 2)
+            self._damping = max(self._damping * 6, min(curvature, 100 * self._damping))
+        return trial, 0.0
 
 
 def _tune_lines(trial: Trial, tolerance: float) -> tuple[Trial, float]:
@@ -106,19 +117,22 @@ def with_lines(rest: Trial, whole: Trial) -> Trial:
     return attempt(whole.series, rest.terms.but(lines=whole.terms.lines), whole) or whole
 
 
-def polish(trial: Trial, tolerance: float, rounds: int, to_beat: float = np.inf) -> Trial:
+def polish(
+    trial: Trial, tolerance: float, rounds: int, to_beat: float = np.inf, held: Collection[int] = ()
+) -> Trial:
     """Descend until a round gains under ``tolerance``, or the price ``to_beat`` is out of reach."""
-    damping = _LEAST_DAMPING
+    scoring = _Scoring(tolerance, held)
     for _ in range(rounds):
         trial, gain = _tune_lines(trial, tolerance)
         if is_heavy(trial):
             rest = without_lines(trial)
-            tuned = polish(rest, tolerance, rounds)
+            tuned = polish(rest, tolerance, rounds, held=held)
             more = rest.cost - tuned.cost
             trial = with_lines(tuned, trial) if more > tolerance else trial
         else:
-            trial, damping, more = _tune_random(trial, damping, tolerance)
+            trial, more = scoring.step(trial)
         gain += more
-        if gain < tolerance or (to_beat < np.inf and price(trial) - _OPTIMISM * gain > to_beat):
+        hope = gain * (_OPTIMISM if trial.series.count < _QUADRATIC else _OPTIMISM / 3)
+        if gain < tolerance or (to_beat < np.inf and price(trial) - hope > to_beat):
             break
     return trial

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
-from enkf_dmd.models.driven.series import Series, as_channels, from_channels
+from enkf_dmd.models.driven.series import Series, as_channels
 from enkf_dmd.models.driven.system import packing
 from enkf_dmd.models.driven.terms import Line, Terms
 
@@ -102,8 +102,11 @@ class Design:
     def columns(self, basis: Array, sensors: int) -> Array:
         """What each of the (p * c) real unknowns adds (p * c, m, c) to the channels."""
         channels = sensors * (1 if self.real else 2)
-        units = from_channels(np.eye(channels), self.real)
-        columns = as_channels(basis.T[:, None, :, None] * units[:, None], self.real)
+        columns = np.zeros((basis.shape[1], channels, len(basis), sensors), basis.dtype)
+        for channel in range(channels):
+            sensor, part = divmod(channel, channels // sensors)
+            columns[:, channel, :, sensor] = basis.T * (1j if part else 1)
+        columns = as_channels(columns, self.real)
         return columns.reshape(basis.shape[1] * channels, len(basis), channels)
 
     def free_rates(self, every: bool = False) -> list[tuple[int, complex]]:

@@ -60,6 +60,7 @@ class Filter:
             self._readout,
         )
         self._passes = system.sensing, *motion, which, self.rows, gains, self.weights
+        self._tables = system.sensing, *motion[:2], gains, self.weights
 
     def log_weights(self) -> Array:
         """Logarithms (rows, c) of the weights; zero in a gap."""
@@ -70,15 +71,30 @@ class Filter:
         return np.bincount(self.rows)
 
     def whiten(self, columns: Array, states: Array | None = None) -> Array:
-        """Innovations of unit variance for (q, m, c) series; ``states`` (q, n) are advanced."""
+        """Innovations of unit variance for (q, m or fewer, c) series; (q, n) ``states`` move on."""
         states = np.zeros((len(columns), self._size)) if states is None else states
         columns = np.ascontiguousarray(columns)
         return _kernels().mean_pass(*self._passes, columns, states, np.empty((0, 0)))
 
+    def _tracked(self, column: Array) -> tuple[Array, Array]:
+        """The innovations (m, c) of one series, and the predicted states (m, n)."""
+        track, state = np.empty((len(column), self._size)), np.zeros((1, self._size))
+        return _kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
+
+    def tables(self) -> Array:
+        """All the numbers that the innovations depend on, as one vector."""
+        return np.concatenate([table.ravel() for table in self._tables])
+
+    def slopes(self, columns: Array) -> Array:
+        """Derivatives in the `tables` of half the squared innovations of (q, m, c) series."""
+        slopes = tuple(np.zeros(table.shape) for table in self._tables)
+        for column in columns:
+            _kernels().gradient_pass(*self._passes, *self._tracked(column), slopes)
+        return np.concatenate([table.ravel() for table in slopes])
+
     def smooth(self, column: Array, variances: Array | None = None) -> Array:
         """The readout (m, o) given all of one (m, c) series; ``variances`` (m, o) is filled in."""
-        track, state = np.empty((len(column), self._size)), np.zeros((1, self._size))
-        scaled = _kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0]
+        scaled, track = self._tracked(column)
         variances = np.empty((0, 0)) if variances is None else variances
         shifts = _kernels().backward_pass(*self._passes, self._links, scaled, variances)
         return track @ self._readout.T + shifts

@@ -25,7 +25,6 @@ _SEARCHED = 20_000  # the last snapshots, on which the terms are chosen; all of 
 _WIDENING = 4  # times as many snapshots at each stage, so that no line slips a cycle
 _FINAL_TOLERANCE = 0.005  # nats: leaves a tenth of a standard error
 _FINAL_ROUNDS = 15  # beyond them only what the data do not determine still moves
-_FINAL_EFFORT = 4  # gives the error bars to about 1%
 _ZERO_MEAN = 2  # times the energy that chance gives the sensors' means
 _SAME_LINE = np.pi  # radians over the record
 
@@ -121,7 +120,7 @@ class DrivenFit:
             sensors=self._sensors,
             lift=lift,
             tracker=tracker,
-            errors=RandomErrors.of(parameters, parameters.derivatives(_FINAL_EFFORT).information),
+            errors=RandomErrors.of(parameters, parameters.derivatives(exact=True).information),
             line_errors=line_errors(trial),
             trend_spread=nothing.adding(view.trend(blocks.times, amplitudes)),
             noise_given=series.given_noise is not None,

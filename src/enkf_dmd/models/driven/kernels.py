@@ -136,6 +136,44 @@ def mean_pass(
 
 
 @_compiled
+def gradient_pass(
+    sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
+    gains: Array, weights: Array, scaled: Array, track: Array, slopes: tuple[Array, ...],
+) -> None:  # fmt: skip
+    """Run `mean_pass` in reverse; add the derivatives of half its sum of squares to ``slopes``."""
+    by_sensing, by_own, by_cross, by_gains, by_weights = slopes
+    count, channels = scaled.shape
+    size = len(partner)
+    pull, later = np.zeros(size), np.zeros(size)
+    state, innovations = np.empty(size), np.empty(channels)
+    for t in range(count - 1, -1, -1):
+        row, gap = rows[t], which[min(t + 1, count - 1)]
+        for i in range(size):
+            state[i] = track[t, i]
+        for c in range(channels):
+            innovations[c] = scaled[t, c] / weights[row, c] if weights[row, c] else 0.0
+            for i in range(size):
+                state[i] += gains[row, c, i] * innovations[c]
+        for i in range(size):
+            later[i] = pull[i] if abs(pull[i]) > 1e-150 else 0.0
+        for i in range(size):
+            other = partner[i]
+            by_own[gap, i] += later[i] * state[i]
+            by_cross[gap, i] += later[i] * state[other]
+            pull[i] = own[gap, i] * later[i] + cross[gap, other] * later[other]
+        for c in range(channels - 1, -1, -1):
+            innovation, news = innovations[c], scaled[t, c] * weights[row, c]
+            by_weights[row, c] += scaled[t, c] * innovation
+            for i in range(size):
+                news += gains[row, c, i] * pull[i]
+            for i in range(size):
+                state[i] -= gains[row, c, i] * innovation
+                by_gains[row, c, i] += pull[i] * innovation
+                by_sensing[c, i] -= news * state[i]
+                pull[i] -= news * sensing[c, i]
+
+
+@_compiled
 def backward_pass(
     sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
     gains: Array, weights: Array, links: Array, scaled: Array, variances: Array,

@@ -6,7 +6,8 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.models.driven.likelihood import Trial
-from enkf_dmd.models.driven.peaks import Peaks, worth
+from enkf_dmd.models.driven.peaks import MOST_HARMONICS, Peaks, worth
+from enkf_dmd.models.driven.price import CALENDAR_PERIODS
 from enkf_dmd.models.driven.terms import Driven, Line, Motion, Terms
 from enkf_dmd.models.steady import Problem, strongest_rates
 
@@ -16,6 +17,7 @@ Move = list[Terms]
 MOST_COUPLED = 16  # states: the parameters of their kicks grow with the square
 _SIZES = (0.3, 1.0, 3.0)  # of a new term, whose first estimate is rough
 _NARROW = 40  # e-foldings over the record: a broader peak is no line, and no level
+_SHARP = 5  # of those: such peaks are tried as lines all at once, which saves many changes
 _NEAR_WHOLE = 3.0  # radians over the record between a period and the whole one that is tried
 _WANDERS = (0.3, 2.0)  # of a season over the record, in innovations
 _TRANSIENT = 3  # e-foldings over the record, from which a decay is sought apart from the lines
@@ -23,6 +25,11 @@ _TRANSIENT = 3  # e-foldings over the record, from which a decay is sought apart
 
 def _sized(terms: Terms, term: Driven) -> Move:
     return [terms.adding(term._replace(loading=term.loading * size)) for size in _SIZES]
+
+
+def _wandering(terms: Terms, line: Line, trial: Trial) -> Move:
+    step = 1 / (trial.filter.weights.max() * np.sqrt(trial.series.span))
+    return [terms.adding(line._replace(wander=size * step)) for size in _WANDERS]
 
 
 def _swap(terms: Terms, old: Line | Driven, new: Line | Driven) -> Terms:
@@ -35,7 +42,7 @@ def _amplitudes(trial: Trial, j: int) -> Array:
 
 
 def new_random_terms(trial: Trial, peaks: Peaks) -> Iterator[Move]:
-    """One more driven mode or trend, or kicks that the modes share."""
+    """One more driven mode or trend."""
     terms, sensors = trial.terms, trial.series.sensors
     for term in peaks.cycles(2) + peaks.slow_terms():
         alike = sum(each.motion == term.motion for each in terms.trends)
@@ -43,6 +50,17 @@ def new_random_terms(trial: Trial, peaks: Peaks) -> Iterator[Move]:
             yield _sized(terms, term)
     if terms.offset and not terms.slope:
         yield [terms.but(slope=True)]
+    if terms.slope and all(trend.motion != Motion.SLOPE for trend in terms.trends):
+        # A slope that bends over the whole record; from a quick one no descent gets there.
+        span = trial.series.span
+        steep = trial.coefficients(trial.vague.mean)[1] / span
+        bend = Driven(Motion.SLOPE, complex(-1 / span), steep / np.sqrt(span) / 2)
+        yield _sized(terms, bend) + _sized(terms.but(slope=False), bend)
+
+
+def shared_kicks(trial: Trial) -> Iterator[Move]:
+    """Kicks that the modes share, or that favour one phase, as a force on a structure does."""
+    terms = trial.terms
     if terms.mixing is None and 1 < terms.mode_states <= MOST_COUPLED:
         # Round kicks leave each mode's phase open, and a descent could not start.
         skew = np.diag(np.concatenate([[1.05, 0.95][: mode.width] for mode in terms.modes]))
@@ -126,6 +144,26 @@ def new_lines(trial: Trial, peaks: Peaks) -> Iterator[Move]:
             yield [terms.adding(Line(rate, turns=turns, grows=True))]
 
 
+def _gathered(trial: Trial) -> Iterator[Move]:
+    """One season of the calendar, for the lines and narrow peaks that lie at its overtones."""
+    terms, series = trial.terms, trial.series
+    narrow = [m for m in terms.modes if m.width == 2 and -m.rate.real * series.span < _NARROW]
+    most = 0
+    for period in CALENDAR_PERIODS if series.lattice and series.real else ():
+        frequency, found, top = 2 * np.pi / period, [], 1
+        for term in (*terms.lines, *narrow):
+            order = round(term.rate.imag / frequency)
+            apart = abs(order * frequency - term.rate.imag) + min(term.rate.real, 0)
+            if 0 < order <= MOST_HARMONICS and apart * series.span < _NEAR_WHOLE:
+                found.append(term)
+                top = max(top, order * getattr(term, "harmonics", 1))
+        if len(found) > most and series.span > 2 * period:
+            most, season = len(found), Line(1j * frequency, min(top, period // 2), whole=True)
+            rest = terms.without(*found)
+            if most > 1 or not getattr(found[0], "whole", False):
+                yield [rest.adding(season), *_wandering(rest, season, trial) * (series.sensors == 1)]
+
+
 def other_lines(trial: Trial) -> Iterator[Move]:
     """A line dropped, trimmed, tied, freed or driven, or a narrow driven mode made a line."""
     terms, series, design = trial.terms, trial.series, trial.design
@@ -148,8 +186,13 @@ def other_lines(trial: Trial) -> Iterator[Move]:
         if line.wander:
             yield [fewer.adding(line._replace(wander=0.0))]
         elif series.sensors == 1 and not line.grows and (line.harmonics > 1 or line.whole):
-            step = 1 / (trial.filter.weights.max() * np.sqrt(series.span))
-            yield [fewer.adding(line._replace(wander=size * step)) for size in _WANDERS]
+            # A line close by may beat with it, in imitation of a season that changes.
+            close = [
+                each
+                for each in terms.lines
+                if abs(each.rate.imag - line.rate.imag) * series.span < 2 * np.pi
+            ]
+            yield _wandering(terms.without(*close), line, trial)
         if line.turns and all(line.has_phase(series.real)):
             decay = max(-line.rate.real, 3 / series.span)
             loading = _amplitudes(trial, j)[0] * np.sqrt(decay) + 0j
@@ -160,6 +203,11 @@ def other_lines(trial: Trial) -> Iterator[Move]:
             if 1 < order <= base.harmonics + 3 and apart < _NEAR_WHOLE and not base.grows:
                 tied = base._replace(harmonics=max(base.harmonics, order * line.harmonics))
                 yield [terms.without(line, base).adding(tied)]
+    yield from _gathered(trial)
+    sharp = [m for m in terms.modes if m.width == 2 and -m.rate.real * series.span < _SHARP]
+    if len(sharp) > 1:
+        lines = [Line(1j * mode.rate.imag) for mode in sharp]
+        yield [terms.without(*sharp).but(lines=(*terms.lines, *lines))]
     for mode in terms.modes:
         if -mode.rate.real * series.span < _NARROW and mode.width == 2:
             fewer = terms.without(mode)

@@ -1,5 +1,6 @@
 """The random terms' numbers as one vector, and the likelihood's derivatives in them."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _SLOWEST_DECAY = 0.1  # over the record: a slower one cannot be told from none
 _SLOPE_DECAYS = (1.0, 0.5)  # slowest over the record, and fastest per step: then it is a level
 _NUDGE = 1e-6  # of a parameter's scale: far above rounding, and far below curvature
 _SAMPLED_VALUES = 16_000  # give the information to about 2%, which is ample for a step
+_LIFETIMES = 15  # of the slowest mode: a stretch that long is typical of the record
 _PROBES = 16  # directions that stand for the coefficients' error when there are more
 _NEGLIGIBLE_SHARE = 1 / 500  # regressors for each snapshot, below which that error has no effect
 
@@ -64,6 +66,7 @@ class Parameters:
             self._lower = np.tril_indices(len(terms.mixing))
             scales = np.linalg.norm(terms.mixing, axis=1)[self._lower[0]]
             entries = zip(terms.mixing[self._lower], scales, strict=True)
+            self._mixing = slice(len(rows), len(rows) + len(scales))
             rows += [(*each, -np.inf, np.inf) for each in entries]
         if series.given_noise is None:
             levels = zip(terms.noise, usual**2, series.least_noise, strict=True)
@@ -96,34 +99,61 @@ class Parameters:
             mixing=mixing,
         )
 
-    def derivatives(self, effort: int = 1) -> Derivatives:
-        """By differences of the innovations; more ``effort`` samples more of a long record."""
-        trial, series = self.trial, self.trial.series
+    def free(self, held: Collection[int]) -> Array:
+        """Indices of the parameters that do not belong to the ``held`` modes alone."""
+        free, modes = np.ones(len(self.vector), bool), self.trial.terms.modes
+        for j in held:
+            free[self.places[j]] = False
+        if self.trial.terms.mixing is not None:
+            moves = np.array([j not in held for j, m in enumerate(modes) for _ in range(m.width)])
+            free[self._mixing] = moves[self._lower[0]] | moves[self._lower[1]]
+        return np.flatnonzero(free)
+
+    def derivatives(
+        self, held: Collection[int] = (), known: Array | None = None, exact: bool = False
+    ) -> Derivatives:
+        """By differences of the filter's gains; zero in the parameters of the ``held`` modes.
+
+        The information is the ``known`` one, or else from the innovations of a sample.
+        """
+        trial, series, free = self.trial, self.trial.series, self.free(held)
         residual = series.channels - trial.signal(trial.vague.mean)
-        columns = np.concatenate([residual[None], trial.signal(_probes(trial))])
-        base, logs = trial.filter.whiten(columns), trial.filter.log_weights()
-        sample = _sample(len(residual), effort * _SAMPLED_VALUES // residual.shape[1])
-        roots = np.sqrt(trial.filter.repeats())[:, None]
-        count = len(self.vector)
-        gradient, spreads = np.empty(count), np.empty((count, logs.size))
-        slopes = np.empty((count, base[0, sample].size))
-        for index, nudge in enumerate(_NUDGE * self.scale):
-            vector = self.vector.copy()
+        by_table = trial.filter.slopes(np.concatenate([residual[None], trial.signal(_probes(trial))]))
+        tables, logs = trial.filter.tables(), trial.filter.log_weights()
+        start = residual[None, : None if exact else _telling_length(trial)]
+        sample = _sample(start.shape[1], _SAMPLED_VALUES * (1 + 3 * exact) // start.shape[2])
+        base, roots = trial.filter.whiten(start)[0, sample], np.sqrt(trial.filter.repeats())
+        gradient, spreads = np.zeros(len(self.vector)), np.empty((len(free), logs.size))
+        slopes = np.empty((len(free), base.size))
+        for row, index in enumerate(free):
+            vector, nudge = self.vector.copy(), _NUDGE * self.scale[index] + TINY
             vector[index] += nudge
             system = system_of(self.terms(vector), series.real, series.lattice)
             moved = Filter(system, series.steps, series.seen, like=trial.filter)
-            change, spread = moved.whiten(columns), roots * (moved.log_weights() - logs)
-            change -= base
-            gradient[index] = np.vdot(change, base) - np.sum(roots * spread)
-            slopes[index], spreads[index] = change[0, sample].ravel(), spread.ravel()
-        information = slopes @ slopes.T * (residual.size / slopes.shape[1]) + spreads @ spreads.T
-        nudges = _NUDGE * self.scale + TINY
-        return Derivatives(gradient / nudges, information / np.outer(nudges, nudges))
+            spread = roots[:, None] * (moved.log_weights() - logs) / nudge
+            gradient[index] = by_table @ (moved.tables() - tables) / nudge - np.sum(roots @ spread)
+            if known is None:
+                slopes[row] = (moved.whiten(start)[0, sample] - base).ravel() / nudge
+                spreads[row] = spread.ravel()
+        if known is not None:
+            return Derivatives(gradient, known)
+        information = np.zeros((len(gradient), len(gradient)))
+        sampled = slopes @ slopes.T * (residual.size / base.size)
+        information[np.ix_(free, free)] = sampled + spreads @ spreads.T
+        return Derivatives(gradient, information)
 
 
 def has_frequency(term: Driven) -> bool:
     """Whether the imaginary part of its rate is free."""
     return term.motion == Motion.MODE and term.width == 2
+
+
+def _telling_length(trial: Trial) -> int | None:
+    """How many snapshots from the start can stand for all, if they can."""
+    series, decay = trial.series, min((-mode.rate.real for mode in trial.terms.modes), default=1)
+    if trial.terms.trends or len(series.steps[0]) > 2 or not series.seen.all():
+        return None
+    return int(max(_LIFETIMES / decay, _SAMPLED_VALUES / series.seen.shape[1]))
 
 
 def _sample(count: int, most: int) -> Array | slice:

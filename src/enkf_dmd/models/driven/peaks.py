@@ -78,8 +78,8 @@ class Peaks:
         gains = worth(self._power[self._bins(frequencies[np.abs(frequencies) < top])]).sum(axis=1)
         return line.harmonics + int(np.argmax([0, *np.cumsum(gains)]))
 
-    def lines(self) -> list[Line]:
-        """The best lone line, the best season, and the best season of a whole period."""
+    def lines(self, least: float = 0.0) -> list[Line]:
+        """The best lone line, season, and season of a whole period, if they may gain ``least``."""
         signs = np.array([1] if self.series.real else [1, -1])
         lowest, spacing = 2 * np.pi / self._span, 2 * np.pi / (self._span * _PADDING)
         gains, search = worth(self._power).sum(axis=1), np.log(self._count)
@@ -105,11 +105,11 @@ class Peaks:
         periods = np.arange(2, self._span / _LEAST_CYCLES)
         for sign in signs if self.series.lattice and len(periods) else ():
             weights, counts = self._weigh(sign * 2 * np.pi / periods, whole=True)
-            weights -= whole_period_charge(periods)
+            weights -= whole_period_charge(periods, self._count)
             j = weights.argmax()
             line = Line(sign * 2j * np.pi / periods[j], int(counts[j]), whole=True)
             found.append((weights[j], line))
-        return [line for gain, line in found if gain > _HOPELESS]
+        return [line for gain, line in found if gain > least + _HOPELESS]
 
     @cached_property
     def _bands(self) -> list[tuple[float, Array, Array, Array, Array]]:

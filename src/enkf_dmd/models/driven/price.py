@@ -8,31 +8,40 @@ from enkf_dmd.models.driven.likelihood import Trial
 from enkf_dmd.models.driven.series import Series
 from enkf_dmd.models.driven.terms import Line, Motion, Terms
 
+# Steps in a year, a week or a day, at the rates at which most records are taken.
+CALENDAR_PERIODS = (4, 7, 12, 24, 48, 96, 144, 168, 288)
+_CALENDAR_CHARGE = 2.5  # about one record in twelve has each of them
+_CALENDAR_LENGTH = 10  # a longer record pays more, as a true season soon stands out in it
 AMPLITUDE_CHARGE = 0.5  # for each sensor: an amplitude's prior is fitted to that amplitude
 _CHARGE_GROWTH = 1 / 5  # of log m for each parameter: on a long record no model is exact
 _PEAK_SEARCH = 0.8  # of log m, for a driven frequency: broad peaks offer fewer tries than lines
 _RED_SEARCH = 0.5  # for a decay that was sought
+_LASTING = 2  # e-foldings over the record: a slope that keeps its kicks longer has no decay to fit
 _LEVEL_DISCOUNT = 1.0  # most real records wander, and a forecast that wrongly denies it is worst
 _MOST_REGRESSORS = 0.6  # for each snapshot; more leave too little to judge the noise by
 _EMPTY_FUNDAMENTAL = 4.0  # else any two lines pass for the overtones of a slow one
 _GROWTH_CHARGE = 3.0  # for freeing a line's growth rate, which is zero far more often than not
+_SLOW = 4 * np.pi  # radians or e-foldings over the record
+_SLOW_CHARGE = 4.0  # for a slower line: beside driven terms it is mostly a bend in the trend
 _RISE_CHARGE = 1.5  # for each e-fold of (rise over the record)^2: false growth wrecks forecasts
 
 
-def whole_period_charge(period: Array | float) -> Array:
+def whole_period_charge(period: Array | float, snapshots: int) -> Array:
     """Clocks and calendars make half of all periods whole; of those, short ones are commoner."""
-    return np.log(2.0) + np.log(period * (period + 1) / 2)
+    usual = max(_CALENDAR_CHARGE, np.log(snapshots / _CALENDAR_LENGTH))
+    other = np.log(period * (period + 1))
+    return np.where(np.isin(np.round(period), CALENDAR_PERIODS), usual, np.maximum(other, usual))
 
 
 def _random_charge(terms: Terms, series: Series) -> float:
     length, k = np.log(len(series.times)), series.sensors
     count, search = float(sum(bool(line.wander) for line in terms.lines)), 0.0
     for term in terms.modes + terms.trends:
-        count += term.width * k - (term.width - 1) + (term.motion != Motion.LEVEL)
+        count += term.width * k - (term.width - 1)
         if term.motion == Motion.MODE and term.width == 2:
-            count, search = count + 1, search + _PEAK_SEARCH * length
-        elif term.motion != Motion.LEVEL:
-            search += _RED_SEARCH
+            count, search = count + 2, search + _PEAK_SEARCH * length
+        elif term.motion == Motion.MODE or -term.rate.real * series.span > _LASTING:
+            count, search = count + 1, search + _RED_SEARCH
     if terms.mixing is not None:
         # The channels' spectra can show no more independent kicks than there are channels.
         states = terms.mode_states
@@ -65,8 +74,10 @@ def _line_charge(trial: Trial) -> float:
         own = amplitudes[design.line_of == j]
         if not _is_sound(line, own, trial):
             return np.inf
+        if line.grows and trial.terms.is_driven and abs(line.rate) * series.span < _SLOW:
+            charge += _SLOW_CHARGE
         if line.whole:
-            charge += float(whole_period_charge(2 * np.pi / abs(line.rate.imag)))
+            charge += float(whole_period_charge(2 * np.pi / abs(line.rate.imag), len(series.times)))
         if line.harmonics > 1:
             first = design.groups[design.trend_size + np.argmax(design.line_of == j)]
             unknowns = first.repeat(series.channels.shape[1]) > 0
