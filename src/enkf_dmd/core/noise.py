@@ -58,9 +58,17 @@ def noise_floor(rows: Array) -> Array:
     return np.median(power, axis=1) / (np.log(2) * energy(taper))
 
 
-def rough_noise(blocks: SensorBlocks) -> Array:
+def levelled(noise: Array, variances: Array, finest: float) -> Array:
+    """Noise variances (d,), equal for the sensors where they are below ``finest`` of the signal."""
+    clean = noise < finest**2 * variances
+    return np.where(clean, finest**2 * variances[clean].max(initial=0), noise)
+
+
+def rough_noise(blocks: SensorBlocks, finest: float = 0.0) -> Array:
     """`relative_noise` (active sensors,) before any fit, from each one's `noise_floor`."""
-    floors = np.concatenate([noise_floor(block) for _, block in blocks])
+    found = [(noise_floor(block), np.nanvar(block, axis=1)) for _, block in blocks]
+    floors, variances = map(np.concatenate, zip(*found, strict=True))
+    floors = levelled(floors, variances, finest)
     freedom = blocks.counts * _FLOOR_FREEDOM
     relative = relative_noise(floors * blocks.counts, freedom, blocks.stuck, real=True)
     return relative if differ(relative, np.ones(1), _ROUGH) else np.ones(len(floors))

@@ -1,5 +1,6 @@
 """The sensors of a `KalmanDMD` fit: which have data, their noise, and whether it stays so."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ NOT_WHITE = (
 NOT_CONVERGED = "the fit did not converge, so the rates and their error bars may be wrong"
 NO_MODE = "no mode stands out from the noise"
 WRONG_NOISE = "the residuals do not have the given noise level, so the error bars are unreliable"
+LOST = "a mode has died out or been lost before the end, so its last rate means little"
 LEFT_OUT = "sensors that had no data in the fit are left out; fit again to use them"
 WEAK_MODES = "some modes do not stand out from the noise, so the rank may be too high"
 SURPRISED = (
@@ -71,18 +73,14 @@ class Sensors:
         return spread(values, self.active)
 
     def known(self, values: Array) -> tuple[Array, list[str]]:
-        """The active sensors' whitened values in a snapshot (d,), and a note if others have any."""
+        """The active sensors' whitened part of (d, n) values, and a note if others have any."""
         others = not self.active.all() and not np.isnan(values[~self.active]).all()
-        return values[self.active] / self.units, [LEFT_OUT] * others
+        return values[self.active] / self.units[:, None], [LEFT_OUT] * others
 
-    def admit(self, values: Array) -> Array | None:
+    def admit(self, values: Array) -> Array:
         """Take on sensors whose first value is in (d,) ``values``; return which were known."""
-        if self.active.all():
-            return None
         active = self.active | ~np.isnan(values)
         known = self.active[active]
-        if known.all():
-            return None
         units = np.full(len(known), np.median(self.units))
         units[known] = self.units
         self.active, self.units = active, units
@@ -99,6 +97,6 @@ class Surprise:
         """Add one snapshot's ``count`` scaled innovations; return the excess in standard errors."""
         if not count:
             return 0.0
-        ceiling = 1 + _LARGEST_PULL / np.sqrt(count)
+        ceiling = 1 + _LARGEST_PULL / math.sqrt(count)
         self.level += (min(squares / count, ceiling) - self.level) / _MEMORY
-        return (self.level - 1) / max(np.sqrt(1 / (count * _MEMORY)), _LEAST_SCATTER)
+        return (self.level - 1) / max(math.sqrt(1 / (count * _MEMORY)), _LEAST_SCATTER)

@@ -1,6 +1,7 @@
 """The part of the model protocol that all of `KalmanDMD`'s models meet in the same way."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,17 @@ from enkf_dmd.core.sensors import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.errors import DataError
 
+Screen = Callable[[int], Array]  # from a snapshot's place to its (d,) values, with wild ones as NaN
+
+SUSPECT = 5.0  # standard deviations: chance seldom costs a second look
+_BLOCK = 512  # snapshots: spreads the cost of a call, and wastes little if a model stops early
+
+
+def calm_run(scaled: Array, limit: float) -> int:
+    """How many snapshots come before the first whose (n, c) innovations pass the ``limit``."""
+    wild = (np.abs(scaled) > limit).any(axis=1)
+    return int(wild.argmax()) if wild.any() else len(wild)
+
 
 class WhitenedModel(Model, ABC):
     """A model of the sensors that have data, each scaled by its noise."""
@@ -18,8 +30,12 @@ class WhitenedModel(Model, ABC):
     sensors: Sensors
 
     @abstractmethod
-    def absorb(self, values: Array, time: float) -> list[str]:
-        """Take in one snapshot (d,), in the data's units; return any doubts."""
+    def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
+        """Take in the first of (d, n) snapshots, in the data's units; return how many, and doubts.
+
+        It stops before any that may lie ``limit`` standard deviations off. With an infinite
+        limit it takes one at least.
+        """
 
     @abstractmethod
     def signal(self, times: Array, rows: slice) -> Array:
@@ -33,10 +49,19 @@ class WhitenedModel(Model, ABC):
     def noise_variances(self) -> Array:
         """What a measurement adds (active sensors,) to the whitened signal's variance."""
 
-    def update(self, values: Array, steps: Array) -> list[str]:
-        """See `Model`."""
-        pairs = progress.track(zip(values.T, steps.tolist(), strict=True), "updating", len(steps))
-        return [note for snapshot, step in pairs for note in self.absorb(snapshot, step)]
+    def update(self, values: Array, steps: Array, screen: Screen | None = None) -> list[str]:
+        """See `Model`. The ``screen`` sees each snapshot that may hold a wild value."""
+        done, notes = 0, []
+        while done < len(steps):
+            progress.report("updating", done, len(steps))
+            part = slice(done, done + _BLOCK)
+            count, doubts = self.absorb(values[:, part], steps[part], SUSPECT if screen else np.inf)
+            if screen and not count:
+                screened = screen(done)[:, None]
+                count, doubts = self.absorb(screened, steps[done : done + 1], np.inf)
+            done += count
+            notes += doubts
+        return notes
 
     def _rows(self, sensor: int | None) -> slice:
         return rows_of(None if sensor is None else int(self.sensors.active[:sensor].sum()))

@@ -16,7 +16,7 @@ from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.choice import fit_constant_rates
 from enkf_dmd.models.drifting.fit import fit_drifting
 from enkf_dmd.models.drifting.model import DriftingModel
-from enkf_dmd.models.drifting.tuning import Known
+from enkf_dmd.models.drifting.starts import Known
 from enkf_dmd.models.driven.model import DrivenModel
 from enkf_dmd.models.steady.model import SteadyModel
 
@@ -65,6 +65,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         time_varying: bool = False,
         *,
         driven: bool | None = None,
+        robust: bool | None = None,
         drift: float | Sequence[float] | None = None,
         mode_drift: float | None = None,
         keep_history: bool = True,
@@ -88,7 +89,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         if not time_varying and (any(self.drift or ()) or self.mode_drift):
             raise DataError("drift and mode_drift need time_varying=True")
         self.keep_history = bool(keep_history)
-        self.seed = seed
+        self.seed, self.robust = seed, robust
 
     def _given_noise(self, active: Array) -> Array | None:
         if self.noise is None:

@@ -2,17 +2,32 @@
 
 import json
 
+import numpy as np
 import xarray as xr
 
 
-def _name_the_model(dataset: xr.Dataset) -> xr.Dataset:
-    """In format 1 the estimator and its settings imply the model."""
-    drifts = json.loads(dataset.attrs["parameters"]).get("time_varying")
-    names = {"EnKFDMD": "ensemble", "KalmanDMD": "drifting" if drifts else "steady"}
-    return dataset.assign_attrs(model=names.get(dataset.attrs["estimator"], "batch"))
+def _from_format_1(dataset: xr.Dataset) -> xr.Dataset:
+    """The estimator and its settings imply the model, which goes on just as it would have."""
+    estimator, settings = dataset.attrs["estimator"], json.loads(dataset.attrs["parameters"])
+    model = "ensemble" if estimator == "EnKFDMD" else "batch"
+    if estimator == "KalmanDMD":
+        model = "drifting" if settings["time_varying"] else "steady"
+        settings |= {"driven": False, "robust": False}
+    if model == "steady":
+        cross = dataset["state_moments_cross"].values  # room for one snapshot: none ever waits
+        dataset = dataset.assign(
+            state_waiting_times=("state_room", [0.0]),
+            state_waiting_values=(
+                ("state_rows", "state_room"),
+                np.zeros((len(cross), 1), cross.dtype),
+            ),
+            state_waiting_count=0,
+            state_waiting_squares=0.0,
+        )
+    return dataset.assign_attrs(model=model, parameters=json.dumps(settings))
 
 
-_STEPS = {1: _name_the_model}  # from each format to the next
+_STEPS = {1: _from_format_1}  # from each format to the next
 
 
 def upgrade(dataset: xr.Dataset) -> xr.Dataset:

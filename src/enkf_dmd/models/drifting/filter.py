@@ -9,16 +9,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.belief import Belief
 from enkf_dmd.core.spectrum import Spectrum
-
-_WIDEST_RATE = 0.3  # standard deviation, per step, at which a rate counts as unknown
-_WIDEST_SLOPE = 0.03  # a slope that would make it so within ten steps
-_GROWTH_RANGE = (-12.0, 1.0)  # per step: beyond it a mode is gone at once, or overflows
-_LARGEST_EXPONENT = 30.0  # keeps the covariance finite across a long gap
 
 
 class Observations(NamedTuple):
@@ -34,16 +28,23 @@ class Observations(NamedTuple):
         return Observations(*(field[index] for field in self))
 
 
-class Step(NamedTuple):
-    """What the backward pass needs of one forward step."""
+class Pass(NamedTuple):
+    """The filter over some snapshots. The first six fields are what the backward pass needs."""
 
-    belief: Belief
-    transition: Array
-    elapsed: float
-    sensing: Array
-    gain: Array
-    innovation: Array
-    precision: Array
+    entries: Array  # (m, size, 6) of each step's Jacobian
+    rows: Array  # (m, q, size) from the state to each channel
+    gains: Array  # (m, q, size)
+    innovations: Array  # (m, q) of each channel, given those before it
+    precisions: Array  # (m, q)
+    exposed: Array  # (m,) the time for which the random steps acted
+    means: Array  # (m or 0, size)
+    covariances: Array  # (m or 0, size, size)
+    last: Belief
+
+    @property
+    def scaled(self) -> Array:
+        """The innovations, with unit variance."""
+        return self.innovations * np.sqrt(np.abs(self.precisions))
 
 
 @dataclass(frozen=True)
@@ -96,51 +97,26 @@ class DriftModel:
         return sums.real.copy() if self.spectrum.real else np.vstack([sums.real, sums.imag])
 
     @cached_property
-    def _process(self) -> Array:
-        modes = self.mode_drift[:, self.owner].ravel()
-        return np.diag(np.concatenate([modes, np.zeros(self.spectrum.size), self.rate_drift]))
-
-    @cached_property
-    def _unit(self) -> Array:
-        return np.eye(len(self.readout))
-
-    @cached_property
-    def _noise(self) -> Array:
-        return self.variance * self._unit
-
-    @cached_property
-    def _products(self) -> Array:
-        """``packed @ _products`` is the (p * p) matrix that multiplies by those values."""
-        units = self.spectrum.maps.to_stored.T
-        table = self.spectrum.pack(units[:, None] * units[None, :])
-        return table.transpose(0, 2, 1).reshape(len(units), len(units) ** 2)
-
-    @cached_property
-    def _jacobian_parts(self) -> tuple[Array, Array, Array]:
-        """The identity, and the flat places of the Jacobian's diagonal blocks and couplings."""
-        contributions, rates, slopes = self.slices
-        cells = np.arange(self.size**2).reshape(self.size, self.size)
-        rows = np.arange(contributions.stop).reshape(self.coordinates, self.spectrum.size)
-        blocks = cells[rows[:, :, None], rows[:, None, :]]
-        return np.eye(self.size), blocks, cells[rates, slopes].diagonal().copy()
-
-    @cached_property
-    def _widest(self) -> Array:
-        sizes = [self.slices[0].stop, self.spectrum.size, self.spectrum.size]
-        return np.repeat([np.inf, _WIDEST_RATE**2, _WIDEST_SLOPE**2], sizes)
-
-    @cached_property
-    def _exponent_parts(self) -> tuple[Array, Array, Array]:
-        """Maps from a state to its rates and slopes, and where ``pack`` looks in a real view."""
-        to_stored = np.zeros((2, len(self.spectrum.rates), self.size), complex)
-        for table, place in zip(to_stored, self.slices[1:], strict=True):
-            table[:, place] = self.spectrum.maps.to_stored
-        imaginary = np.arange(self.spectrum.size) >= len(self.spectrum.rates)
-        return to_stored[0], to_stored[1], 2 * self.owner + imaginary
-
-    @cached_property
     def _fixed_rates(self) -> Array:
         return 1j * self.spectrum.rates.imag * ~self.spectrum.oscillates
+
+    @cached_property
+    def structure(self) -> tuple[Array, Array, Array]:
+        """The Jacobian's columns (size, 6); each packed number's sense and fixed frequency (p,)."""
+        count, size, owner = len(self.spectrum.rates), self.spectrum.size, self.owner
+        imaginary = np.arange(count)
+        imaginary[owner[count:]] = np.arange(count, size)
+        senses = np.where(np.arange(size) < count, -1, 1) * self.spectrum.oscillates[owner]
+        partner = np.where(senses > 0, owner, imaginary[owner])
+        columns = np.repeat(np.arange(self.size)[:, None], 6, axis=1)
+        contributions, rates, slopes = self.slices
+        columns[contributions, 1] += np.tile(partner - np.arange(size), self.coordinates)
+        parts = [
+            place.start + part for place in (rates, slopes) for part in (owner, imaginary[owner])
+        ]
+        columns[contributions, 2:] = np.tile(np.transpose(parts), (self.coordinates, 1))
+        columns[rates, 1] += size
+        return columns, senses, self._fixed_rates.imag[owner]
 
     def rates(self, mean: Array) -> Array:
         """The (..., n) complex rates in (..., size) states."""
@@ -156,71 +132,26 @@ class DriftModel:
 
         ``bend`` is the slopes' weight in the exponent: ``elapsed**2 / 2`` if they persist.
         """
-        contributions, rates, slopes = self.slices
-        identity, blocks, coupling = self._jacobian_parts
-        to_rates, to_slopes, packing = self._exponent_parts
-        size, products = self.spectrum.size, self._products
-        exponent = (to_rates.dot(mean) + self._fixed_rates) * elapsed + to_slopes.dot(mean) * bend
-        np.minimum(exponent.real, _LARGEST_EXPONENT, out=exponent.real)
-        turn = np.exp(exponent).view(float)[packing].dot(products).reshape(size, size)
-        moved = mean[contributions].reshape(self.coordinates, size).dot(turn.T)
-        pull = moved.dot(products).reshape(contributions.stop, size)
-        jacobian = identity.copy()
-        cells = jacobian.ravel()
-        cells[blocks] = turn
-        cells[coupling] = elapsed
-        jacobian[contributions, rates] = elapsed * pull
-        jacobian[contributions, slopes] = bend * pull
-        mean = jacobian.dot(mean)  # right for the rates and slopes, which move linearly
-        mean[contributions] = moved.ravel()
+        from enkf_dmd.models.drifting import kernels  # slow to import
+
+        mean, entries, jacobian = mean.copy(), np.empty((self.size, 6)), np.zeros((self.size,) * 2)
+        turns = np.empty((2, self.spectrum.size))
+        kernels.propagate(mean, float(elapsed), float(bend), *self.structure, entries, turns)
+        np.add.at(jacobian, (np.arange(self.size)[:, None], self.structure[0]), entries)
         return mean, jacobian
 
-    def _restrain(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
-        """Keep the rates of a mode that has died out, and so is unobserved, from running away."""
-        _, rates, slopes = self.slices
-        wide = covariance.diagonal() > self._widest
-        if np.count_nonzero(wide):
-            factor = np.ones(self.size)
-            factor[wide] = np.sqrt(self._widest[wide] / covariance.diagonal()[wide])
-            covariance = covariance * np.outer(factor, factor)
-            mean = mean.copy()
-            mean[slopes] *= ~wide[rates]
-        count = len(self.spectrum.rates)
-        growth = mean[rates][:count].tolist()
-        if count and not _GROWTH_RANGE[0] <= min(growth) <= max(growth) <= _GROWTH_RANGE[1]:
-            mean, bounded = mean.copy(), np.clip(growth, *_GROWTH_RANGE)
-            mean[slopes][:count] *= bounded == growth
-            mean[rates][:count] = bounded
-        return mean, covariance
+    def run(self, belief: Belief, observations: Observations, record: bool = False) -> Pass:
+        """Filter the snapshots; with ``record``, keep the belief after each."""
+        from enkf_dmd.models.drifting import kernels
 
-    def step(
-        self, belief: Belief, time: float, values: Array, sensing: Array, exposure: float
-    ) -> Step:
-        """Forecast to ``time``, then analyse one snapshot."""
-        # On matrices this small the cost of a call dominates, and `dot` halves that of `@`.
-        elapsed = time - belief.time
-        mean, covariance = self._restrain(
-            belief.mean, belief.covariance + self._process * (elapsed * exposure)
+        times, *seen = (np.array(field, float, order="C") for field in observations)
+        gaps, room = times - np.append(belief.time, times[:-1]), len(times) * record
+        modes = self.mode_drift[:, self.owner].ravel()
+        process = np.concatenate([modes, np.zeros(self.spectrum.size), self.rate_drift])
+        last = Belief(float(times[-1]), belief.mean.copy(), belief.covariance.copy())
+        track = np.empty((room, self.size)), np.empty((room, self.size, self.size))
+        found = kernels.forward(
+            *(*self.structure, self.readout, process, float(self.variance), gaps, *seen),
+            *(last.mean, last.covariance, *track),
         )
-        mean, transition = self.propagate(mean, elapsed, elapsed * elapsed / 2)
-        covariance = transition.dot(covariance).dot(transition.T)
-
-        sensing = sensing.dot(self.readout)
-        shared = covariance.dot(sensing.T)
-        precision = dgesv(sensing.dot(shared) + self._noise, self._unit)[2]
-        gain = shared.dot(precision)
-        innovation = values - sensing.dot(mean)
-        covariance -= gain.dot(shared.T)
-        # Zero in exact arithmetic: this is Joseph's form, which keeps the covariance valid.
-        covariance -= (covariance.dot(sensing.T) - self.variance * gain).dot(gain.T)
-        updated = Belief(time, mean + gain.dot(innovation), (covariance + covariance.T) * 0.5)
-        return Step(updated, transition, elapsed * exposure, sensing, gain, innovation, precision)
-
-    def run(self, belief: Belief, observations: Observations) -> list[Step]:
-        """Filter all the snapshots."""
-        steps = []
-        times, values, sensing, exposure = observations
-        for snapshot in zip(times.tolist(), values, sensing, exposure.tolist(), strict=True):
-            steps.append(self.step(belief, *snapshot))
-            belief = steps[-1].belief
-        return steps
+        return Pass._make((*found, gaps * observations.exposure, *track, last))

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, adjoint, energy
+from enkf_dmd.core.arrays import TINY, Array, adjoint, energy
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.noise import differ, relative_noise, rough_noise
+from enkf_dmd.core.noise import differ, levelled, relative_noise, rough_noise
 from enkf_dmd.core.reduction import Reduction, as_real, measurements, reduce
 from enkf_dmd.core.sensors import (
+    LOST,
     NO_MODE,
     NOT_CONVERGED,
     NOT_WHITE,
@@ -22,11 +23,14 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.models.drifting.filter import Observations
 from enkf_dmd.models.drifting.model import DriftingModel, History, signal_of
 from enkf_dmd.models.drifting.smoother import Smoothing, smooth
-from enkf_dmd.models.drifting.tuning import MAX_AUTOMATIC_RANK, Known, tune
+from enkf_dmd.models.drifting.starts import MAX_AUTOMATIC_RANK, Known
+from enkf_dmd.models.drifting.tuning import tune
 from enkf_dmd.models.steady import Problem
 
 _ROUNDS = 4  # of weighing the sensors; each tunes the filter again
 _SAME_WEIGHTS = 0.15  # a smaller change is not worth another tuning
+_FINEST = 0.01  # of a signal: the model itself errs more, so a cleaner sensor gets no more weight
+_UNKNOWN_RATE = 0.15  # standard error, per step
 _MOST_LEVERAGE = 0.9  # leaves freedom to a sensor that the smoother follows closely
 
 
@@ -68,17 +72,25 @@ def _leverage(smoothing: Smoothing, width: int, variance: float) -> Array:
     )
 
 
+def _has_lost_a_mode(state: DriftingModel) -> bool:
+    """Whether a mode ends too weak to follow: its rate is unknown, or it is gone within steps."""
+    model, belief = state.model, state.belief
+    spreads = np.sqrt(np.abs(belief.covariance.diagonal()[model.slices[1]]))
+    return bool(np.any(spreads > _UNKNOWN_RATE) or np.any(model.rates(belief.mean).real < -0.5))
+
+
 def fit_drifting(
     blocks: SensorBlocks, rank: int | None, noise: Array | None, known: Known, keep_history: bool
 ) -> tuple[DriftingModel, list[str]]:
     """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known."""
     if noise is None:
         # Unweighted, a mode's random walk would take on the noise of the worst sensor.
-        relative = rough_noise(blocks)
+        relative = rough_noise(blocks, _FINEST)
     else:
         relative = noise / np.median(noise)
         known = replace(known, variance=float(np.median(noise) / blocks.scale) ** 2)
     sensors = Sensors(blocks.active, blocks.scale * relative)
+    variances = np.concatenate([np.nanvar(block, axis=1) for _, block in blocks])
     most = max(rank + 2, 6) if rank else MAX_AUTOMATIC_RANK
     for attempt in range(_ROUNDS):
         whitened = partial(sensors.whitened, blocks)
@@ -95,6 +107,7 @@ def fit_drifting(
         if noise is not None or attempt == _ROUNDS - 1 or model.variance <= best.least_variance:
             break
         own_squares = squares * (sensors.units / blocks.scale) ** 2
+        own_squares = levelled(own_squares / (freedom + TINY), variances, _FINEST) * freedom
         better = blocks.scale * relative_noise(own_squares, freedom, blocks.stuck, blocks.real)
         if not differ(sensors.units, better, _SAME_WEIGHTS):
             break
@@ -116,6 +129,7 @@ def fit_drifting(
     innovations = smoothing.innovations
     clean = model.variance <= best.least_variance
     doubts = {
+        LOST: _has_lost_a_mode(state),
         NO_MODE: not model.spectrum.rank,
         NOT_CONVERGED: not clean and not best.settled,
         NOT_WHITE: not clean and not is_white(innovations, len(innovations), problem.length),

@@ -11,6 +11,7 @@ from enkf_dmd.core.arrays import (
     bounded_exp,
     chunks,
     energy,
+    inner_products,
     invert_gram,
     solve_gram,
 )
@@ -21,7 +22,7 @@ from enkf_dmd.core.result import Decomposition, as_shares, normalise, share_erro
 from enkf_dmd.core.sensors import SURPRISED, Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.whitened import WhitenedModel, full_spreads, history_at
+from enkf_dmd.core.whitened import WhitenedModel, calm_run, full_spreads, history_at
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.drifting.filter import DriftModel, Observations
 from enkf_dmd.models.drifting.smoother import Smoothing, smooth
@@ -62,6 +63,13 @@ class History:
     values: list[Array]
     sensing: list[Array]
     exposure: list[float]
+
+    def extend(self, seen: Observations) -> None:
+        """Add snapshots."""
+        self.times += seen.times.tolist()
+        self.values += list(seen.values)
+        self.sensing += list(seen.sensing)
+        self.exposure += seen.exposure.tolist()
 
     def store(self) -> Arrays:
         """What a saved fit holds of it."""
@@ -139,35 +147,47 @@ class DriftingModel(WhitenedModel):
             self._smoothing = smooth(self.model, past.start, Observations(*seen))
         return np.array(past.times), self._smoothing
 
-    def absorb(self, values: Array, time: float) -> list[str]:
-        """Take in one snapshot (d,)."""
-        values, notes = self.sensors.known(values)
-        seen = values == values
-        if not seen.any():
-            return notes
-        lift = self.lift[seen]
-        information, sums = adjoint(lift) @ lift, values[seen] @ lift.conj()
-        reduced, sensing = as_real(*measurements(information[None], sums[None]))
-        exposure = float(np.exp(self.boost))
-        step = self.model.step(self.belief, time, reduced[0], sensing[0], exposure)
-        self.belief, self._smoothing = step.belief, None
+    def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
+        """See `WhitenedModel`."""
+        width, lifted = self.lift.shape[1], self.lift_gram is not None
+        if lifted and limit < np.inf:  # the innovations do not show single sensors
+            return 0, []
+        values, notes = self.sensors.known(values[:, :1] if lifted else values)
+        counts = np.sum(values == values, axis=0)
+        if not counts[0]:
+            return 1, notes
+        values = values[:, : calm_run(counts[:, None] == 0, 0)]
+        information, sums = inner_products(values.T, self.lift)
+        reduced, sensing = as_real(*measurements(information, sums))
+        sensing = np.broadcast_to(sensing, (len(sums), *sensing.shape[1:]))
+        boosts = np.maximum(self.boost - _BOOST_DOWN * np.arange(len(sums)), 0)
+        seen = Observations(times[: len(sums)], reduced, sensing, np.exp(boosts))
+        found = self.model.run(self.belief, seen)
+        channels = np.minimum(counts, width) * (1 if self.model.spectrum.real else 2)
+        taken = self._watch(found.scaled[: calm_run(found.scaled, limit)], channels)
+        if not taken:
+            return 0, notes
+        if taken < len(sums):
+            found = self.model.run(self.belief, seen := seen.part(slice(taken)))
+        self.belief, self._smoothing = found.last, None
         if self.past is not None:
-            self.past.times.append(time)
-            self.past.values.append(reduced[0])
-            self.past.sensing.append(sensing[0])
-            self.past.exposure.append(exposure)
+            self.past.extend(seen)
+        if lifted and counts[0] > 2 * width:
+            coordinates = solve_gram(information[0], sums.T)[:, 0]
+            notes += self._refine_lift(values[:, 0], ~np.isnan(values[:, 0]), coordinates)
+        return taken, notes + [SURPRISED] * bool(self.boost >= _LARGEST_BOOST)
 
-        count = min(len(lift), len(sums)) * (1 if self.model.spectrum.real else 2)
-        excess = self.surprise.observe(step.innovation @ step.precision @ step.innovation, count)
-        # A drift that the fitted record did not show would else leave the filter behind.
-        if excess > _BOOST_ALARM:
-            self.boost = min(self.boost + _BOOST_UP, _LARGEST_BOOST)
-            self.surprise.level = 1.0  # the next rise needs fresh evidence
-        else:
+    def _watch(self, scaled: Array, channels: Array) -> int:
+        """Go through (n, q) innovations until they raise the boost; return how many that took."""
+        pairs = zip(energy(scaled, axis=1).tolist(), channels.tolist(), strict=False)
+        for taken, (squares, count) in enumerate(pairs, 1):
+            # A drift that the fitted record did not show would else leave the filter behind.
+            if self.surprise.observe(squares, count) > _BOOST_ALARM:
+                self.boost = min(self.boost + _BOOST_UP, _LARGEST_BOOST)
+                self.surprise.level = 1.0  # the next rise needs fresh evidence
+                return taken
             self.boost = max(self.boost - _BOOST_DOWN, 0.0)
-        if self.lift_gram is not None and len(lift) > 2 * len(sums):
-            notes += self._refine_lift(values, seen, solve_gram(information, sums[:, None])[:, 0])
-        return notes + [SURPRISED] * bool(self.boost >= _LARGEST_BOOST)
+        return len(scaled)
 
     def _refine_lift(self, values: Array, seen: Array, coordinates: Array) -> list[str]:
         """One step of recursive least squares, on the part that the coordinates miss."""

@@ -5,64 +5,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, adjoint, chunks
+from enkf_dmd.core.arrays import Array, chunks
 from enkf_dmd.core.belief import Belief
-from enkf_dmd.models.drifting.filter import DriftModel, Observations
+from enkf_dmd.models.drifting.filter import DriftModel, Observations, Pass
 
 
 class Stretch(NamedTuple):
-    """Consecutive forward steps, stacked, and what the later snapshots add to them.
+    """Consecutive forward steps, and what the later snapshots add to them.
 
-    The smoothed mean of step j is ``means[j] + covariances[j] @ pulls[j + 1]``, and its
-    covariance is less by ``covariances[j] @ stiffnesses[j + 1] @ covariances[j]``. Entry 0
-    of those two belongs to the state before the stretch.
+    The smoothed mean of step j is ``means[j] + covariances[j] @ pulls[j]``, and its covariance
+    is less by ``covariances[j] @ stiffnesses[j] @ covariances[j]``.
     """
 
     span: slice
-    means: Array
-    covariances: Array
-    elapsed: Array
-    gains: Array
-    innovations: Array
-    precisions: Array
+    forward: Pass
     pulls: Array
     stiffnesses: Array
+    terms: Array  # (2, size + 1) of the likelihood's gradient in each variance
+    first_pull: Array  # of the state before the stretch
+    first_stiffness: Array
 
 
-def look_back(model: DriftModel, start: Belief, observations: Observations) -> Iterator[Stretch]:
+def look_back(
+    model: DriftModel, start: Belief, observations: Observations, record: bool
+) -> Iterator[Stretch]:
     """Filter forwards, then yield the record's stretches from last to first.
 
-    A long record is filtered twice, so that only one stretch of covariances is held at once.
+    A long record is filtered twice, so that only one stretch of gains is held at once.
     """
-    parts = chunks(len(observations.times), 8 * model.size**2 + 200, budget=2**24)
-    starts = [start]
+    from enkf_dmd.models.drifting import kernels  # slow to import
+
+    width = model.size * (6 * model.size * record + 2 * len(model.readout) + 6) + 20
+    parts, starts = chunks(len(observations.times), width, budget=2**23), [start]
     for part in parts[:-1]:
-        starts.append(model.run(starts[-1], observations.part(part))[-1].belief)
+        starts.append(model.run(starts[-1], observations.part(part)).last)
     pull, stiffness = np.zeros(model.size), np.zeros((model.size, model.size))
     for belief, part in zip(starts[::-1], parts[::-1], strict=True):
-        beliefs, *fields = zip(*model.run(belief, observations.part(part)), strict=True)
-        _, means, covariances = map(np.array, zip(*beliefs, strict=True))
-        transitions, elapsed, sensing, gains, innovations, precisions = map(np.array, fields)
-        seen = sensing @ transitions
-        kept = transitions - gains @ seen
-        weighted = precisions @ seen
-        news, weights = (innovations[:, None] @ weighted)[:, 0], adjoint(seen) @ weighted
-        pulls, stiffnesses = [pull], [stiffness]
-        for carry, new, weight in zip(kept[::-1], news[::-1], weights[::-1], strict=True):
-            pull, stiffness = pull.dot(carry) + new, carry.T.dot(stiffness).dot(carry) + weight
-            pulls.append(pull)
-            stiffnesses.append(stiffness)
-        yield Stretch(
-            span=part,
-            means=means,
-            covariances=covariances,
-            elapsed=elapsed,
-            gains=gains,
-            innovations=innovations,
-            precisions=precisions,
-            pulls=np.array(pulls[::-1]),
-            stiffnesses=np.array(stiffnesses[::-1]),
-        )
+        found = model.run(belief, observations.part(part), record)
+        track = np.empty(found.means.shape), np.empty(found.covariances.shape)
+        terms = kernels.backward(model.structure[0], *found[:6], pull, stiffness, *track)
+        yield Stretch(part, found, *track, terms, pull, stiffness)
 
 
 class Track(NamedTuple):
@@ -88,17 +70,14 @@ def smooth(model: DriftModel, start: Belief, observations: Observations) -> Smoo
     shapes = (model.size,), (model.spectrum.size,), (width, width)
     filtered, smoothed = (Track(*(np.empty((count, *shape)) for shape in shapes)) for _ in range(2))
     innovations, last = np.empty((count, width)), start
-    for found in look_back(model, start, observations):
-        index, wide = found.span, found.covariances
-        if index.stop == count:
-            last = Belief(float(observations.times[-1]), found.means[-1].copy(), wide[-1].copy())
-        moved = found.means + (wide @ found.pulls[1:, :, None])[..., 0]
-        narrow = wide - wide @ found.stiffnesses[1:] @ wide
-        for track, means, spread in ((filtered, found.means, wide), (smoothed, moved, narrow)):
-            track.means[index] = means
+    for found in look_back(model, start, observations, record=True):
+        index, means, wide = found.span, found.forward.means, found.forward.covariances
+        last = found.forward.last if index.stop == count else last
+        moved = means + (wide @ found.pulls[..., None])[..., 0]
+        narrow = wide - wide @ found.stiffnesses @ wide
+        for track, centres, spread in ((filtered, means, wide), (smoothed, moved, narrow)):
+            track.means[index] = centres
             track.rate_variances[index] = np.abs(spread.diagonal(0, 1, 2)[:, model.slices[1]])
             track.signal_covariances[index] = model.readout @ spread @ model.readout.T
-        values, vectors = np.linalg.eigh(found.precisions)
-        whiten = (vectors * np.sqrt(np.abs(values))[:, None]) @ adjoint(vectors)
-        innovations[index] = (whiten @ found.innovations[..., None])[..., 0]
+        innovations[index] = found.forward.scaled
     return Smoothing(filtered, smoothed, innovations.T, last)

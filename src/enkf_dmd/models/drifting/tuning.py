@@ -1,6 +1,7 @@
 """Choose the drift filter's start and its variances by the likelihood of the innovations."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,95 +10,23 @@ from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.belief import Belief
 from enkf_dmd.models.drifting.filter import DriftModel, Observations
 from enkf_dmd.models.drifting.smoother import look_back
-from enkf_dmd.models.steady import Fit, Problem, best_rates
+from enkf_dmd.models.drifting.starts import (
+    SETTLED,
+    TRIAL_LENGTH,
+    Candidate,
+    Known,
+    early_starts,
+    has_onset,
+    impose,
+    late_starts,
+)
+from enkf_dmd.models.steady import Problem
 
-MAX_AUTOMATIC_RANK = 12  # the state grows with its square, and a step's time faster still
-_TRIAL_LENGTH = 3000  # snapshots on which the starts compete
-_NOISE_FLOOR = 1e-6  # of the data's size: a covariance filter resolves no less
-_SETTLED = 0.25  # change in log-likelihood
-_LEAST_DRIFT = 2000.0  # makes the drift over the record about as large as can go unnoticed
 _MOST_DRIFT = 1e-3  # beyond it a rate changes from step to step, and the mode is mere noise
 _PACE_GAIN, _TOP_PACE = 1.8, 8.0  # a step that keeps its direction lengthens: the plain one creeps
 _LONGEST_STEP = 4  # in a variance's logarithm; the ratios mean little further away
-_WINDOW_RATIO = 2.2  # one of the windows is then near the time over which rates hold
-_SHORTEST_WINDOW = 16  # snapshots; fewer cannot tell a mode from noise
 _HEATS = ((1, 4), (1, 3), (1, 2), (3, 1))  # rounds and survivors: a poor start shows early
 _FINAL_ROUNDS = 25  # for the winner, which mostly settles in half of them
-
-
-@dataclass(frozen=True)
-class Known:
-    """Variances that the user has fixed, in the filter's units; None is found from the data."""
-
-    variance: float | None = None
-    rate_drift: tuple[float, float] | None = None
-    mode_drift: float | None = None
-
-
-@dataclass
-class Candidate:
-    """A model and its start, while their variances are being tuned."""
-
-    model: DriftModel
-    start: Belief
-    least_rate_drift: Array
-    least_variance: float
-    strength: Array  # (n,) each mode's energy where it was found
-    score: float = -np.inf
-    change: float = np.inf
-    proposal: tuple[DriftModel, Belief] | None = None
-    stride: Array = field(default_factory=lambda: np.ones(1))
-    direction: Array = field(default_factory=lambda: np.zeros(1))
-
-    @property
-    def settled(self) -> bool:
-        """Whether more rounds would change nothing of note."""
-        return abs(self.change) < _SETTLED
-
-
-def _impose(model: DriftModel, known: Known) -> DriftModel:
-    count = len(model.spectrum.rates)
-    if known.variance is not None:
-        model = replace(model, variance=known.variance)
-    if known.mode_drift is not None:
-        model = replace(model, mode_drift=np.full(model.mode_drift.shape, known.mode_drift))
-    if known.rate_drift is not None:
-        sizes = [count, model.spectrum.size - count]
-        model = replace(model, rate_drift=np.repeat(known.rate_drift, sizes))
-    return model
-
-
-def _from_window(fit: Fit, times: Array, size: float, known: Known) -> Candidate:
-    """Start from a constant-rate fit of the first snapshots, with a memory to match."""
-    spectrum, window = fit.spectrum, fit.problem.times
-    least_variance = (_NOISE_FLOOR * size) ** 2
-    variance = max(fit.variance, least_variance)
-    weights = fit.coefficients @ spectrum.maps.to_modal.T
-    weights = weights[:, np.unique(spectrum.maps.owner, return_index=True)[1]]
-    weights = weights * (1 + spectrum.oscillates * spectrum.real)
-    envelope = np.exp((window[:, None] - spectrum.safe_anchors(window)) * spectrum.rates)
-    power = energy(weights, axis=0) * np.mean(np.abs(envelope) ** 2, axis=0)
-    power = np.minimum(power, size**2 * len(weights))  # modes that cancel are not that strong
-    span, whole = window[-1] - window[0], times[-1] - times[0]
-    memory = max(span / 5, 2.0)
-
-    blank = DriftModel(spectrum, len(weights), np.zeros(0), np.zeros(0), variance)
-    phase = np.minimum(variance / (power + TINY), 1.0)[blank.owner]
-    model = replace(
-        blank,
-        mode_drift=np.full(weights.shape, 0.1 * variance / memory**2),
-        rate_drift=phase / memory**6,
-    )
-    mean = [spectrum.pack(weights * envelope[0]).ravel(), spectrum.pack(spectrum.rates), 0 * phase]
-    # About one snapshot's worth of information, so that the data are not counted twice.
-    spreads = [
-        np.full(len(mean[0]), variance / 2),
-        np.minimum(12 * phase, 2.0) / span**2,
-        np.minimum(200 * phase, 8.0) / span**4 * (known.rate_drift != (0, 0)),
-    ]
-    start = Belief(times[0], np.concatenate(mean), np.diag(np.concatenate(spreads)))
-    least = _LEAST_DRIFT * phase / (len(times) * whole**5)
-    return Candidate(_impose(model, known), start, least, least_variance, power * len(window))
 
 
 def _measure(
@@ -109,23 +38,19 @@ def _measure(
     variance, which are equal at its maximum.
     """
     likelihood = 0.5 * blanks * np.log(model.variance)
-    walk, noise = np.zeros((2, model.size)), np.array([0.0, -blanks / model.variance])
-    for found in look_back(model, start, observations):
-        signs, volumes = np.linalg.slogdet(found.precisions)
-        weighted = np.einsum("tij,tj->ti", found.precisions, found.innovations)
-        likelihood += 0.5 * (volumes.sum() - np.vdot(weighted, found.innovations))
-        likelihood += 0 if np.all(signs > 0) else -np.inf
-        terms = np.array([found.pulls**2, found.stiffnesses.diagonal(0, 1, 2)])
-        walk += found.elapsed @ terms[:, :-1]
-        noise[0] += energy(weighted - np.einsum("ti,tij->tj", found.pulls[1:], found.gains))
-        noise[1] += np.einsum("tii->", found.precisions)
-        noise[1] += np.vdot(found.gains, found.stiffnesses[1:] @ found.gains)
+    terms = np.zeros((2, model.size + 1))
+    terms[1, -1] = -blanks / model.variance
+    for found in look_back(model, start, observations, record=False):
+        likelihood += 0.5 * (np.log(found.forward.precisions).sum() - energy(found.forward.scaled))
+        terms += found.terms
+    walk, noise = terms[:, :-1], terms[:, -1]
+    first = np.array([found.first_pull**2, found.first_stiffness.diagonal()])
 
     contributions, _, slopes = model.slices
     by_part = walk[:, contributions].reshape(2, model.coordinates, model.spectrum.size)
     by_mode = (by_part @ np.abs(model.spectrum.maps.to_stored).T).reshape(2, model.mode_drift.size)
-    evidence, expected = np.hstack([by_mode, walk[:, slopes], terms[:, 0, slopes], noise[:, None]])
-    mean = start.mean + start.covariance @ found.pulls[0]
+    evidence, expected = np.hstack([by_mode, walk[:, slopes], first[:, slopes], noise[:, None]])
+    mean = start.mean + start.covariance @ found.first_pull
     mean[slopes] = 0
     ratios = (evidence + TINY) / (np.abs(expected) + TINY)
     valid = np.isfinite(likelihood) and np.isfinite(ratios).all()
@@ -151,11 +76,18 @@ def _propose(candidate: Candidate, mean: Array, ratios: Array, known: Known) -> 
     )
     spreads = start.covariance.diagonal().copy()
     spreads[model.slices[2]] *= slopes
-    candidate.proposal = _impose(proposed, known), Belief(start.time, mean, np.diag(spreads))
+    candidate.proposal = impose(proposed, known), Belief(start.time, mean, np.diag(spreads))
+
+
+def _blanks(observations: Observations) -> float:
+    """How many of the values are no measurements."""
+    sensing = observations.sensing
+    distinct = sensing if sensing.strides[0] else sensing[:1]
+    return observations.values.size - np.linalg.matrix_rank(distinct, 1e-6).mean() * len(sensing)
 
 
 def _tune(candidate: Candidate, observations: Observations, known: Known, rounds: int) -> None:
-    blanks = observations.values.size - np.linalg.matrix_rank(observations.sensing, 1e-6).sum()
+    blanks = _blanks(observations)
     for _ in progress.track(range(rounds), "tuning the drift", rounds):
         if candidate.settled:
             return
@@ -165,7 +97,7 @@ def _tune(candidate: Candidate, observations: Observations, known: Known, rounds
                 score, mean, ratios = _measure(model, start, observations, blanks)
         except np.linalg.LinAlgError:
             score = -np.inf
-        if score > candidate.score - _SETTLED:
+        if score > candidate.score - SETTLED:
             candidate.change = score - candidate.score
             candidate.model, candidate.start, candidate.score = model, start, score
             _propose(candidate, mean, ratios, known)
@@ -205,14 +137,18 @@ def _without_weakest(candidate: Candidate) -> Candidate:
     return Candidate(fewer, start, least, candidate.least_variance, candidate.strength[kept])
 
 
-def _windows(problem: Problem, rank: int | None) -> list[Problem]:
-    """The first snapshots, in stretches from all of them to very few."""
-    shortest = max(_SHORTEST_WINDOW, 3 * (rank or 0))
-    lengths = [min(len(problem.times), _TRIAL_LENGTH)]
-    while lengths[-1] >= _WINDOW_RATIO * shortest:
-        lengths.append(int(lengths[-1] / _WINDOW_RATIO))
-    whole, *parts = map(problem.first, lengths)
-    return [whole, *(part for part in parts if part.rows.any() and part.length > 2 * (rank or 2))]
+def _price(found: Candidate, snapshots: int) -> float:
+    """Minus the log-likelihood, and a charge for each mode beyond what its prior makes."""
+    return np.log(snapshots) * found.model.spectrum.size - found.score
+
+
+def _winner(candidates: list[Candidate], trial: Observations, known: Known) -> Candidate:
+    for rounds, survivors in _HEATS:
+        for candidate in candidates:
+            _tune(candidate, trial, known, rounds)
+        candidates = sorted(candidates, key=lambda each: _price(each, len(trial.times)))[:survivors]
+    _tune(candidates[0], trial, known, _FINAL_ROUNDS)
+    return candidates[0]
 
 
 def tune(
@@ -232,28 +168,13 @@ def tune(
     rank : int or None
     known : Known
     """
-    size = float(np.sqrt(np.mean(np.abs(problem.rows) ** 2)))
-    fits = [
-        best_rates(window, rank, limit=MAX_AUTOMATIC_RANK) for window in _windows(problem, rank)
-    ]
-    # No mode at all is a serious rival only if the whole record shows none.
-    fits = fits[:1] + [fit for fit in fits[1:] if fit.spectrum.rank]
-    if fits[0].exact:
-        fits = fits[:1]
-    candidates = [_from_window(fit, problem.times, size, known) for fit in fits]
-    trial = observations.part(slice(_TRIAL_LENGTH))
-
-    def price(found: Candidate) -> float:
-        """Minus the log-likelihood, and a charge for each mode beyond what its prior makes."""
-        return np.log(len(trial.times)) * found.model.spectrum.size - found.score
-
-    for rounds, survivors in _HEATS:
-        for candidate in candidates:
-            _tune(candidate, trial, known, rounds)
-        candidates = sorted(candidates, key=price)[:survivors]
-    best = candidates[0]
-    _tune(best, trial, known, _FINAL_ROUNDS)
-    while rank is None and len(best.strength) > 1 and not fits[0].exact:
+    candidates, exact = early_starts(problem, rank, known)
+    onset = not exact and has_onset(problem)
+    trial = observations if onset else observations.part(slice(TRIAL_LENGTH))
+    best, price = _winner(candidates, trial, known), partial(_price, snapshots=len(trial.times))
+    if onset and (late := late_starts(problem, rank, known)):
+        best = min(best, _winner(late, trial, known), key=price)
+    while rank is None and len(best.strength) > 1 and not exact:
         simpler = _without_weakest(best)
         _tune(simpler, trial, known, 3)
         if price(simpler) > price(best):

@@ -4,26 +4,15 @@ Channels are taken one at a time, so nothing is inverted and a gap is only a wei
 A transition has two entries in a row: ``own`` on the diagonal, ``cross`` at the row's partner.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.compiled import compiled
 
 _SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written to
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def _sandwich(matrix: Array, own: Array, cross: Array, partner: Array, scratch: Array) -> None:
     size = len(own)
     for i in range(size):
@@ -36,7 +25,7 @@ def _sandwich(matrix: Array, own: Array, cross: Array, partner: Array, scratch: 
             matrix[i, j] = a * scratch[i, j] + b * scratch[other, j]
 
 
-@_compiled
+@compiled
 def covariance_pass(
     sensing: Array, noise: Array, stationary: Array, walk: Array, own: Array, cross: Array,
     partner: Array, gaps: Array, which: Array, seen: Array, covariance: Array, rows: Array,
@@ -102,7 +91,7 @@ def covariance_pass(
     return gains[: row + 1], weights[: row + 1], links[: row + 1]
 
 
-@_compiled
+@compiled
 def mean_pass(
     sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
     gains: Array, weights: Array, columns: Array, states: Array, track: Array,
@@ -135,7 +124,7 @@ def mean_pass(
     return scaled
 
 
-@_compiled
+@compiled
 def gradient_pass(
     sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
     gains: Array, weights: Array, scaled: Array, track: Array, slopes: tuple[Array, ...],
@@ -173,7 +162,7 @@ def gradient_pass(
                 pull[i] -= news * sensing[c, i]
 
 
-@_compiled
+@compiled
 def backward_pass(
     sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
     gains: Array, weights: Array, links: Array, scaled: Array, variances: Array,

@@ -72,13 +72,18 @@ class DrivenModel(WhitenedModel):
     def _view(self, rows: slice = slice(None)) -> OnSensors:
         return OnSensors(self.tracker, self.lift, rows)
 
-    def absorb(self, values: Array, time: float) -> list[str]:
+    def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`."""
-        values, notes = self.sensors.known(values)
+        if limit < np.inf:
+            return 0, []
+        values, notes = self.sensors.known(values[:, :1])
+        return 1, notes + self._absorb(values[:, 0], float(times[0]))
+
+    def _absorb(self, values: Array, time: float) -> list[str]:
         coordinates, now = self.lift.coordinates(values), np.array([time])
         count = int(np.sum(coordinates == coordinates)) * (1 if self.tracker.design.real else 2)
         if not count:
-            return notes
+            return []
         self.tracker, squares = self.tracker.absorb(coordinates, time)
         view, amplitudes = self._view(), self.tracker.amplitudes(now)
         self.trend_spread = self.trend_spread.adding(view.trend(now, amplitudes))
@@ -88,7 +93,7 @@ class DrivenModel(WhitenedModel):
         self.pending += 1
         if self.pending >= max(_BATCH, 4 * self.tracker.design.size):
             self._retune()
-        return notes + [SURPRISED] * bool(self.surprise.observe(squares, count) > ALARM)
+        return [SURPRISED] * bool(self.surprise.observe(squares, count) > ALARM)
 
     def _retune(self) -> None:
         """One scoring step, on the pending snapshots as a record of their own."""

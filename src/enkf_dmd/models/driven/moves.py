@@ -161,7 +161,10 @@ def _gathered(trial: Trial) -> Iterator[Move]:
             most, season = len(found), Line(1j * frequency, min(top, period // 2), whole=True)
             rest = terms.without(*found)
             if most > 1 or not getattr(found[0], "whole", False):
-                yield [rest.adding(season), *_wandering(rest, season, trial) * (series.sensors == 1)]
+                yield [
+                    rest.adding(season),
+                    *_wandering(rest, season, trial) * (series.sensors == 1),
+                ]
 
 
 def other_lines(trial: Trial) -> Iterator[Move]:

@@ -118,7 +118,9 @@ class Parameters:
         """
         trial, series, free = self.trial, self.trial.series, self.free(held)
         residual = series.channels - trial.signal(trial.vague.mean)
-        by_table = trial.filter.slopes(np.concatenate([residual[None], trial.signal(_probes(trial))]))
+        by_table = trial.filter.slopes(
+            np.concatenate([residual[None], trial.signal(_probes(trial))])
+        )
         tables, logs = trial.filter.tables(), trial.filter.log_weights()
         start = residual[None, : None if exact else _telling_length(trial)]
         sample = _sample(start.shape[1], _SAMPLED_VALUES * (1 + 3 * exact) // start.shape[2])

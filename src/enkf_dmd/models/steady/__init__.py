@@ -3,8 +3,8 @@
 Other models start from its search, through the names that are listed here.
 """
 
-from enkf_dmd.models.steady.search import best_rates
+from enkf_dmd.models.steady.search import rough_rates
 from enkf_dmd.models.steady.starts import strongest_rates
 from enkf_dmd.models.steady.varpro import Fit, Problem
 
-__all__ = ["Fit", "Problem", "best_rates", "strongest_rates"]
+__all__ = ["Fit", "Problem", "rough_rates", "strongest_rates"]

@@ -29,7 +29,7 @@ from enkf_dmd.core.sensors import (
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.memory import require_memory
 from enkf_dmd.models.steady import residuals, suspicion
-from enkf_dmd.models.steady.model import Opening, SteadyModel
+from enkf_dmd.models.steady.model import Opening, SteadyModel, Waiting
 from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
 from enkf_dmd.models.steady.search import best_rates, largest_automatic_rank
 from enkf_dmd.models.steady.varpro import Fit, Problem, polish, project
@@ -197,6 +197,7 @@ def fit_steady(
         doubtful=~found,
         last_time=float(blocks.times[-1]),
         opening=_opening(fit) if keep_history else None,
+        waiting=Waiting.room_for(moments),
     )
     doubts = {
         NO_MODE: not found.any(),

@@ -1,7 +1,7 @@
 """A fitted model of constant rates: streaming, forecasts, uncertainty and what it stores."""
 
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,12 +11,16 @@ from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.whitened import WhitenedModel, history_at
+from enkf_dmd.core.whitened import WhitenedModel, calm_run, history_at
 from enkf_dmd.models.steady.curvature import Curvature, rate_covariance
 from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
 
 UNKNOWN_RATE = np.pi**2 / 3  # variance of a rate that could be anything the sampling allows
 _FILTER_PRIOR = 0.1**2  # variance, a step, of the rates before any snapshot
+_YOUNG = 100  # snapshots, up to which each one moves the rates enough to get a step of its own
+_BATCH_SHARE = 1 / 12  # of the rest: the rates then move by a third of their error at most
+_LONGEST_BATCH = 256  # snapshots; a step then costs each less than its innovation does
+_WAITING_VALUES = 2**12  # with many sensors a step costs little more than a snapshot
 _FULL_MISFIT_LEAD = 1 / 8  # of the record: about the mean lead of the held-out forecast
 
 
@@ -27,6 +31,28 @@ class Opening:
     times: Array
     rows: Array
     rates: Array
+
+
+class Waiting(NamedTuple):
+    """Snapshots that are not in the moments yet. The arrays keep their size, as memory should."""
+
+    times: Array  # (room,)
+    values: Array  # (d, room)
+    taken: int = 0
+    squares: float = 0.0  # of their innovations
+
+    @classmethod
+    def room_for(cls, moments: Moments, most: int = _LONGEST_BATCH) -> "Waiting":
+        """Empty."""
+        sensors = len(moments.cross)
+        room = max(min(most, _WAITING_VALUES // sensors), 1)
+        return cls(np.zeros(room), np.zeros((sensors, room), moments.cross.dtype))
+
+    def adding(self, values: Array, times: Array, squares: float) -> "Waiting":
+        """With (d, n) more, in the same arrays."""
+        places = slice(self.taken, self.taken + len(times))
+        self.times[places], self.values[:, places] = times, values
+        return self._replace(taken=places.stop, squares=self.squares + squares)
 
 
 @dataclass(kw_only=True)
@@ -62,6 +88,8 @@ class SteadyModel(WhitenedModel):
     later_times: list[float] = field(default_factory=list)
     later_rates: list[Array] = field(default_factory=list)
     later_variances: list[Array] = field(default_factory=list)
+    waiting: Waiting
+    _present: "SteadyModel | None" = field(default=None, init=False, repr=False)
 
     @property
     def variance(self) -> float:
@@ -70,26 +98,56 @@ class SteadyModel(WhitenedModel):
 
     def noise_variances(self) -> Array:
         """See `WhitenedModel`."""
-        return np.full(len(self.sensors.units), self.variance)
+        return np.full(len(self.sensors.units), self._now().variance)
 
-    def absorb(self, values: Array, time: float) -> list[str]:
-        """See `WhitenedModel`."""
-        if (known := self.sensors.admit(values)) is not None:
-            self.moments.add_sensors(known)
-        values = values[self.sensors.active] / self.sensors.units
-        self.last_time, excess = time, 0.0
-        count = int(np.sum(values == values))
+    def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
+        """See `WhitenedModel`. Snapshots wait until they make a batch that is worth a step."""
+        if not np.isnan(values[~self.sensors.active, 0]).all():
+            self._take_batch()
+            self.moments.add_sensors(self.sensors.admit(values[:, 0]))
+            self.waiting = Waiting.room_for(self.moments, len(self.waiting.times))
+        room = self._batch_size() - self.waiting.taken
+        values = values[:, :room]
+        values = values[:, : calm_run(~np.isnan(values[~self.sensors.active].T), 0)]
+        values = self.sensors.known(values)[0]
+        scaled = self.moments.innovations(values, times[: values.shape[1]])
+        taken = calm_run(scaled.T / np.sqrt(self.variance), limit)
+        counts = np.sum(values[:, :taken] == values[:, :taken], axis=0)
+        squares = np.nansum(np.abs(scaled[:, :taken]) ** 2, axis=0)
+        relative = (squares / self.variance).tolist()
+        excess = max(map(self.surprise.observe, relative, counts.tolist()), default=0)
+        self.waiting = self.waiting.adding(values[:, :taken], times[:taken], float(squares.sum()))
+        self._present = None if taken else self._present
+        if taken == room:
+            self._take_batch()
+        return taken, [SURPRISED] if excess > ALARM else []
+
+    def _batch_size(self) -> int:
+        size = int((self.freedom / len(self.sensors.units) - _YOUNG) * _BATCH_SHARE)
+        return max(min(size, len(self.waiting.times)), 1)
+
+    def _take_batch(self) -> None:
+        """Change no array in place, as `_now` works on a shallow copy."""
+        if not (taken := self.waiting.taken):
+            return
+        times, values = self.waiting.times[:taken], self.waiting.values[:, :taken]
+        self.last_time, count = float(times[-1]), int(np.sum(values == values))
+        self.squares, self.freedom = self.squares + self.waiting.squares, self.freedom + count
+        self.waiting = self.waiting._replace(taken=0, squares=0.0)
         if count:
-            squares = float(np.nansum(np.abs(self.moments.absorb(values, time)) ** 2))
-            excess = self.surprise.observe(squares / self.variance, count)
-            self.squares += squares
-            self.freedom += count
+            self.moments = self.moments.adding(values, times)
             local = self.moments.refine(self.variance, self.doubtful)
             if self.opening is not None:
-                self.later_times.append(time)
+                self.later_times.append(self.last_time)
                 self.later_rates.append(self.moments.spectrum.rates)
                 self.later_variances.append(self._covariance(local).diagonal().copy())
-        return [SURPRISED] if excess > ALARM else []
+
+    def _now(self) -> "SteadyModel":
+        """With the waiting snapshots taken in. To look at results then changes none to come."""
+        if self.waiting.taken and self._present is None:
+            self._present = replace(self, later_times=[], later_rates=[], later_variances=[])
+            self._present._take_batch()
+        return self._present if self._present and self.waiting.taken else self
 
     def _covariance(self, local: Curvature | None = None) -> Array:
         """Of the packed rates (p, p), as far as the cost's curvature tells."""
@@ -110,6 +168,8 @@ class SteadyModel(WhitenedModel):
 
     def decompose(self) -> Decomposition:
         """The present result."""
+        if self.waiting.taken:
+            return self._now().decompose()
         moments, spectrum = self.moments, self.moments.spectrum
         maps, rank, covariance = spectrum.maps, spectrum.rank, self._covariance()
         rates, anchors = spectrum.full(spectrum.rates), moments.anchors[maps.owner]
@@ -146,7 +206,7 @@ class SteadyModel(WhitenedModel):
 
     def signal(self, times: Array, rows: slice) -> Array:
         """The whitened signal (active sensors or ``rows`` of them, n)."""
-        moments = self.moments.of_sensors(rows)
+        moments = self._now().moments.of_sensors(rows)
         basis = moments.spectrum.basis(times, moments.anchors)
         values = np.empty((len(moments.cross), len(times)), basis.dtype)
         for part in moments.parts():
@@ -155,6 +215,8 @@ class SteadyModel(WhitenedModel):
 
     def signal_variance(self, times: Array, rows: slice) -> Array:
         """The variance (active, n) of `signal`."""
+        if self.waiting.taken:
+            return self._now().signal_variance(times, rows)
         moments, rank = self.moments.of_sensors(rows), self.moments.spectrum.rank
         columns = regressors(moments.spectrum, moments.anchors, times)
         if not rank:
@@ -186,7 +248,7 @@ class SteadyModel(WhitenedModel):
         identity = np.eye(spectrum.size)
         rates, variances = [], []
         for index, (values, time) in enumerate(zip(opening.rows.T, opening.times, strict=True)):
-            moments.absorb(values, time)
+            moments = moments.adding(values[:, None], np.array([time]))
             step, inverse = np.zeros(spectrum.size), identity * _FILTER_PRIOR / variance
             if index > 2 * spectrum.rank:
                 local = moments.curvature()
@@ -204,13 +266,15 @@ class SteadyModel(WhitenedModel):
 
     def history(self, steps: Array, smoothed: bool) -> tuple[Array, Array]:
         """See `Model`."""
-        spectrum = self.moments.spectrum
+        now = self._now()
+        spectrum = now.moments.spectrum
         if smoothed or self.opening is None or not spectrum.rank:
-            times, rates, variances = [0.0], [spectrum.rates], [self._covariance().diagonal()]
+            times, rates, variances = [0.0], [spectrum.rates], [now._covariance().diagonal()]
         else:
-            rates, variances = self._replay(self.opening)
-            times = [*self.opening.times, *self.later_times]
-            rates, variances = rates + self.later_rates, variances + self.later_variances
+            (rates, variances), times = self._replay(self.opening), list(self.opening.times)
+            for later in (self, now)[: 1 + (now is not self)]:
+                times, rates = times + later.later_times, rates + later.later_rates
+                variances = variances + later.later_variances
         doubtful = self.doubtful[spectrum.maps.packed_owner]
         track = np.array(times), np.array(rates), np.where(doubtful, UNKNOWN_RATE, variances)
         return history_at(steps, spectrum, track, smoothed)
@@ -239,6 +303,10 @@ class SteadyModel(WhitenedModel):
             "later_times": self.later_times,
             "later_rates": self.later_rates,
             "later_variances": self.later_variances,
+            "waiting_times": self.waiting.times,
+            "waiting_values": self.waiting.values,
+            "waiting_count": self.waiting.taken,
+            "waiting_squares": self.waiting.squares,
         }
 
     @classmethod
@@ -270,4 +338,10 @@ class SteadyModel(WhitenedModel):
             later_times=as_list(stored["later_times"]),
             later_rates=as_list(stored["later_rates"]),
             later_variances=as_list(stored["later_variances"]),
+            waiting=Waiting(
+                times=stored["waiting_times"],
+                values=stored["waiting_values"],
+                taken=int(stored["waiting_count"]),
+                squares=float(stored["waiting_squares"]),
+            ),
         )

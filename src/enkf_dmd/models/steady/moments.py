@@ -15,6 +15,7 @@ from enkf_dmd.core.arrays import (
     adjoint,
     bounded_exp,
     chunks,
+    inner_products,
     invert_gram,
     solve_gram,
     solve_rows,
@@ -91,23 +92,21 @@ class Moments:
             return pieces[0]
         return Curvature(*(np.sum(terms, axis=0) for terms in zip(*pieces, strict=True)))
 
-    def absorb(self, values: Array, time: float) -> Array:
-        """Add one snapshot (d,); return its innovations, scaled to the noise's variance."""
-        rank = self.spectrum.rank
-        row = regressors(self.spectrum, self.anchors, np.array([time]))[0]
-        gain = solve_gram(self.gram[:, :rank, :rank], row[:rank, None].conj())[..., 0]
-        leverage = np.abs(gain @ row[:rank])
-        predicted = np.einsum("ij,ij->i", self.cross[:, :rank], gain.conj())
-        seen = values == values
-        outer = row.conj()[:, None] * row
-        if seen.all():
-            self.gram += outer
+    def innovations(self, values: Array, times: Array) -> Array:
+        """What (d, n) later values differ by from their forecast, scaled to the noise's size."""
+        rank, basis = self.spectrum.rank, self.spectrum.basis(times, self.anchors)
+        gain = solve_gram(self.gram[:, :rank, :rank], adjoint(basis))
+        leverage = np.abs(np.sum(gain * basis.T, axis=1))
+        if len(gain) == 1:
+            predicted = self.cross[:, :rank] @ gain[0].conj()
         else:
-            if len(self.gram) < len(values):
-                self.gram = np.repeat(self.gram, len(values), axis=0)
-            self.gram[seen] += outer
-        self.cross += np.where(seen, values, 0)[:, None] * row.conj()
+            predicted = np.einsum("dr,drn->dn", self.cross[:, :rank], gain.conj())
         return (values - predicted) / np.sqrt(1 + leverage)
+
+    def adding(self, values: Array, times: Array) -> "Moments":
+        """With (d, n) more values."""
+        gram, cross = inner_products(values, regressors(self.spectrum, self.anchors, times))
+        return Moments(self.spectrum, self.anchors, self.gram + gram, self.cross + cross)
 
     def add_sensors(self, known: Array) -> None:
         """Make room for sensors with no past: those where ``known`` is false."""

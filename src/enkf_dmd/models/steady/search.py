@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core.arrays import masked_gram
+from enkf_dmd.core.arrays import energy, masked_gram
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady.residuals import (
     beats_background,
@@ -33,6 +33,7 @@ _SWAP_TRIES = 3  # peaks, and modes to split: beyond the strongest few they are 
 _SWAP_ROUNDS = 4  # each mends one lost mode, and more are seldom lost
 _SAME_MINIMUM = 0.5  # noise variances: a smaller gain is that of further polishing
 _HARDLY_TURNS = 0.5  # radians over the record: a pair that two real rates could imitate
+_NEARLY_EXACT = 1e-8  # of the energy: a descent to the end may then leave only rounding
 _SPLIT = 0.3  # e-foldings over the record: enough to start those two apart
 
 
@@ -186,31 +187,41 @@ def largest_automatic_rank(problem: Problem) -> int:
     return int(min(MAX_AUTOMATIC_RANK, max(1, problem.length // share)))
 
 
-def best_rates(
-    problem: Problem,
-    rank: int | None,
-    hint: Spectrum | None = None,
-    limit: int | None = None,
-    patient: bool = True,
-) -> Fit:
+def best_rates(problem: Problem, rank: int | None, hint: Spectrum | None, patient: bool) -> Fit:
     """Find the rates of least cost.
 
     Parameters
     ----------
     problem : Problem
     rank : int or None
-        None keeps as many modes as stand out from the noise, up to ``limit``.
+        None keeps as many modes as stand out from the noise.
     hint : Spectrum, optional
         One more start for a given rank.
-    limit : int, optional
-        A lower cap on the automatic rank than the usual one.
     patient : bool
         If not, raise `KeptGoing` once it is clear that no automatic rank will do.
     """
     quick = problem.leading(max(_SEARCH_ROWS, 2 * (rank or 0)))
     if rank is None:
-        top = min(largest_automatic_rank(problem), limit or MAX_AUTOMATIC_RANK)
-        found = _choose_rank(problem, quick, top, patient)
+        found = _choose_rank(problem, quick, largest_automatic_rank(problem), patient)
     else:
         found = _search_rank(quick, rank, hint)
     return polish(problem, _unpaired(found).spectrum, tolerance=1e-14, rounds=60)
+
+
+def rough_rates(problem: Problem, rank: int | None, limit: int, hint: Spectrum | None) -> Fit:
+    """Rates that are good enough to start another model from; at most ``limit`` if found."""
+    if rank is None:
+        top = min(largest_automatic_rank(problem), limit)
+        try:
+            fit = _choose_rank(problem, problem, top, patient=False)
+        except KeptGoing as stop:
+            fit = project(problem, stop.spectrum)
+    else:
+        subspace = DelaySubspace(problem, rank)
+        starts = [start for start in (hint, subspace.estimate(rank)) if start is not None]
+        fits = [polish(problem, start, rounds=2 * _GLANCE) for start in starts]
+        if not fits or not stands_out(_best(fits), _gains(_best(fits))).all():
+            fits += list(_ladder(problem, subspace, rank))[-1:]
+        fit = _best(fits)
+    clean = fit.cost < _NEARLY_EXACT * energy(problem.rows)
+    return polish(problem, _unpaired(fit).spectrum, tolerance=1e-14, rounds=60 if clean else 12)

@@ -77,6 +77,12 @@ class Problem:
         remainder = self.remainder * count / len(self.times)
         return Problem(self.times[:count], self.rows[:, :count], observed, self.sensors, remainder)
 
+    def backwards(self) -> "Problem":
+        """With time running the other way, from the last snapshot."""
+        observed = None if self.observed is None else self.observed[:, ::-1]
+        times = np.round(self.times[-1]) - self.times[::-1]
+        return Problem(times, self.rows[:, ::-1], observed, self.sensors, self.remainder)
+
     def leading(self, count: int) -> "Problem":
         """The strongest components alone, on which a search is cheap."""
         if self.observed is not None or len(self.rows) <= count:
