@@ -7,23 +7,29 @@ channels:
 dependencies:
   - python>=3.11
   - cftime>=1.6
+  - filelock>=3.13
+  - h5py>=3.11
   - ipykernel>=6.29
   - iris-sample-data>=2.5
   - jinja2>=3.1
   - jsonschema>=4.18
   - matplotlib>=3.8
   - netcdf4>=1.7
+  - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
   - papermill>=2.6
   - psutil>=5.9
+  - pymatreader>=1.0
   - pyyaml>=6
   - scipy>=1.13
   - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=2.8
+  - statsmodels>=0.14
   - tqdm>=4.66
   - xarray>=2025.1
   - pip
   - pip:
       - odmd>=0.1.3
       - pydmd>=2025.8
+      - pyoma-2>=1.2

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import lfilter
 
 from enkf_dmd.core.arrays import match
 
@@ -19,6 +20,36 @@ def shapes(sensors, count=2, seed=0):
 def waves(times, sensors=5, rates=RATES, seed=0, real=True):
     values = shapes(sensors, len(rates), seed) @ np.exp(np.outer(rates, times))
     return values.real if real else values
+
+
+DRIVEN = np.array([-0.03 + 0.5j, -0.05 + 1.3j])
+DRIVEN_PAIRS = np.concatenate([DRIVEN, DRIVEN.conj()])
+GAINS = np.array([[1, 0.5j], [0.3 - 0.4j, -1]])  # from two inputs to two modes
+
+
+def pushed(pushes, rates=DRIVEN):
+    """Amplitudes from rest, which get a push after each snapshot."""
+    return np.array(
+        [lfilter([0, 1], [1, -np.exp(r)], p) for r, p in zip(rates, pushes, strict=True)]
+    )
+
+
+def kicked(count, sensors=3, rates=DRIVEN, seed=0, real=True):
+    """Oscillations that white noise keeps going, of about unit size."""
+    kicks = np.random.default_rng([seed, 6]).standard_normal((len(rates), count + 300, 2)) @ [1, 1j]
+    amplitudes = pushed(kicks * np.sqrt(-rates.real)[:, None], rates)[:, 300:]
+    values = shapes(sensors, len(rates), seed) @ amplitudes
+    return values.real if real else values
+
+
+def forced(count, sensors=2, seed=0):
+    """Two white inputs, and the response to them, of about unit size."""
+    inputs = np.random.default_rng([seed, 7]).standard_normal((2, count))
+    return inputs, 0.25 * (shapes(sensors, 2, seed) @ pushed(GAINS @ inputs)).real
+
+
+def red_noise(count, memory, seed=0):
+    return lfilter([1], [1, -memory], np.random.default_rng([seed, 8]).standard_normal(count))
 
 
 def noisy(values, level, seed=0):

@@ -6,9 +6,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.model import Model
+from enkf_dmd.core.model import Model, rows_of
 from enkf_dmd.core.result import Decomposition
+from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.outliers import NOTE, Outliers
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 
@@ -29,8 +31,11 @@ class Fitted(Generic[AnyModel]):
         Whether the data are.
     traced_sensor, trace : int, list
         One sensor and its values, for plots.
-    notes : list of str
-        Every reason found so far to doubt the fit.
+    notes, remarks : list of str
+        Every reason found so far to doubt the fit, and what else a user should know.
+    outliers : Outliers or None
+        None if they are not looked for.
+    inputs : Inputs or None
     """
 
     estimator: str
@@ -43,6 +48,9 @@ class Fitted(Generic[AnyModel]):
     times: list[float] = field(default_factory=list)
     trace: list[complex] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    outliers: Outliers | None = None
+    inputs: Inputs | None = None
     _result: Decomposition | None = field(default=None, init=False, repr=False)
 
     @property
@@ -76,6 +84,12 @@ class Fitted(Generic[AnyModel]):
             del self.times[:-_RECENT], self.trace[:-_RECENT]
         fresh = [note for note in dict.fromkeys(notes) if note not in self.notes]
         self.notes.extend(fresh)
+        if self.outliers and (note := self.outliers.note):
+            others = [each for each in self.notes if NOTE not in each]
+            fresh += [note] * (others == self.notes)  # a count that rises is no news
+            self.notes = [*others, note]
+            if not self.keep_history:
+                self.outliers.sensors, self.outliers.steps = [], []
         return fresh
 
     def following(self, count: int) -> Array:
@@ -92,6 +106,11 @@ class Fitted(Generic[AnyModel]):
     def past_steps(self) -> Array:
         """`past_times`, in the model's steps."""
         return self.clock.steps(self.past_times())
+
+    def wild_mask(self, sensor: int | None = None) -> Array:
+        """Which (d, m) values were set aside, or which (1, m) of one sensor."""
+        sensors = range(self.layout.space.size)[rows_of(sensor)]
+        return (self.outliers or Outliers()).mask(sensors, self.past_steps())
 
     def on_record(self, values: Array) -> Any:
         """Label (d, m) values at the snapshots as the data were."""

@@ -66,5 +66,13 @@ def test_the_summary_has_each_of_its_panels(model, tmp_path):
     figure = model.fit(field(DAYS)).plot_summary(5)
     figure.savefig(tmp_path / "summary.png", dpi=30)
     text = " ".join(axes.get_title() + axes.get_ylabel() for axes in figure.axes)
-    for panel in ("Spectrum", "Fit and forecast", "Residuals", "growth rate", "amplitude [K]"):
+    for panel in (
+        "Spectrum",
+        "Power spectrum",
+        "Fit and forecast",
+        "Residuals",
+        "growth rate",
+        "amplitude [K]",
+    ):
         assert panel in text
+    assert ("Local angular frequency" in text) == model.time_varying

@@ -19,6 +19,7 @@ MODELS = {
     "etkf": lambda: EnKFDMD(4, 0.1, delay=2, compressed_size=6),
     "enkf": lambda: EnKFDMD(4, 0.1, True, analysis="enkf", compressed_size=6, seed=None),
     "steady": lambda: KalmanDMD(),
+    "driven": lambda: KalmanDMD(4, driven=True),
     "drifting": lambda: KalmanDMD(4, time_varying=True),
 }
 DATA = noisy(waves(np.arange(80), 16), 0.1)
@@ -97,7 +98,7 @@ def test_saving_and_going_on_equals_never_stopping(name, real, tmp_path):
     data = noisy(
         waves(np.arange(90), 16, RATES if real else PAIRS * [1, 1, 1.3, 1.3], real=real), 0.1
     )
-    if name in ("steady", "drifting"):
+    if name in ("steady", "driven", "drifting"):
         data[3, 70] = np.nan
     data[5] = np.nan
     model = MODELS[name]().fit(data[:, :60]).update(data[:, 60:75])

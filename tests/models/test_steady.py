@@ -160,7 +160,7 @@ def test_red_noise_is_reported_and_widens_the_error_bars():
     for seed in range(15):
         noise = lfilter([1], [1, -0.8], noisy(np.zeros((2, 300)), 0.15, seed))
         with pytest.warns(FitWarning, match="not white"):
-            model = KalmanDMD().fit(waves(np.arange(300), 2, np.array([0.2j])) + noise)
+            model = KalmanDMD(driven=False).fit(waves(np.arange(300), 2, np.array([0.2j])) + noise)
         scores.append(z_scores(model, np.array([0.2j, -0.2j])))
     assert 0.6 < rms(scores) < 1.5
 

@@ -30,7 +30,7 @@ class SensorBlocks:
         Sensors with at least one value.
     counts, stuck : (active sensors,)
         Number of values of each, and whether they are all equal.
-    times : (snapshots with a value,)
+    times, all_times : (snapshots with a value,), (m,)
     widest_sensor, widest_values : int, (m,)
         The sensor with the largest range and few gaps, and its values, for plots.
     scale : float
@@ -38,7 +38,7 @@ class SensorBlocks:
     """
 
     def __init__(self, slabs: Slabs, sensors: int, times: Array) -> None:
-        self._slabs, self._sensors = slabs, sensors
+        self._slabs, self._sensors, self.all_times = slabs, sensors, times
         self._kept = np.zeros(len(times), bool)
         self.real = True
         counts, stuck, largest, widest = [], [], 0.0, -1.0
@@ -88,6 +88,22 @@ class SensorBlocks:
                 values = np.multiply(block, 1 / self.scale, dtype=float if self.real else complex)
                 yield slice(start, start + len(block)), values
                 start += len(block)
+
+    def without(self, sensors: Array, snapshots: Array) -> "SensorBlocks":
+        """The same data with gaps at (n,) places, which count all sensors and all snapshots."""
+
+        def slabs() -> Iterator[Array]:
+            for start, block in self._raw():
+                here = (sensors >= start) & (sensors < start + len(block))
+                block = block.astype(np.result_type(block, np.float32))
+                block[sensors[here] - start, snapshots[here]] = np.nan
+                yield block
+
+        return SensorBlocks(slabs, self._sensors, self.all_times)
+
+    def in_full(self) -> Array:
+        """The (all sensors, all snapshots) values, in their own units."""
+        return np.concatenate([block for _, block in self._raw()])
 
     def dense(self) -> Array:
         """All blocks as one array."""

@@ -51,3 +51,14 @@ def seed_setting(seed: int | None) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     return whole_number(seed, "seed", 0)
+
+
+def frequency_list(value: Any) -> Array:
+    """Return ``value`` as (n,) finite floats."""
+    try:
+        array = np.atleast_1d(np.asarray(value, float))
+    except (TypeError, ValueError):
+        array = np.array([np.nan])
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise DataError("frequencies must be a list of finite numbers, in cycles per unit of time")
+    return array

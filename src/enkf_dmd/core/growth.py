@@ -17,3 +17,10 @@ def lives_too_briefly(growth: float, strength: float, times: Array) -> bool:
     return bool(
         alive < min(max(_FEW_SNAPSHOTS, _BRIEF_SHARE * len(times)), _AMPLE_SHARE * len(times))
     )
+
+
+def limited(rates: Array, growth: str) -> Array:
+    """The nearest rates whose growth is "free", "stable" or "zero"."""
+    if growth == "free":
+        return rates
+    return np.minimum(rates.real, 0) * (growth == "stable") + 0.0 + 1j * rates.imag

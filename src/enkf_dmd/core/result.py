@@ -94,7 +94,8 @@ class Decomposition:
         """What each of the r modes is.
 
         "steady", "ring-down", "decay", "growing" or "offset" if it runs by itself; "season" and
-        "overtone" if tied; "driven" or "red noise" if noise keeps it going; "trend"; "drifting".
+        "overtone" if tied; "driven" or "red noise" if noise keeps it going; "forced" if only
+        inputs do; "trend"; "drifting".
         """
         if self.named_kinds is not None:
             return self.named_kinds

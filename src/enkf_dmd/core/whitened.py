@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.model import Model, rows_of
+from enkf_dmd.core.rules import Drive
 from enkf_dmd.core.sensors import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.errors import DataError
@@ -21,13 +23,15 @@ _BLOCK = 512  # snapshots: spreads the cost of a call, and wastes little if a mo
 def calm_run(scaled: Array, limit: float) -> int:
     """How many snapshots come before the first whose (n, c) innovations pass the ``limit``."""
     wild = (np.abs(scaled) > limit).any(axis=1)
-    return int(wild.argmax()) if wild.any() else len(wild)
+    return int(wild.argmax()) if wild.any() else len(scaled)
 
 
 class WhitenedModel(Model, ABC):
     """A model of the sensors that have data, each scaled by its noise."""
 
     sensors: Sensors
+    #: Whether the fit itself has shown that no value is wild, which saves a look at the data.
+    is_calm: bool = False
 
     @abstractmethod
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
@@ -48,6 +52,18 @@ class WhitenedModel(Model, ABC):
     @abstractmethod
     def noise_variances(self) -> Array:
         """What a measurement adds (active sensors,) to the whitened signal's variance."""
+
+    @abstractmethod
+    def forget_history(self) -> None:
+        """Keep only what the future needs, from now on."""
+
+    def trusted_signal(self, times: Array, rows: slice) -> Array:
+        """`signal`, without any part that one wild snapshot could have made."""
+        return self.signal(times, rows)
+
+    def under(self, plan: Drive) -> Self:
+        """A shallow copy that knows these later inputs too."""
+        raise DataError("this model was fitted without inputs")
 
     def update(self, values: Array, steps: Array, screen: Screen | None = None) -> list[str]:
         """See `Model`. The ``screen`` sees each snapshot that may hold a wild value."""

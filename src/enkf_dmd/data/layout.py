@@ -9,6 +9,7 @@ import xarray as xr
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.data.time_axis import TimeAxis
+from enkf_dmd.errors import DataError
 
 _KEPT_ATTRIBUTES = ("long_name", "standard_name", "units")
 
@@ -101,6 +102,15 @@ class Layout:
             f"{dim} {v:.4g}" if isinstance(v, np.floating) else f"{dim} {v}"
             for dim, v in values.items()
         )
+
+    def find_sensor(self, sensor: Any) -> int:
+        """The place of a sensor that is given by its label or, failing that, by its place."""
+        names = self.sensor_names()
+        if sensor in names and isinstance(place := names.get_loc(sensor), int | np.integer):
+            return int(place)
+        if isinstance(sensor, int | np.integer) and 0 <= sensor < len(names):
+            return int(sensor)
+        raise DataError(f"there is no sensor {sensor!r}")
 
     def sensor_names(self) -> pd.Index:
         """A label (d,) for each sensor."""

@@ -34,7 +34,8 @@ def _order(new: pd.Index, old: pd.Index, name: str) -> Array:
     return new.get_indexer(old)
 
 
-def _arranged(snapshots: Snapshots, layout: Layout) -> Array:
+def arranged(snapshots: Snapshots, layout: Layout) -> Array:
+    """The (d, n) values, in the order of the sensors of ``layout``."""
     new, old = snapshots.layout, layout
     for what, ours, theirs in (
         ("units", old.units, new.units),
@@ -45,7 +46,7 @@ def _arranged(snapshots: Snapshots, layout: Layout) -> Array:
     if new.space.size != old.space.size:
         raise _mismatch(f"they have {new.space.size} sensors, not {old.space.size}")
     values = np.concatenate(list(snapshots.slabs()))
-    if old.kind == "array" or not old.space.dims or not new.space.dims:
+    if "array" in (old.kind, new.kind) or not old.space.dims or not new.space.dims:
         return values
     if set(new.space.dims) != set(old.space.dims):
         raise _mismatch(f"their dimensions are {new.space.dims}, not {old.space.dims}")
@@ -70,7 +71,7 @@ def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
         if t is None and time in data.dims:
             counted, t = counted or time not in data.coords, time
     snapshots = as_snapshots(data, t)
-    values, axis = _arranged(snapshots, layout), snapshots.layout.axis
+    values, axis = arranged(snapshots, layout), snapshots.layout.axis
     if counted and layout.axis.kind == "number":
         return values, None
     if axis.kind == "number" != layout.axis.kind and (t is None or isinstance(t, str)):

@@ -27,6 +27,7 @@ class Snapshots:
     slabs: Slabs
     times: Array
     layout: Layout
+    order: Array | None = None  # where each snapshot stood, if they were sorted
 
 
 def numeric(values: Any) -> Array:
@@ -111,7 +112,7 @@ def _from_data_array(data: xr.DataArray, t: Any) -> Snapshots:
     }
     space = Layout.blank_space(sizes, coords, data.name, data.attrs)
     layout = Layout("xarray", space, axis, data.dims.index(name))
-    return Snapshots(variable_slabs(data.variable, name, order), times[order], layout)
+    return Snapshots(variable_slabs(data.variable, name, order), times[order], layout, order)
 
 
 def _time_column(frame: pd.DataFrame) -> Any:
@@ -148,7 +149,7 @@ def _from_pandas(data: pd.DataFrame | pd.Series, t: Any) -> Snapshots:
     else:
         columns = {"sensor": frame.columns.to_flat_index().to_numpy()}
         layout = Layout("frame", Layout.blank_space({"sensor": len(values)}, columns), axis, 0)
-    return Snapshots(lambda: [values], times[order], layout)
+    return Snapshots(lambda: [values], times[order], layout, order)
 
 
 def _from_array(data: Any, t: Any) -> Snapshots:

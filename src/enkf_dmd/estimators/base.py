@@ -1,8 +1,8 @@
 """The interface that all estimators share. A subclass only says how to fit a model."""
 
 import inspect
+import sys
 import warnings
-from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
 import numpy as np
@@ -10,25 +10,35 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array, bounded_exp
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import whole_number
+from enkf_dmd.core.blocks import SensorBlocks, Slabs
+from enkf_dmd.core.checks import frequency_list, whole_number
 from enkf_dmd.core.model import Model
 from enkf_dmd.core.result import Decomposition
+from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import new_snapshots
-from enkf_dmd.data.snapshots import as_snapshots
+from enkf_dmd.data.snapshots import Snapshots, as_snapshots
 from enkf_dmd.data.time_axis import Clock, require_increasing
 from enkf_dmd.errors import DataError, FitWarning
 from enkf_dmd.files.netcdf import PathLike, write_dataset
 from enkf_dmd.files.saved_fit import to_dataset
 from enkf_dmd.fitted import AnyModel, Fitted
 from enkf_dmd.memory import require_memory, require_room_to_fit
+from enkf_dmd.views.power import model_spectrum
 from enkf_dmd.views.table import mode_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Estimator(ABC, Generic[AnyModel]):
+def _callers_depth() -> int:
+    """How far up the stack the user's own code is."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+class Estimator(Generic[AnyModel]):
     """Base of `ExactDMD`, `CompressedDMD`, `ExtendedDMD`, `EnKFDMD` and `KalmanDMD`."""
 
     rank: int | None
@@ -49,9 +59,9 @@ class Estimator(ABC, Generic[AnyModel]):
         settings = ", ".join(f"{key}={value!r}" for key, value in self.settings.items())
         return f"{type(self).__name__}({settings})"
 
-    @abstractmethod
     def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[AnyModel, list[str]]:
         """Return the fitted model and any doubts about it; ``blocks.times`` are in steps."""
+        raise NotImplementedError
 
     @property
     def _model(self) -> AnyModel:
@@ -73,20 +83,39 @@ class Estimator(ABC, Generic[AnyModel]):
         self
         """
         snapshots = as_snapshots(X, t)
+        clock, blocks = self._survey(snapshots)
+        model, notes = self._fit(blocks, clock)
+        self._warn(self._begin(model, snapshots, clock, blocks, notes))
+        return self
+
+    def _survey(self, snapshots: Snapshots) -> tuple[Clock, SensorBlocks]:
         if len(snapshots.times) < 3:
             raise DataError(
                 f"too few snapshots: {len(snapshots.times)}, and at least 3 are needed; "
                 "an array is (sensors, snapshots)"
             )
         clock = Clock.of(snapshots.times)
-        sensors = snapshots.layout.space.size
-        require_room_to_fit(sensors, len(snapshots.times), self.rank, self._streams)
-        blocks = SensorBlocks(snapshots.slabs, sensors, clock.steps(snapshots.times))
+        return clock, self._blocks(snapshots.slabs, snapshots.layout, clock.steps(snapshots.times))
+
+    def _blocks(self, slabs: Slabs, layout: Layout, steps: Array) -> SensorBlocks:
+        require_room_to_fit(layout.space.size, len(steps), self.rank, self._streams)
+        blocks = SensorBlocks(slabs, layout.space.size, steps)
         if blocks.shape[1] < 3 or blocks.counts.max() < 3:
             raise DataError("too few snapshots: no sensor has 3 values")
         if blocks.stuck.all():
             raise DataError("the data are constant in time, so there are no dynamics to find")
-        model, notes = self._fit(blocks, clock)
+        return blocks
+
+    def _begin(
+        self,
+        model: Any,
+        snapshots: Snapshots,
+        clock: Clock,
+        blocks: SensorBlocks,
+        notes: list[str],
+        **more: Any,
+    ) -> list[str]:
+        """Become that fit; return what to warn of."""
         self._fitted = Fitted(
             estimator=type(self).__name__,
             settings=self.settings,
@@ -95,9 +124,9 @@ class Estimator(ABC, Generic[AnyModel]):
             clock=clock,
             real=blocks.real,
             traced_sensor=blocks.widest_sensor,
+            **more,
         )
-        self._advance(snapshots.times, blocks.widest_values, notes)
-        return self
+        return self._fitted.advance(snapshots.times, blocks.widest_values, notes)
 
     def update(self, y: Any, t: Any = None) -> Self:
         """Take in later snapshots. If they are refused, the model stays as it was.
@@ -112,27 +141,34 @@ class Estimator(ABC, Generic[AnyModel]):
         -------
         self
         """
-        values, times = new_snapshots(y, t, self._fitted.layout)
-        if not values.shape[1]:
-            return self
+        values, times = self._later(y, t)
+        if len(times):
+            notes = self._model.update(values, self._fitted.clock.steps(times))
+            self._warn(self._fitted.advance(times, values[self._fitted.traced_sensor], notes))
+        return self
+
+    def _later(self, y: Any, t: Any) -> tuple[Array, Array]:
+        """The (d, n) values and (n,) times of an update, if it can be made."""
         fitted, axis = self._fitted, self._fitted.layout.axis
-        times = self._fitted.following(values.shape[1]) if times is None else times
-        if times[0] <= fitted.times[-1]:
+        values, times = new_snapshots(y, t, fitted.layout)
+        times = fitted.following(values.shape[1]) if times is None else times
+        if len(times) and times[0] <= fitted.times[-1]:
             raise DataError(
                 f"the new data start at {axis.show(times[0])}, but the fit already runs to "
                 f"{axis.show(fitted.times[-1])}"
             )
         require_increasing(times, axis)
-        if fitted.real and np.iscomplexobj(values):
-            raise DataError("the new data do not match the fit: they are complex, and it is real")
-        values = values.astype(float if fitted.real else complex, copy=False)
-        notes = self._model.update(values, fitted.clock.steps(times))
-        self._advance(times, values[fitted.traced_sensor], notes)
-        return self
+        return self._of_our_kind(values), times
 
-    def _advance(self, times: Array, traced: Array, notes: list[str]) -> None:
-        for note in self._fitted.advance(times, traced, notes):
-            warnings.warn(note, FitWarning, stacklevel=3)
+    def _of_our_kind(self, values: Array) -> Array:
+        if self._fitted.real and np.iscomplexobj(values):
+            raise DataError("the new data do not match the fit: they are complex, and it is real")
+        return values.astype(float if self._fitted.real else complex, copy=False)
+
+    @staticmethod
+    def _warn(notes: list[str]) -> None:
+        for note in notes:
+            warnings.warn(note, FitWarning, stacklevel=_callers_depth())
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -183,7 +219,7 @@ class Estimator(ABC, Generic[AnyModel]):
 
     @property
     def amplitudes(self) -> Array:
-        """Amplitudes (r,) at the first snapshot, or at the last if the model is time-varying."""
+        """Amplitudes (r,) at ``result.reference_time``."""
         return self.result.amplitudes
 
     @property
@@ -219,15 +255,34 @@ class Estimator(ABC, Generic[AnyModel]):
         std : (d, n), only with ``return_std``
         """
         numbers = self._fitted.layout.axis.encode(times)
-        needed = 8.0 * (2 + return_std) * self._fitted.layout.space.size * len(numbers)
-        require_memory(needed, f"a forecast of {len(numbers)} snapshots")
-        steps = self._fitted.clock.steps(numbers)
-        mean = self._fitted.layout.wrap_snapshots(self._model.predict(steps), numbers)
+        return self._forecast(self._model, numbers, return_std, include_noise)
+
+    def _forecast(self, model: Model, times: Array, return_std: bool, include_noise: bool) -> Any:
+        layout, steps = self._fitted.layout, self._fitted.clock.steps(times)
+        needed = 8.0 * (2 + return_std) * layout.space.size * len(times)
+        require_memory(needed, f"a forecast of {len(times)} snapshots")
+        mean = layout.wrap_snapshots(model.predict(steps), times)
         if not return_std:
             return mean
-        return mean, self._fitted.layout.wrap_snapshots(
-            self._model.predict_std(steps, include_noise), numbers
-        )
+        return mean, layout.wrap_snapshots(model.predict_std(steps, include_noise), times)
+
+    def power_spectrum(self, frequencies: Any) -> Array:
+        """The model's spectral density, to lay over `scipy.signal.welch` of the data.
+
+        It is one-sided for real data. A line has no width of its own, so it is drawn as Welch's
+        method would with segments of a quarter of the record.
+
+        Parameters
+        ----------
+        frequencies : (n,)
+            In cycles per unit of time.
+
+        Returns
+        -------
+        (d, n) array
+            In the data's unit squared, per unit of frequency.
+        """
+        return model_spectrum(self._fitted, frequency_list(frequencies))
 
     def rate_history(self, smoothed: bool = True, return_std: bool = False) -> Any:
         """The rates at every snapshot; a mode keeps its column.
@@ -255,12 +310,22 @@ class Estimator(ABC, Generic[AnyModel]):
         pieces = np.diff(steps, prepend=0)[:, None] * (rates + np.vstack([rates[:1], rates[:-1]]))
         return bounded_exp(np.cumsum(pieces / 2, axis=0))
 
-    def summary(self) -> pd.DataFrame:
-        """A table with a row for each mode: period, growth rate and share, with errors."""
-        return mode_frame(self._fitted)
+    def summary(self, sensor: Any = None) -> pd.DataFrame:
+        """A row for each mode: its period, growth rate, share, kind, frequency and damping.
+
+        Each number has a standard error. A trend has its slope, and a fit with known periods has
+        the amplitude and the phase (of a cosine, in degrees, at the first snapshot) of each line.
+
+        Parameters
+        ----------
+        sensor : label or int, optional
+            Where amplitude and phase are taken; by default at the sensor with the largest range.
+        """
+        place = None if sensor is None else self._fitted.layout.find_sensor(sensor)
+        return mode_frame(self._fitted, place)
 
     def plot_summary(self, forecast: int | None = None) -> "Figure":
-        """Draw the spectrum, leading modes, fit, forecast, rates over time and residuals.
+        """Draw the fit and forecast, power spectrum, rates, residuals and leading modes.
 
         The series shown is that of the sensor with the largest range.
 

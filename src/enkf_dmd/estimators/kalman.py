@@ -1,24 +1,37 @@
 """KalmanDMD: the paper's model, estimated at the statistical limit."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import choice, levels, rank_setting
+from enkf_dmd.core.checks import choice, frequency_list, levels, rank_setting, whole_number
+from enkf_dmd.core.rules import Drive
 from enkf_dmd.core.whitened import WhitenedModel
-from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.data.inputs import Inputs, Table, input_table, split_columns
+from enkf_dmd.data.outliers import Outliers
+from enkf_dmd.data.records import Record, as_records, end_to_end
+from enkf_dmd.data.time_axis import Clock, TimeAxis, require_increasing
 from enkf_dmd.errors import DataError
+from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.base import Estimator
-from enkf_dmd.estimators.choice import fit_constant_rates
+from enkf_dmd.estimators.choice import ConstantRates
+from enkf_dmd.estimators.robust import Fit, fit_robustly, screen
 from enkf_dmd.models.drifting.fit import fit_drifting
 from enkf_dmd.models.drifting.model import DriftingModel
 from enkf_dmd.models.drifting.starts import Known
 from enkf_dmd.models.driven.model import DrivenModel
+from enkf_dmd.models.driven.restart import Dynamics
 from enkf_dmd.models.steady.model import SteadyModel
+from enkf_dmd.views.power import frequency_response
+
+
+def _flag(value: Any, name: str) -> bool | None:
+    return None if value is None else bool(choice(value, name, (True, False)))
 
 
 class KalmanDMD(Estimator[WhitenedModel]):
@@ -41,6 +54,18 @@ class KalmanDMD(Estimator[WhitenedModel]):
         Whether noise keeps the modes going. By default the data decide for each mode, and a
         trend and seasons are found too. True makes every mode driven. False fits a plain sum
         of exponentials under white noise.
+    periods : list of lengths of time, optional
+        Those that are known. They are held fixed, with no growth, and others are still sought.
+        A length is a number in the unit of the times, a timedelta, or a text such as "12.42h".
+    period_range : (shortest, longest), optional
+        Where periods are sought. At uneven times it may reach below twice the median step.
+    harmonics : int, optional
+        Overtones of each known period, and the most of any other. By default, those that stand out.
+    growth : {"free", "stable", "zero"}
+        Whether modes may grow and decay, may only decay, or may do neither.
+    robust : bool, optional
+        Whether to set wild values aside. By default that is done where they stand apart from the
+        rest. True also takes the far end of noise that has heavy tails.
     drift : float or (growth, frequency), optional
         How fast a rate's slope wanders: its standard deviation after one unit of time.
         By default the most likely value for each mode.
@@ -65,6 +90,10 @@ class KalmanDMD(Estimator[WhitenedModel]):
         time_varying: bool = False,
         *,
         driven: bool | None = None,
+        periods: Any = None,
+        period_range: Any = None,
+        harmonics: int | None = None,
+        growth: str = "free",
         robust: bool | None = None,
         drift: float | Sequence[float] | None = None,
         mode_drift: float | None = None,
@@ -79,9 +108,18 @@ class KalmanDMD(Estimator[WhitenedModel]):
             levels(given[given == given], "noise", zero=False)  # NaN may mark a masked sensor
             self.noise = float(given[0]) if given.size == 1 else given.astype(float)
         self.time_varying = bool(time_varying)
-        self.driven = None if driven is None else bool(choice(driven, "driven", (True, False)))
-        if self.driven and self.time_varying:
-            raise DataError("driven=True does not go with time_varying=True: choose one")
+        self.driven, self.robust = _flag(driven, "driven"), _flag(robust, "robust")
+        self.periods = knowledge.lengths(periods, "periods")
+        self.period_range = knowledge.lengths(period_range, "period_range")
+        if self.period_range and len(self.period_range) != 2:
+            raise DataError("period_range must be (shortest, longest)")
+        self.harmonics = None if harmonics is None else whole_number(harmonics, "harmonics", 0)
+        self.growth = choice(growth, "growth", ("free", "stable", "zero"))
+        for name in ("driven", "periods", "period_range", "harmonics"):
+            self._require_constant_rates(name, bool(getattr(self, name)))
+        self._require_constant_rates(f"growth={growth!r}", growth != "free")
+        if self.driven and growth == "zero":
+            raise DataError("driven=True does not go with growth='zero': a driven mode decays")
         self.drift = None if drift is None else tuple(levels(drift, "drift", 2).tolist())
         self.mode_drift = (
             None if mode_drift is None else float(levels(mode_drift, "mode_drift", 1)[0])
@@ -89,7 +127,11 @@ class KalmanDMD(Estimator[WhitenedModel]):
         if not time_varying and (any(self.drift or ()) or self.mode_drift):
             raise DataError("drift and mode_drift need time_varying=True")
         self.keep_history = bool(keep_history)
-        self.seed, self.robust = seed, robust
+        self.seed = seed
+
+    def _require_constant_rates(self, feature: str, used: bool = True) -> None:
+        if used and self.time_varying:
+            raise DataError(f"{feature} does not go with time_varying=True: choose one")
 
     def _given_noise(self, active: Array) -> Array | None:
         if self.noise is None:
@@ -98,7 +140,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             raise DataError(f"noise has {np.size(self.noise)} levels for {len(active)} sensors")
         return levels(np.broadcast_to(self.noise, len(active))[active], "noise", zero=False)
 
-    def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[WhitenedModel, list[str]]:
+    def _require_enough(self, blocks: SensorBlocks) -> None:
         sensors, longest = blocks.shape[0], int(blocks.counts.max())
         highest = min(longest - 1, (int(blocks.counts.sum()) - 1) // (sensors + 1))
         if (self.rank or 1) > highest:
@@ -106,16 +148,284 @@ class KalmanDMD(Estimator[WhitenedModel]):
                 f"rank {self.rank or 1} is too high: {longest} snapshots of {sensors} "
                 f"sensor{'s' * (sensors > 1)} determine {highest} modes at most"
             )
-        noise = self._given_noise(blocks.active)
-        if not self.time_varying:
-            return fit_constant_rates(blocks, self.rank, noise, self.driven, self.keep_history)
-        known = Known()
-        if self.drift is not None:
-            growth, frequency = np.square(self.drift) * clock.step**5
-            known = replace(known, rate_drift=(growth, frequency))
-        if self.mode_drift is not None:
-            known = replace(known, mode_drift=(self.mode_drift / blocks.scale) ** 2 * clock.step)
-        return fit_drifting(blocks, self.rank, noise, known, self.keep_history)
+
+    def _drifting(self, blocks: SensorBlocks, clock: Clock) -> Fit:
+        def fit(part: SensorBlocks, _: WhitenedModel | None) -> tuple[WhitenedModel, list[str]]:
+            known = Known()
+            if self.drift is not None:
+                growth, frequency = np.square(self.drift) * clock.step**5
+                known = replace(known, rate_drift=(growth, frequency))
+            if self.mode_drift is not None:
+                known = replace(known, mode_drift=(self.mode_drift / part.scale) ** 2 * clock.step)
+            return fit_drifting(part, self.rank, self._given_noise(blocks.active), known)
+
+        return fit
+
+    def _screened(
+        self, fit: Fit, blocks: SensorBlocks
+    ) -> tuple[WhitenedModel, list[str], Outliers | None]:
+        return (
+            (*fit(blocks, None), None)
+            if self.robust is False
+            else fit_robustly(fit, blocks, bool(self.robust))
+        )
+
+    def _best(
+        self,
+        blocks: SensorBlocks,
+        axis: TimeAxis,
+        clock: Clock,
+        drive: Drive | None,
+        restarts: Array | None = None,
+    ) -> tuple[WhitenedModel, list[str], Outliers | None]:
+        """The model, the doubts about it, and the values that were set aside."""
+        self._require_enough(blocks)
+        if self.time_varying:
+            return self._screened(self._drifting(blocks, clock), blocks)
+        rules = knowledge.as_rules(self.settings, axis, clock, blocks.times, blocks.real)
+        fit = ConstantRates(self.rank, self._given_noise(blocks.active), rules, drive, restarts)
+        model, notes, outliers = self._screened(fit, blocks)
+        if self.growth != "free":
+            notes += fit.against_the_limit(outliers.taken_from(blocks) if outliers else blocks)
+        return model, notes, outliers
+
+    def _finish(self, steps: Array, notes: list[str]) -> list[str]:
+        """Add the note on uneven times, and drop the history if it is not wanted."""
+        fitted = self._fitted
+        unsought = knowledge.unsought_periods(steps, fitted.clock, fitted.layout.axis)
+        if unsought and not (self.period_range or self.time_varying or fitted.inputs):
+            doubtful = not self.periods and knowledge.may_hide_a_period(steps, fitted.result)
+            (fitted.notes if doubtful else fitted.remarks).append(unsought)
+            notes = notes + [unsought] * doubtful
+        if not self.keep_history:
+            fitted.model.forget_history()
+        return notes
+
+    def fit(self, X: Any, t: Any = None, inputs: Any = None) -> Self:
+        """Estimate the modes and their rates.
+
+        Parameters
+        ----------
+        X, t
+            As in `Estimator.fit`.
+        inputs : (k, m) or (m,) array, labelled data, or names of columns of ``X``, optional
+            What drives the system. Each value is held until the next snapshot.
+
+        Returns
+        -------
+        self
+        """
+        self._require_constant_rates("inputs", inputs is not None)
+        return self._fit_record(Record.of(X, t, inputs))
+
+    def _fit_record(self, record: Record) -> Self:
+        snapshots, scaling, drive = record.snapshots, None, None
+        clock, blocks = self._survey(snapshots)
+        if record.inputs is not None:
+            scaling = Inputs.of([record.inputs], blocks.real)
+            drive = Drive(blocks.all_times, scaling.scaled(record.inputs, blocks.real))
+        model, notes, outliers = self._best(blocks, snapshots.layout.axis, clock, drive)
+        notes = self._begin(
+            model, snapshots, clock, blocks, notes, outliers=outliers, inputs=scaling
+        )
+        self._warn(self._finish(blocks.times, notes))
+        return self
+
+    def fit_many(self, records: Sequence[Any], times: Any = None, inputs: Any = None) -> Self:
+        """Fit one system to several records, each from a start of its own.
+
+        The model then stands at the end of the last record. `apply` gives any other's fit.
+
+        Parameters
+        ----------
+        records : list of (d, m_i) data
+            Each as ``X`` in `fit`, on the same sensors, and of any length.
+        times, inputs : list, optional
+            One entry for each record, as in `fit`.
+
+        Returns
+        -------
+        self
+        """
+        self._require_constant_rates("fit_many")
+        found, values = as_records(records, times, inputs)
+        if len(found) == 1:
+            return self._fit_record(found[0])
+        (clock, steps), last = end_to_end(found), found[-1]
+        joined, layout = np.hstack(values) * 1.0, last.snapshots.layout
+        blocks = self._blocks(lambda: [joined], layout, np.concatenate(steps))
+        scaling, drive = None, None
+        if tables := [record.inputs for record in found if record.inputs]:
+            scaling = Inputs.of(tables, blocks.real)
+            scaled = [scaling.scaled(table, blocks.real) for table in tables]
+            drive = Drive(blocks.all_times, np.concatenate(scaled))
+        restarts = np.array([each[0] for each in steps[1:]])
+        model, notes, outliers = self._best(blocks, layout.axis, clock, drive, restarts)
+        assert isinstance(model, DrivenModel)
+        if outliers:
+            joined[outliers.mask(range(len(joined)), blocks.all_times)] = np.nan
+            outliers = outliers.since(restarts[-1])
+        own = drive and Drive(steps[-1] - restarts[-1], drive.values[-len(steps[-1]) :])
+        tail = joined[:, -len(steps[-1]) :]
+        ended = Dynamics.of_model(model).on(tail, steps[-1] - restarts[-1], own, self.growth)[0]
+        blocks.widest_values = values[-1][blocks.widest_sensor]
+        ended = replace(ended, varying=model.varying)  # the shares are those of all the records
+        notes = self._begin(
+            ended, last.snapshots, clock, blocks, notes, outliers=outliers, inputs=scaling
+        )
+        self._warn(self._finish(blocks.times, notes))
+        return self
+
+    def apply(self, X: Any, t: Any = None, inputs: Any = None) -> Self:
+        """A new model with these rates and modes, and the state of another record.
+
+        Parameters
+        ----------
+        X, t, inputs
+            As in `fit`, on the same sensors. A few snapshots are enough, at any time.
+
+        Returns
+        -------
+        KalmanDMD
+            This one stays as it is.
+        """
+        self._require_constant_rates("apply")
+        fitted, record = self._fitted, Record.of(X, t, inputs)
+        snapshots, model = record.snapshots, fitted.model
+        clock = replace(fitted.clock, origin=float(snapshots.times[0]))
+        steps, values = (
+            clock.steps(snapshots.times),
+            self._of_our_kind(record.values_like(fitted.layout)),
+        )
+        drive = self._drive(record.inputs, steps, "apply")
+        if isinstance(model, DrivenModel):
+            dynamics = Dynamics.of_model(model)
+        else:
+            dynamics = Dynamics.of_result(model.decompose(), model.noise_std(), fitted.real, steps)
+        left_out = model.sensors.known(values)[1]
+        values = np.where(model.sensors.active[:, None], values, np.nan)
+        blocks = SensorBlocks(lambda: [values], len(values), steps)
+        applied, notes, outliers = self._screened(
+            lambda part, _: dynamics.on(part.in_full(), steps, drive, self.growth), blocks
+        )
+        twin = copy.copy(self)
+        layout = replace(fitted.layout, axis=snapshots.layout.axis)
+        more = {"outliers": outliers, "inputs": fitted.inputs}
+        notes = twin._begin(
+            applied, replace(snapshots, layout=layout), clock, blocks, notes + left_out, **more
+        )
+        if not self.keep_history:
+            applied.forget_history()
+        self._warn(notes)
+        return twin
+
+    def _drive(self, table: Table | None, steps: Array, action: str) -> Drive | None:
+        scaling = self._fitted.inputs
+        if scaling is None and table is not None:
+            raise DataError(f"this model was fitted without inputs, so {action} takes none")
+        if scaling is not None and table is None:
+            raise DataError(f"this model was fitted with inputs, so {action} needs them too")
+        return Drive(steps, scaling.scaled(table, self._fitted.real)) if scaling and table else None
+
+    def update(self, y: Any, t: Any = None, inputs: Any = None) -> Self:
+        """Take in later snapshots. If they are refused, the model stays as it was.
+
+        Parameters
+        ----------
+        y, t
+            As in `Estimator.update`.
+        inputs : (k,) or (k, n), optional
+            Those at these snapshots, if the fit had inputs.
+
+        Returns
+        -------
+        self
+        """
+        fitted = self._fitted
+        y, inputs = split_columns(y, inputs)
+        values, times = self._later(y, t)
+        if not len(times):
+            return self
+        steps = fitted.clock.steps(times)
+        table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
+        if drive := self._drive(table, steps, "an update"):
+            fitted.model = fitted.model.under(drive)
+        watch = screen(fitted.model, fitted.outliers, values, steps) if fitted.outliers else None
+        notes = fitted.model.update(values, steps, watch)
+        self._warn(fitted.advance(times, values[fitted.traced_sensor], notes))
+        return self
+
+    def forecast(
+        self,
+        times: Any,
+        return_std: bool = False,
+        *,
+        include_noise: bool = True,
+        inputs: Any = None,
+    ) -> Any:
+        """Evaluate the model at any times, inside the record or outside it.
+
+        Parameters
+        ----------
+        times, return_std, include_noise
+            As in `Estimator.forecast`.
+        inputs : (k, n), optional
+            The plan, if the fit had inputs and some times are after its last snapshot. Each value
+            is held until the next time, and the last fitted one until the first.
+
+        Returns
+        -------
+        mean : (d, n), labelled like the input
+        std : (d, n), only with ``return_std``
+        """
+        numbers = self._fitted.layout.axis.encode(times)
+        return self._forecast(self._planned(numbers, inputs), numbers, return_std, include_noise)
+
+    def _planned(self, times: Array, inputs: Any) -> WhitenedModel:
+        fitted, model = self._fitted, self._model
+        later, steps = times > fitted.times[-1], fitted.clock.steps(times)
+        if inputs is None and not later.any():
+            return model
+        table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
+        if (plan := self._drive(table, steps, "a forecast")) is None:
+            return model
+        require_increasing(times, fitted.layout.axis)
+        assert isinstance(model, DrivenModel) and model.drive is not None
+        if not np.allclose(
+            plan.values[~later], model.drive.values[model.drive.places(steps[~later])]
+        ):
+            raise DataError(
+                "inside the record the inputs must be those fitted; apply takes another record"
+            )
+        return model.under(Drive(steps[later], plan.values[later]))
+
+    def frequency_response(self, frequencies: Any, return_std: bool = False) -> Any:
+        """From each input to each sensor, for inputs that are held over one median step.
+
+        Parameters
+        ----------
+        frequencies : (n,)
+            In cycles per unit of time.
+        return_std : bool
+            Also return the standard error of each complex value.
+
+        Returns
+        -------
+        response : (d, k, n) complex
+        std : (d, k, n), only with ``return_std``
+        """
+        both = frequency_response(self._fitted, frequency_list(frequencies))
+        return both if return_std else both[0]
+
+    @property
+    def outliers(self) -> Any:
+        """Which (d, m) values were set aside as wild, on the input's labels."""
+        return self._fitted.on_record(self._fitted.wild_mask())
+
+    @property
+    def notes(self) -> list[str]:
+        """What else there is to know about this fit, beside its `warnings`."""
+        return list(self._fitted.remarks)
 
     @property
     def noise_std(self) -> Array:

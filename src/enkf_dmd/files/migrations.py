@@ -24,7 +24,7 @@ def _from_format_1(dataset: xr.Dataset) -> xr.Dataset:
             state_waiting_count=0,
             state_waiting_squares=0.0,
         )
-    return dataset.assign_attrs(model=model, parameters=json.dumps(settings))
+    return dataset.assign_attrs(model=model, notes="", parameters=json.dumps(settings))
 
 
 _STEPS = {1: _from_format_1}  # from each format to the next

@@ -9,17 +9,20 @@ import xarray as xr
 
 from enkf_dmd.core.model import Model
 from enkf_dmd.core.stored import Arrays, Stored, as_list
+from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.outliers import Outliers
 from enkf_dmd.data.time_axis import Clock, TimeAxis
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.migrations import upgrade
 from enkf_dmd.files.netcdf import PathLike, described, read_artifact, split_complex, stamp
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.table import mode_table, per
+from enkf_dmd.views.table import line_table, mode_table, per
 
 _RESERVED = re.compile(
-    r"mode|time|forecast_time|rate_covariance|(state|record)_.*"
-    r"|(period|growth_rate|angular_frequency|share|amplitude|modes|forecast)(_std|_history|_real|_imag)?"
+    r"mode|time|forecast_time|rate_covariance|kind|(state|record)_.*"
+    r"|(period|growth_rate|(angular_)?frequency(_hz)?|damping_ratio|slope|share|(line_)?amplitude"
+    r"|line_phase|modes|forecast)(_std|_history|_real|_imag)?"
 )
 # Each key of the stored time axis, and the attribute that it holds.
 _AXIS = {key: key for key in ("name", "kind", "unit", "epoch", "calendar", "zone")}
@@ -39,6 +42,8 @@ def _results(fit: Fitted[Any], space: list[str]) -> dict[str, xr.Variable]:
         variables["rate_covariance"] = described(
             "mode", result.rates_cov[:, 0, 1], title, per_time.replace("-1", "-2")
         )
+    for name, (values, title, units) in line_table(fit, slice(None)).items():
+        variables[f"line_{name}"] = described(dims, values.reshape(shape), title, units)
     if fit.time_varying and fit.keep_history:
         history = fit.rate_history(smoothed=True)[0]
         for name, values in (("growth_rate", history.real), ("angular_frequency", history.imag)):
@@ -90,6 +95,9 @@ def _record(fit: Fitted[Any]) -> Arrays:
         "real": fit.real,
         "traced_sensor": fit.traced_sensor,
         "trace": fit.trace,
+        "input_centres": fit.inputs and fit.inputs.centres,
+        "input_scales": fit.inputs and fit.inputs.scales,
+        **(fit.outliers.store() if fit.outliers else {}),
     }
 
 
@@ -118,6 +126,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
         "dimensions": list(map(str, layout.space.dims)),
         "aliases": aliases,
         "time_position": layout.time_position,
+        "input_names": fit.inputs and fit.inputs.names,
         "time_axis": {key: getattr(layout.axis, name) for key, name in _AXIS.items()},
     }
     dataset = stamp_with_settings(xr.Dataset(variables, coords), "fit", fit)
@@ -126,6 +135,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
         model=fit.model.name,
         reference_time=fit.result.reference_time,
         warnings="\n".join(fit.notes),
+        notes="\n".join(fit.remarks),
         layout=json.dumps(description, default=str),
     )
 
@@ -172,7 +182,10 @@ class SavedFit:
 
     def fitted(self, model: Model, settings: dict[str, Any]) -> Fitted[Any]:
         """The fit around a ``model`` that was restored from `state`."""
-        record = self._arrays("record_")
+        record, attrs, inputs = self._arrays("record_"), self._dataset.attrs, None
+        if "input_scales" in record:
+            names = json.loads(attrs["layout"])["input_names"]
+            inputs = Inputs(names, record["input_centres"], record["input_scales"])
         return Fitted(
             estimator=self.estimator,
             settings=settings,
@@ -187,5 +200,8 @@ class SavedFit:
             traced_sensor=int(record["traced_sensor"]),
             times=as_list(record["times"]),
             trace=as_list(record["trace"]),
-            notes=self._dataset.attrs["warnings"].splitlines(),
+            notes=attrs["warnings"].splitlines(),
+            remarks=attrs["notes"].splitlines(),
+            outliers=Outliers.restore(record) if "outlier_count" in record else None,
+            inputs=inputs,
         )

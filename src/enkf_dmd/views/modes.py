@@ -58,6 +58,7 @@ def draw_mode(
     spread: Array | None,
     oscillates: bool,
     colour: str,
+    name: str = "value",
 ) -> None:
     """Amplitude and phase of a mode's (d,) contribution, or its signed value if it is real."""
     field = layout.on_space(values).squeeze(drop=True)
@@ -70,7 +71,7 @@ def draw_mode(
     field, unit = field.isel(strides), literal(f" [{layout.units}]" if layout.units else "")
     size = abs(field) if oscillates else field.real
     phase = field.copy(data=np.degrees(np.angle(field.values)))
-    label = ("amplitude" if oscillates else "value") + unit
+    label = ("amplitude" if oscillates else name) + unit
     axes = panel.subplots(1, 2 if oscillates else 1, squeeze=False)[0]
     if field.ndim == 2:
         _map(axes[0], size, label, cmap="viridis")

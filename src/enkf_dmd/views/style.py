@@ -26,6 +26,8 @@ COLOURS = {
     "pydmd_forward_backward": "#88CCEE",
     "pydmd_optimized": "#882255",
     "pydmd_bagged": "#332288",
+    "pydmd_control": "#882255",
+    "pyoma2_covariance": "#332288",
     "odmd_online": "#CC6677",
     "odmd_window": "#AA4499",
     "truncated_svd": "#882255",

@@ -6,14 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from enkf_dmd.core.arrays import Z95, Array, bounded_exp
+from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.core.checks import whole_number
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.modes import draw_mode
+from enkf_dmd.views.spectra import draw_power, draw_response, frequency_label
 from enkf_dmd.views.style import COLOURS, SERIES, band, ellipse, literal, styled
-from enkf_dmd.views.table import listed_modes, pair_sizes
+from enkf_dmd.views.table import listed_kind, listed_modes, pair_sizes, persons_unit
 
 _SHOWN_MODES = 3
+_NUMBERED_MODES = 12
+_LASTING = ("steady", "season", "overtone", "offset", "drifting")
+_WILD = "#D55E00"
 
 
 def _time_axis(fit: Fitted[Any], times: Array) -> tuple[Array, str]:
@@ -25,32 +29,37 @@ def _time_axis(fit: Fitted[Any], times: Array) -> tuple[Array, str]:
 
 
 def _per_time(fit: Fitted[Any]) -> str:
-    return literal(fit.layout.axis.short_unit or "unit of time")
+    return literal(persons_unit(fit)[0] or "unit of time")
 
 
 def _spectrum(axes: Axes, fit: Fitted[Any], modes: Array) -> None:
+    result, colour = fit.result, COLOURS[fit.estimator]
+    factors = persons_unit(fit)[1] * np.array([1 / (2 * np.pi), 1])
+    points = np.column_stack([result.rates.imag, result.rates.real]) * factors
     axes.axhline(0, color="0.7", lw=0.6)
-    rates, colour = fit.result.rates[modes], COLOURS[fit.estimator]
-    axes.plot(rates.imag, rates.real, "o", ms=3, color=colour)
+    axes.plot(*points[modes].T, "o", ms=3, color=colour)
     for number, mode in enumerate(modes, 1):
-        centre = fit.result.rates[mode].imag, fit.result.rates[mode].real
-        axes.annotate(str(number), centre, xytext=(4, 4), textcoords="offset points", fontsize=8)
-        if fit.result.rates_cov is not None:
-            ellipse(axes, centre, fit.result.rates_cov[mode, ::-1, ::-1], colour)
-            axes.errorbar(
-                *centre, Z95 * np.sqrt(fit.result.rates_cov[mode, 0, 0]), color=colour, lw=0.6
+        x, y = points[mode]
+        if number <= _NUMBERED_MODES:
+            axes.annotate(
+                str(number), (x, y), xytext=(4, 4), textcoords="offset points", fontsize=8
             )
+        if result.rates_cov is not None:
+            covariance = result.rates_cov[mode, ::-1, ::-1] * np.outer(factors, factors)
+            ellipse(axes, (x, y), covariance, colour)
+            axes.errorbar(x, y, Z95 * np.sqrt(covariance[1, 1]), color=colour, lw=0.6)
     axes.margins(0.1)
     axes.set(
-        title="Spectrum" + ", with 95% ellipses" * fit.has_uncertainty,
-        xlabel=f"angular frequency [rad / {_per_time(fit)}]",
+        title="Spectrum of rates" + ", with 95% ellipses" * fit.has_uncertainty,
+        xlabel=frequency_label(fit),
         ylabel=f"growth rate [1 / {_per_time(fit)}]",
     )
 
 
 def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -> None:
     layout, colour = fit.layout, COLOURS[fit.estimator]
-    past, data = np.array(fit.times), np.real(fit.trace)
+    past, wild = np.array(fit.times), fit.wild_mask(fit.traced_sensor)[0]
+    data = np.where(wild, np.nan, np.real(fit.trace))
     times = np.concatenate([past, fit.following(ahead)])
     steps, sensor = fit.clock.steps(times), fit.traced_sensor
     mean = fit.model.predict(steps, sensor)[0]
@@ -64,7 +73,10 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
     }
     fit_axes.plot(x[:count], data, ".", label="data", **dots)
     fit_axes.plot(x[:count], mean[:count], color=colour, lw=0.9, label="fit")
-    fit_axes.plot(x[count - 1 :], mean[count - 1 :], "--", color=colour, lw=0.9, label="forecast")
+    if ahead:
+        fit_axes.plot(
+            x[count - 1 :], mean[count - 1 :], "--", color=colour, lw=0.9, label="forecast"
+        )
     residual_axes.plot(x[:count], data - mean[:count], ".", **dots)
     residual_axes.axhline(0, color="black", lw=0.6)
     if spread is not None:
@@ -73,80 +85,95 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
     low, high = fit_axes.get_ylim()  # a band that explodes must not flatten the data
     reach = 2 * (np.nanmax(data) - np.nanmin(data)) or np.inf
     low, high = max(low, np.nanmin(data) - reach), min(high, np.nanmax(data) + reach)
-    fit_axes.set_ylim(low, high + 0.15 * (high - low))  # room for the legend
+    if wild.any():
+        shown = np.clip(np.real(fit.trace)[wild], low, high)
+        label = "outlier" + " (at the edge if beyond it)" * bool(np.isin(shown, [low, high]).any())
+        fit_axes.plot(x[:count][wild], shown, "x", ms=4, color=_WILD, label=label)
+    fit_axes.set_ylim(low - 0.02 * (high - low), high + 0.2 * (high - low))  # room for the legend
     where = literal(layout.describe_sensor(fit.traced_sensor)) + " (real part)" * (not fit.real)
-    fit_axes.set(title=f"Fit and forecast: {where}", xlabel=x_label, ylabel=literal(layout.label))
-    fit_axes.legend(ncols=4, loc="upper left")
+    title = "Fit and forecast" if ahead else "Fit"
+    fit_axes.set(title=f"{title}: {where}", xlabel=x_label, ylabel=literal(layout.label))
+    fit_axes.legend(ncols=5, loc="upper left")
     residual_axes.set(title=f"Residuals: {where}", xlabel=x_label, ylabel="data − fit")
 
 
-def _zoom_on_the_end(axes: Axes, values: Array) -> None:
-    """A filter's first estimates are so loose that they would hide the rest."""
-    low, high = np.quantile(values[len(values) // 2 :], [0.02, 0.98])
-    if high > low:
-        bottom, top = axes.get_ylim()
-        axes.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
-
-
 def _history(pair: list[Axes], fit: Fitted[Any], modes: Array) -> None:
-    rates, spread = fit.rate_history(smoothed=fit.time_varying)
-    x, x_label = _time_axis(fit, np.array(fit.times))
-    kind = "Local" if fit.time_varying else "Running estimate of the"
+    rates, spread = fit.rate_history(smoothed=True)
+    (x, x_label), length = _time_axis(fit, np.array(fit.times)), persons_unit(fit)[1]
     for part, (axes, name, unit) in enumerate(
         zip(pair, ("growth rate", "angular frequency"), ("1", "rad"), strict=True)
     ):
         for number, (mode, colour) in enumerate(zip(modes, SERIES, strict=False), 1):
-            values = (rates.imag if part else rates.real)[:, mode]
+            values = (rates.imag if part else rates.real)[:, mode] * length
             axes.plot(x, values, color=colour, label=f"mode {number}")
             if spread is not None:
-                band(axes, x, values, spread[:, mode, part], colour)
-        if len(modes) and not fit.time_varying:
-            _zoom_on_the_end(axes, (rates.imag if part else rates.real)[:, modes])
-        axes.set(title=f"{kind} {name}", xlabel=x_label, ylabel=f"{unit} / {_per_time(fit)}")
+                band(axes, x, values, spread[:, mode, part] * length, colour)
+        axes.set(title=f"Local {name}", xlabel=x_label, ylabel=f"{unit} / {_per_time(fit)}")
     if len(modes):
         pair[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _mode(panel: SubFigure, fit: Fitted[Any], mode: int, number: int) -> None:
     result, layout, colour = fit.result, fit.layout, SERIES[number - 1]
-    weight, rate = result.amplitudes[mode] * pair_sizes(fit)[mode], result.rates[mode]
-    period = (
-        f"period {result.period[mode]:.5g} {layout.axis.short_unit}"
-        if rate.imag
-        else "no oscillation"
-    )
-    share = result.share[mode] * pair_sizes(fit)[mode]
-    panel.suptitle(
-        literal(f"Mode {number}: {period.strip()}, {share:.1%} of the signal"), fontsize=9
-    )
-    if layout.space.size > 1:
-        spread = None if result.modes_std is None else result.modes_std[:, mode] * abs(weight)
+    (unit, length), rate, halves = persons_unit(fit), result.rates[mode], pair_sizes(fit)[mode]
+    period = f", period {result.period[mode] / length:.5g} {unit}".rstrip() if rate.imag else ""
+    title = f"Mode {number}: {listed_kind(fit, mode)}{period}"
+    panel.suptitle(literal(f"{title}, {result.share[mode] * halves:.1%} of the signal"), fontsize=9)
+    if layout.space.size == 1:
+        x, x_label = _time_axis(fit, np.array(fit.times))
+        axes = panel.subplots()
+        axes.plot(
+            x, halves * fit.model.course(mode, fit.past_steps(), 0).real, color=colour, lw=0.8
+        )
+        axes.set(xlabel=x_label, ylabel="at its last rate" if fit.time_varying else "contribution")
+    elif (
+        result.trend is not None and result.trend.kind != "offset" and mode == result.trend.modes[0]
+    ):
+        slope, spread = result.trend.slope * length, result.trend.slope_std * length
+        draw_mode(
+            panel, layout, slope, spread, not fit.real, colour, f"last slope, per {_per_time(fit)}"
+        )
+    else:
+        weight = result.amplitudes[mode] * halves
+        if result.kinds[mode] not in _LASTING and result.reference_time > fit.clock.origin:
+            weight = _usual_weight(fit, mode) * halves  # its last amplitude is a matter of chance
+        errors = None if result.modes_std is None else result.modes_std[:, mode] * abs(weight)
         oscillates = bool(rate.imag) or not fit.real
-        draw_mode(panel, layout, result.modes[:, mode] * weight, spread, oscillates, colour)
-        return
-    times = np.array(fit.times)
-    curve = weight * result.modes[0, mode] * bounded_exp(rate * (times - result.reference_time))
-    x, x_label = _time_axis(fit, times)
-    axes = panel.subplots()
-    axes.plot(x, curve.real, color=colour, lw=0.8)
-    axes.set(xlabel=x_label, ylabel="at its last rate" if fit.time_varying else "contribution")
+        draw_mode(panel, layout, result.modes[:, mode] * weight, errors, oscillates, colour)
+
+
+def _usual_weight(fit: Fitted[Any], mode: int) -> complex:
+    """The mode's RMS amplitude, with the phase that makes its largest entry positive."""
+    shape = fit.result.modes[:, mode]
+    sensor = int(np.nanargmax(np.abs(shape)))
+    course = fit.model.course(mode, fit.past_steps(), sensor)
+    mean_square = np.mean(np.abs(course) ** 2) * (
+        pair_sizes(fit)[mode] if np.isrealobj(course) else 1
+    )
+    return complex(np.sqrt(mean_square) / (shape[sensor] or 1))
 
 
 @styled
 def plot_summary(fit: Fitted[Any], forecast: int | None = None) -> Figure:
-    """See `Estimator.plot_summary`."""
+    """See `Estimator.plot_summary`. A fit with inputs has no forecast, as that needs a plan."""
     count, modes = len(fit.past_times()), listed_modes(fit)
     ahead = max(count // 5, 1) if forecast is None else whole_number(forecast, "forecast", 1)
-    shown = modes[:_SHOWN_MODES]
-    heights = [2.6, 2.4, 2.1] + [2.0 if fit.layout.space.size > 1 else 1.5] * len(shown)
+    shown, extra = modes[:_SHOWN_MODES], fit.time_varying or fit.inputs is not None
+    heights = (
+        [2.6, 2.4, 2.3] + [2.3] * extra + [2.0 if fit.layout.space.size > 1 else 1.5] * len(shown)
+    )
     figure = Figure(figsize=(10, sum(heights)))
-    top, middle, rates, *panels = figure.subfigures(
+    top, power, middle, *panels = figure.subfigures(
         len(heights), 1, squeeze=False, height_ratios=heights
     )[:, 0]
     spectrum_axes, residual_axes = middle.subplots(1, 2)
-    _series(top.subplots(), residual_axes, fit, ahead)
+    _series(top.subplots(), residual_axes, fit, 0 if fit.inputs else ahead)
+    draw_power(power.subplots(), fit, modes[:_NUMBERED_MODES])
     _spectrum(spectrum_axes, fit, modes)
-    _history(list(rates.subplots(1, 2)), fit, shown)
+    if fit.time_varying:
+        _history(list(panels.pop(0).subplots(1, 2)), fit, shown)
+    elif fit.inputs:
+        draw_response(list(panels.pop(0).subplots(1, 2)), fit)
     for number, (panel, mode) in enumerate(zip(panels, shown, strict=True), 1):
         _mode(panel, fit, mode, number)
     return figure

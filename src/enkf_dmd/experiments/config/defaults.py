@@ -12,12 +12,14 @@ from enkf_dmd.experiments.scores.metrics import SCORES
 from enkf_dmd.experiments.stages.fitting import make_estimator
 from enkf_dmd.experiments.stages.peers import PEERS
 from enkf_dmd.experiments.stages.scoring import RAW
+from enkf_dmd.experiments.stages.synthetic import KNOWN
 from enkf_dmd.experiments.systems import SYSTEMS, is_random
 
 _EXPERIMENT: dict[str, Any] = {
     "parameters": {},
     "vary": None,
     "missing": 0.0,
+    "outliers": 0.0,
     "fit_until": None,
     "score_from": 0.0,
     "record": ["states"],
@@ -73,7 +75,7 @@ def _check_settings(estimator: str, settings: Block, where: str) -> None:
     if estimator not in ESTIMATORS:
         function = resolve(estimator, PEERS)
         data_and_times = list(inspect.signature(function).parameters)[:2]
-        _require_arguments(function, settings, set(data_and_times), where)
+        _require_arguments(function, settings, {*data_and_times, *KNOWN}, where)
         return
     named = {k: v for k, v in settings.items() if (estimator, k) != ("ExtendedDMD", "powers")}
     _require_arguments(ESTIMATORS[estimator], named, {"dictionary"}, where)

@@ -19,7 +19,7 @@ from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.experiments.config.plugins import resolve
 from enkf_dmd.experiments.runs import LARGE, Block, collect, seen_times, stream, varied
 from enkf_dmd.experiments.stages.peers import PEER_PACKAGES, PEERS, Record
-from enkf_dmd.experiments.stages.synthetic import measurements
+from enkf_dmd.experiments.stages.synthetic import conditions, measurements
 from enkf_dmd.files.netcdf import described, stamp, write_dataset
 from enkf_dmd.models.enkf.delay import first_settled
 
@@ -58,7 +58,7 @@ def make_estimator(name: str, settings: Block, seed: int) -> Estimator[Any]:
     return kind(**arguments)
 
 
-def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str]) -> Record:
+def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str], plan: Block) -> Record:
     record: Record = {
         "rates": model.rates,
         "rates_cov": model.rates_cov,
@@ -67,9 +67,9 @@ def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str]) -> Rec
     if "modes" in wanted:
         record |= {"modes": model.modes, "modes_std": model.modes_std}
     if "states" in wanted:
-        record["fitted"] = model.forecast(times)
+        record["fitted"] = model.forecast(times, **plan)
         if model.has_uncertainty:
-            record["fitted_std"] = model.forecast(times, True, include_noise=False)[1]
+            record["fitted_std"] = model.forecast(times, True, include_noise=False, **plan)[1]
         if model.time_varying or isinstance(model, EnKFDMD):
             record["filtered"] = model.filtered_data
     if "history" in wanted:
@@ -93,20 +93,34 @@ def _by_function(name: str, settings: Block, seed: int, data: Array, times: Arra
     return {key: value if key == "predict" else np.asarray(value) for key, value in found.items()}
 
 
-def _fit_once(method: Block, settings: Block, seed: int, data: Array, times: Array) -> Record:
+def _fit_ours(model: Any, data: Array, times: Array, first: int, known: Block) -> None:
+    """Fit all records at once, or the ``first`` snapshots of the only one and then the rest."""
+    if "record" in known:
+        edges = np.flatnonzero(np.diff(known["record"])) + 1
+        inputs = np.split(known["inputs"], edges, axis=1) if "inputs" in known else None
+        model.fit_many(np.split(data, edges, axis=1), np.split(times, edges), inputs)
+        return
+    for take, part in ((model.fit, slice(first)), (model.update, slice(first, None))):
+        if len(times[part]):
+            take(data[:, part], times[part], **{key: each[:, part] for key, each in known.items()})
+
+
+def _fit_once(
+    method: Block, settings: Block, seed: int, data: Array, times: Array, known: Block
+) -> Record:
     """Fit ``data``, which covers the first of ``times``, and evaluate at all of them."""
     name, wanted = method["estimator"], method["record"]
     seen, started = times[: data.shape[1]], time.process_time()
+    plan = {"inputs": known["inputs"]} if "inputs" in known else {}
+    known = {key: values[..., : len(seen)] for key, values in known.items()}
     if name in ESTIMATORS:
-        first = method["stream_after"] or len(seen)
-        model = make_estimator(name, settings, seed).fit(data[:, :first], seen[:first])
-        if first < len(seen):
-            model.update(data[:, first:], seen[first:])
+        model = make_estimator(name, settings, seed)
+        _fit_ours(model, data, seen, method["stream_after"] or len(seen), known)
         model.result  # noqa: B018  error bars are computed on first use, and count as fitting
         seconds = time.process_time() - started
-        record = _describe(model, times, wanted)
+        record = _describe(model, times, wanted, plan)
     else:
-        record = _by_function(name, settings, seed, data, seen)
+        record = _by_function(name, {**settings, **known}, seed, data, seen)
         seconds = time.process_time() - started
         if "states" in wanted and "predict" in record:
             record["fitted"] = np.atleast_2d(record["predict"](times))
@@ -163,7 +177,8 @@ def write_fits(
                 settings["noise"] = float(file["noise_std"][level, seed])
             # All methods get the same seed, and so the same random compression.
             own_seed = int(stream(master_seed, name, "estimator", seed).integers(2**31))
-            fit = partial(_fit_once, method, settings, own_seed, data[:, seen], times)
+            known = {} if clean else conditions(file, level, seed)
+            fit = partial(_fit_once, method, settings, own_seed, data[:, seen], times, known)
             records.append(_counting_failure(fit, f"level {level}, seed {seed}"))
     dataset = collect(records, "run", _CATALOGUE)
     if "seconds" in dataset:

@@ -1,6 +1,7 @@
 """Other packages' methods, through their own code. They need the ``peers`` extra."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 from unittest import mock
 
@@ -112,6 +113,33 @@ def pydmd_optimized(
     return pydmd_bagged(data, times, rank, least_rows, constraints, warm_start, trials=0)
 
 
+def pydmd_control(data: Array, times: Array, inputs: Array, rank: int, delays: int = 1) -> Record:
+    """DMD with control. With ``delays``, that many snapshots and their inputs are stacked."""
+    from pydmd import DMDc
+    from pydmd.utils import pseudo_hankel_matrix
+
+    rows = pseudo_hankel_matrix(data, delays)
+    # A window's newest snapshot feels the input of its own time through the feed-through.
+    controls = pseudo_hankel_matrix(inputs, delays + 1)
+    model = DMDc(svd_rank=rank, svd_rank_omega=rank + len(controls)).fit(rows, controls)
+    return {"rates": log_eigenvalues(model.eigs) / (times[1] - times[0])}
+
+
+def pyoma2_covariance(data: Array, times: Array, rank: int, block_rows: int) -> Record:
+    """Covariance-driven subspace identification at a given order, with its error bars."""
+    ssi, step = import_module("pyoma2.functions.ssi"), times[1] - times[0]
+    hankel, spread = ssi.build_hank(data, data, block_rows, "cov", calc_unc=True, nb=50)
+    observability, states, outputs, _ = ssi.SSI_fast(hankel, block_rows, rank)
+    found = ssi.SSI_poles(
+        observability, states, outputs, rank, step, HC=False, calc_unc=True, H=hankel, T=spread
+    )
+    frequencies, ratios, _, rates, frequency_std, ratio_std = (each[:, -1] for each in found[:6])
+    # It gives the errors of the frequency and the damping ratio, which are nearly independent.
+    spreads = 2 * np.pi * np.column_stack([frequencies * ratio_std, frequency_std])
+    kept = np.isfinite(rates)
+    return {"rates": rates[kept], "rates_cov": spreads[kept, :, None] ** 2 * np.eye(2)}
+
+
 def _stream(model: Any, data: Array, times: Array, start: int) -> Record:
     model.initialize(data[:, :start], data[:, 1 : start + 1])
     operators = [model.A.copy()] * (start + 1)
@@ -144,7 +172,7 @@ def truncated_svd(data: Array, times: Array, rank: int) -> Record:
     return {"fitted": denoised, "filtered": denoised}
 
 
-PEER_PACKAGES = ("pydmd", "odmd")  # each begins the names of its peers
+PEER_PACKAGES = ("pydmd", "odmd", "pyoma2")  # each begins the names of its peers
 PEERS: dict[str, Callable[..., Record]] = {
     peer.__name__: peer
     for peer in (
@@ -153,6 +181,8 @@ PEERS: dict[str, Callable[..., Record]] = {
         pydmd_forward_backward,
         pydmd_optimized,
         pydmd_bagged,
+        pydmd_control,
+        pyoma2_covariance,
         odmd_online,
         odmd_window,
         truncated_svd,

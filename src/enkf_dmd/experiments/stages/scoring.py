@@ -9,7 +9,7 @@ import xarray as xr
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.experiments.runs import Block, collect, scored_times, seen_times
-from enkf_dmd.experiments.scores.bounds import rate_bound
+from enkf_dmd.experiments.scores.bounds import kept_going_bound, rate_bound
 from enkf_dmd.experiments.scores.metrics import SCORES, Windows, score_fit
 from enkf_dmd.experiments.stages.peers import Record
 from enkf_dmd.experiments.stages.synthetic import measurements, truth_of
@@ -34,6 +34,8 @@ def _windows(times: Array, fit_until: float | None, score_from: float) -> Window
 
 
 def _bound(truth: Truth, seen: Array, noise: float, data: Array | None) -> Array | None:
+    if truth.shapes is not None and noise and data is None:
+        return kept_going_bound(truth, noise, int(seen.sum()))
     if truth.rates is None or truth.contributions is None or not noise:
         return None
     present = None if data is None else np.isfinite(data[:, seen])

@@ -17,7 +17,14 @@ _CATALOGUE = {
     "contributions": (("sensor", "mode"), "mode times amplitude at time zero"),
     "local_rates": (("time", "mode"), "local continuous-time eigenvalue"),
     "koopman_eigs": (("time", "mode"), "eigenvalue of the operator from time zero"),
+    "inputs": (("input", "time"), "known input"),
+    "record": (("time",), "number of the record"),
+    "shapes": (("sensor", "mode"), "what a unit of amplitude adds"),
+    "gains": (("mode", "input"), "what a unit of input adds to the amplitude"),
+    "starts": (("start", "mode"), "amplitude at the start of each record"),
 }
+KNOWN = ("inputs", "record")  # of the truth, what an experimenter has too
+_WILD = (5, 50)  # times the signal's RMS
 
 
 def write_truth(name: str, block: Block, master_seed: int, path: Path) -> None:
@@ -42,15 +49,27 @@ def write_truth(name: str, block: Block, master_seed: int, path: Path) -> None:
     write_dataset(stamp(dataset, "truth", dict(block), master_seed), path)
 
 
+def _system(dataset: xr.Dataset, level: int, seed: int) -> int:
+    return {"seed": seed, "level": level, "nothing": 0}[dataset.attrs["differs_by"]]
+
+
 def truth_of(dataset: xr.Dataset, level: int, seed: int) -> Truth:
     """The system behind one run, without the padding of unused sensors."""
-    index = {"seed": seed, "level": level, "nothing": 0}[dataset.attrs["differs_by"]]
+    index = _system(dataset, level, seed)
     values = {key: dataset[key].values[index] for key in _CATALOGUE if key in dataset}
     sensors = int(np.isfinite(values["state"][:, 0]).sum())
-    for key in {"state", "contributions"} & set(values):
+    for key in {"state", "contributions", "shapes"} & set(values):
         values[key] = values[key][:sensors]
     grid = tuple(int(size) for size in np.atleast_1d(dataset.attrs["grid"]) if size)
     return Truth(dataset["time"].values, grid=grid, **values)
+
+
+def _wild_errors(state: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    """Zero, but for that share of the values and for one in the last snapshot."""
+    chosen = rng.random(state.shape) < share
+    chosen[rng.integers(len(state)), -1] = True
+    sizes = rng.uniform(*_WILD, state.shape) * np.sqrt(np.mean(state**2))
+    return chosen * sizes * rng.choice([-1, 1], state.shape)
 
 
 def write_noisy(name: str, block: Block, master_seed: int, truth_path: Path, path: Path) -> None:
@@ -62,8 +81,14 @@ def write_noisy(name: str, block: Block, master_seed: int, truth_path: Path, pat
         "noise": described("level", np.array(levels, float), "noise level"),
         "seed": described("seed", np.arange(seeds, dtype="i4"), "number of the seed"),
     }
+    known = {key: truths[key].variable for key in KNOWN if key in truths}
     with replacing(path) as scratch:
-        stamp(xr.Dataset(coords=coords), "noisy", dict(block), master_seed).to_netcdf(scratch)
+        stamp(
+            xr.Dataset(known, coords, {"differs_by": truths.attrs["differs_by"]}),
+            "noisy",
+            dict(block),
+            master_seed,
+        ).to_netcdf(scratch)
         with netCDF4.Dataset(scratch, "a") as file:  # run by run, to bound the memory
             file.createDimension("sensor", shape[0])
             kind = "f4" if np.prod(shape) > LARGE else "f8"
@@ -78,6 +103,8 @@ def write_noisy(name: str, block: Block, master_seed: int, truth_path: Path, pat
                 values = truth.state + levels[level] * truth.noise_scale * errors
                 if block["missing"]:
                     values[rng.random(values.shape) < block["missing"]] = np.nan
+                if block["outliers"]:
+                    values += _wild_errors(truth.state, block["outliers"], rng)
                 data[level, seed, : len(values)] = values
                 spread[level, seed] = levels[level] * truth.noise_scale
 
@@ -86,3 +113,8 @@ def measurements(noisy: xr.Dataset, level: int, seed: int) -> np.ndarray:
     """The (d, m) data of one run, without the padding of unused sensors."""
     values = noisy["data"][level, seed].values
     return values[: np.flatnonzero(np.isfinite(values).any(axis=1))[-1] + 1].astype(float)
+
+
+def conditions(noisy: xr.Dataset, level: int, seed: int) -> dict[str, np.ndarray]:
+    """What is `KNOWN` of one run, if anything."""
+    return {key: noisy[key][_system(noisy, level, seed)].values for key in KNOWN if key in noisy}

@@ -9,6 +9,7 @@ import numpy as np
 
 from enkf_dmd.errors import DataError
 from enkf_dmd.experiments.config.plugins import resolve
+from enkf_dmd.experiments.systems.kept_going import random_driven, random_forced, random_records
 from enkf_dmd.experiments.systems.modal import (
     chirp,
     fourier,
@@ -27,6 +28,9 @@ SYSTEMS: dict[str, Callable[..., Truth]] = {
         modulated_rotation,
         chirp,
         random_oscillations,
+        random_driven,
+        random_forced,
+        random_records,
         allen_cahn,
     )
 }
@@ -57,5 +61,8 @@ def _users_truth(system: str, found: Any) -> Truth:
             f"not {state.dtype} of shape {state.shape}"
         )
     spectral = set(found) - {"times", "state", "noise_scale", "grid"}
-    arrays = {key: np.asarray(found[key], complex) for key in spectral}
+    arrays = {
+        key: np.asarray(found[key], float if key in ("inputs", "record") else complex)
+        for key in spectral
+    }
     return Truth(**{**found, **arrays, "times": times, "state": state.astype(float)})

@@ -15,7 +15,16 @@ def _sum_of_modes(times: Array, rates: Array, contributions: Array, **more: Any)
     return Truth(times, state, rates=rates, contributions=contributions, **more)
 
 
-def _with_conjugates(values: Array) -> Array:
+def spaced_frequencies(
+    rng: np.random.Generator, count: int, limits: Sequence[float], least_separation: float
+) -> Array:
+    """Rising frequencies (count,), drawn evenly from those that lie so far apart."""
+    spacing = least_separation * np.arange(count)
+    return np.sort(rng.uniform(limits[0], limits[1] - spacing[-1], count)) + spacing
+
+
+def with_conjugates(values: Array) -> Array:
+    """The last axis, followed by its conjugate."""
     return np.concatenate([values, values.conj()], axis=-1)
 
 
@@ -41,7 +50,7 @@ def fourier(size: int, modes: Sequence[dict[str, Any]], dt: float, t_end: float)
     shapes = np.fft.ifft2(waves).reshape(len(modes), -1).T / 2
     rates = np.array([complex(mode["damping"], mode["frequency"]) for mode in modes])
     return _sum_of_modes(
-        sample_times(dt, t_end), _with_conjugates(rates), _with_conjugates(shapes),
+        sample_times(dt, t_end), with_conjugates(rates), with_conjugates(shapes),
         noise_scale=1 / size, grid=(size, size),
     )  # fmt: skip
 
@@ -51,8 +60,8 @@ def _plane_rotation(times: Array, exponent: Array, rate: Array, initial: Sequenc
     return Truth(
         times,
         np.array([point.real, point.imag]),
-        local_rates=_with_conjugates(rate[:, None]),
-        koopman_eigs=_with_conjugates(np.exp(exponent)[:, None]),
+        local_rates=with_conjugates(rate[:, None]),
+        koopman_eigs=with_conjugates(np.exp(exponent)[:, None]),
     )
 
 
@@ -99,15 +108,13 @@ def random_oscillations(
     which with few sensors is often too small for any method to detect.
     """
     count = rng.choice(sensors)
-    low, high = frequency_range
-    spacing = least_separation * np.arange(oscillations)
-    frequencies = np.sort(rng.uniform(low, high - spacing[-1], oscillations)) + spacing
+    frequencies = spaced_frequencies(rng, oscillations, frequency_range, least_separation)
     rates = -rng.uniform(damping_range[0], damping_range[1], oscillations) + 1j * frequencies
     shapes = rng.standard_normal((count, oscillations, 2)) @ np.array([1, 1j])
     if size_range is not None:
         sizes = rng.uniform(size_range[0], size_range[1], oscillations)
         shapes *= sizes / np.linalg.norm(shapes, axis=0)
     truth = _sum_of_modes(
-        sample_times(1, snapshots - 1, jitter), _with_conjugates(rates), _with_conjugates(shapes)
+        sample_times(1, snapshots - 1, jitter), with_conjugates(rates), with_conjugates(shapes)
     )
     return replace(truth, noise_scale=float(np.sqrt(np.mean(truth.state**2))))

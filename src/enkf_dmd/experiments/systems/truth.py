@@ -25,6 +25,13 @@ class Truth:
         If the rates drift.
     grid : tuple of int
         The shape of a snapshot, if it is a map.
+    inputs : (k, m), optional
+        Methods are given these,
+    record : (m,), optional
+        and the number of the record to which each snapshot belongs.
+    shapes : (d, r) complex, optional
+        What a unit of each mode's amplitude adds, if something keeps it going: inputs through
+        ``gains`` (r, k), ``starts`` (records, r), or else kicks of unit variance in each part.
     """
 
     times: Array
@@ -35,6 +42,11 @@ class Truth:
     local_rates: Array | None = None
     koopman_eigs: Array | None = None
     grid: tuple[int, ...] = ()
+    inputs: Array | None = None
+    record: Array | None = None
+    shapes: Array | None = None
+    gains: Array | None = None
+    starts: Array | None = None
 
 
 def sample_times(dt: float, t_end: float, jitter: float = 0.0) -> Array:

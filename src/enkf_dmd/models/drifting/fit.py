@@ -80,7 +80,7 @@ def _has_lost_a_mode(state: DriftingModel) -> bool:
 
 
 def fit_drifting(
-    blocks: SensorBlocks, rank: int | None, noise: Array | None, known: Known, keep_history: bool
+    blocks: SensorBlocks, rank: int | None, noise: Array | None, known: Known
 ) -> tuple[DriftingModel, list[str]]:
     """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known."""
     if noise is None:
@@ -123,7 +123,7 @@ def fit_drifting(
         lift_gram=problem.rows @ adjoint(problem.rows) if reduced else None,
         noise_variance=measured if reduced and noise is None else model.variance,
         span=float(blocks.times[-1] - blocks.times[0]),
-        past=History(best.start, *map(list, observations)) if keep_history else None,
+        past=History(best.start, *map(list, observations)),
     )
     state.remember(smoothing)
     innovations = smoothing.innovations

@@ -133,6 +133,10 @@ class DriftingModel(WhitenedModel):
         """See `WhitenedModel`."""
         return full_spreads(self.model.spectrum, self.model.rate_drift)
 
+    def forget_history(self) -> None:
+        """See `WhitenedModel`."""
+        self.past = self._smoothing = None
+
     def remember(self, smoothing: Smoothing) -> None:
         """Keep a smoother's pass over the history, to save running it again."""
         self._smoothing = smoothing if self.past else None
@@ -150,14 +154,17 @@ class DriftingModel(WhitenedModel):
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`."""
         width, lifted = self.lift.shape[1], self.lift_gram is not None
-        if lifted and limit < np.inf:  # the innovations do not show single sensors
-            return 0, []
         values, notes = self.sensors.known(values[:, :1] if lifted else values)
         counts = np.sum(values == values, axis=0)
         if not counts[0]:
             return 1, notes
         values = values[:, : calm_run(counts[:, None] == 0, 0)]
         information, sums = inner_products(values.T, self.lift)
+        if lifted:  # the innovations do not show single sensors
+            coordinates = solve_gram(information[0], sums.T)[:, 0]
+            missed = np.abs(values[:, 0] - self.lift @ coordinates)
+            if np.any(missed > limit * np.sqrt(self.noise_variance)):
+                return 0, notes
         reduced, sensing = as_real(*measurements(information, sums))
         sensing = np.broadcast_to(sensing, (len(sums), *sensing.shape[1:]))
         boosts = np.maximum(self.boost - _BOOST_DOWN * np.arange(len(sums)), 0)
@@ -173,7 +180,6 @@ class DriftingModel(WhitenedModel):
         if self.past is not None:
             self.past.extend(seen)
         if lifted and counts[0] > 2 * width:
-            coordinates = solve_gram(information[0], sums.T)[:, 0]
             notes += self._refine_lift(values[:, 0], ~np.isnan(values[:, 0]), coordinates)
         return taken, notes + [SURPRISED] * bool(self.boost >= _LARGEST_BOOST)
 

@@ -91,7 +91,7 @@ def _tune_lines(trial: Trial, tolerance: float) -> tuple[Trial, float]:
     reach = [_LONGEST_TURN / series.span / line.harmonics + abs(line.rate.real) for line in lines]
     step = np.clip(step, -np.array(reach), reach)
     for _ in range(_RETRIES // 2):
-        moved = attempt(series, trial.terms.but(lines=design.moved(step)))
+        moved = attempt(series, trial.terms.but(lines=design.moved(step, series.rules.growth)))
         if moved and moved.misfit < trial.misfit:
             return moved, trial.misfit - moved.misfit
         step = step / 3
@@ -109,7 +109,8 @@ def without_lines(trial: Trial) -> Trial:
     series, unknowns = trial.series, trial.vague.mean.copy()
     unknowns[: trial.design.trend_size * series.channels.shape[1]] = 0
     values = series.values - from_channels(trial.signal(unknowns), series.real)
-    return Trial(replace(series, values=values), trial.terms.but(lines=()))
+    rest = replace(series, values=values, rules=replace(series.rules, frequencies=()))
+    return Trial(rest, trial.terms.but(lines=()))
 
 
 def with_lines(rest: Trial, whole: Trial) -> Trial:

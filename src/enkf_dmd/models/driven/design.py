@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
+from enkf_dmd.core.growth import limited
 from enkf_dmd.models.driven.series import Series, as_channels
 from enkf_dmd.models.driven.system import packing
 from enkf_dmd.models.driven.terms import Line, Terms
@@ -81,6 +82,15 @@ class Design:
         """A (trend_size + h, p) indicator of the coefficients that make one amplitude."""
         return np.vstack([np.eye(self.trend_size, self.size), np.abs(self.to_complex)])
 
+    @cached_property
+    def is_certain(self) -> Array:
+        """Which (p,) regressors need no evidence: the offset, and periods that the user gave."""
+        known = np.array([line.known for line in self.lines], bool)[self.line_of]
+        amplitudes = np.append(
+            [True] * self.offset + [False] * self.slope, known & (self.order == 1)
+        )
+        return amplitudes.astype(float) @ self.groups > 0
+
     @property
     def size(self) -> int:
         """p."""
@@ -118,7 +128,7 @@ class Design:
                 (1 + 0j, True, line.grows),
                 (1j, line.turns, not line.whole),
             )
-            if exists and (free or every)
+            if exists and (free or every) and not line.known
         ]
 
     def rate_columns(self, times: Array, coefficients: Array, every: bool = False) -> Array:
@@ -134,9 +144,10 @@ class Design:
                 )
         return as_channels(columns, self.real)
 
-    def moved(self, step: Array) -> tuple[Line, ...]:
-        """The lines after a (f,) step in the `free_rates`."""
+    def moved(self, step: Array, growth: str) -> tuple[Line, ...]:
+        """The lines after a (f,) step in the `free_rates`, within the limit on ``growth``."""
         lines = list(self.lines)
         for (j, direction), change in zip(self.free_rates(), step, strict=True):
-            lines[j] = lines[j]._replace(rate=complex(lines[j].rate + direction * change))
+            rate = limited(np.array(lines[j].rate + direction * change), growth)
+            lines[j] = lines[j]._replace(rate=complex(rate))
         return tuple(lines)

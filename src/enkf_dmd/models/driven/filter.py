@@ -11,7 +11,7 @@ from enkf_dmd.models.driven.system import System
 
 
 @cache
-def _kernels() -> Any:
+def kernels() -> Any:
     """Loaded on first use, as a fit that needs no filter should not wait for the compiler."""
     return import_module("enkf_dmd.models.driven.kernels")
 
@@ -54,7 +54,7 @@ class Filter:
         self.rows: Array = np.empty(len(which), int) if like is None else like.rows
         self.covariance = system.start.copy()
         motion = *system.transitions(gaps), system.packing.partner
-        gains, self.weights, self._links = _kernels().covariance_pass(
+        gains, self.weights, self._links = kernels().covariance_pass(
             *(system.sensing, system.noise, system.stationary, system.walk, *motion, gaps, which),
             *(np.ascontiguousarray(seen), self.covariance, self.rows, like is not None),
             self._readout,
@@ -74,12 +74,12 @@ class Filter:
         """Innovations of unit variance for (q, m or fewer, c) series; (q, n) ``states`` move on."""
         states = np.zeros((len(columns), self._size)) if states is None else states
         columns = np.ascontiguousarray(columns)
-        return _kernels().mean_pass(*self._passes, columns, states, np.empty((0, 0)))
+        return kernels().mean_pass(*self._passes, columns, states, np.empty((0, 0)))
 
     def _tracked(self, column: Array) -> tuple[Array, Array]:
         """The innovations (m, c) of one series, and the predicted states (m, n)."""
         track, state = np.empty((len(column), self._size)), np.zeros((1, self._size))
-        return _kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
+        return kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
 
     def tables(self) -> Array:
         """All the numbers that the innovations depend on, as one vector."""
@@ -89,12 +89,12 @@ class Filter:
         """Derivatives in the `tables` of half the squared innovations of (q, m, c) series."""
         slopes = tuple(np.zeros(table.shape) for table in self._tables)
         for column in columns:
-            _kernels().gradient_pass(*self._passes, *self._tracked(column), slopes)
+            kernels().gradient_pass(*self._passes, *self._tracked(column), slopes)
         return np.concatenate([table.ravel() for table in slopes])
 
     def smooth(self, column: Array, variances: Array | None = None) -> Array:
         """The readout (m, o) given all of one (m, c) series; ``variances`` (m, o) is filled in."""
         scaled, track = self._tracked(column)
         variances = np.empty((0, 0)) if variances is None else variances
-        shifts = _kernels().backward_pass(*self._passes, self._links, scaled, variances)
+        shifts = kernels().backward_pass(*self._passes, self._links, scaled, variances)
         return track @ self._readout.T + shifts

@@ -4,22 +4,24 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.rules import Drive, Rules
 from enkf_dmd.core.sensors import NO_MODE, NOT_WHITE, WEAK_MODES, WRONG_NOISE, is_wrong_noise
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.core.whiteness import is_white
 from enkf_dmd.models.driven.descent import attempt, polish
 from enkf_dmd.models.driven.errors import RandomErrors, line_errors
 from enkf_dmd.models.driven.lift import coordinates_of
 from enkf_dmd.models.driven.likelihood import Trial
 from enkf_dmd.models.driven.model import DrivenModel
-from enkf_dmd.models.driven.on_sensors import OnSensors, TrendSpread
+from enkf_dmd.models.driven.on_sensors import OnSensors, Spread
 from enkf_dmd.models.driven.parameters import Parameters
 from enkf_dmd.models.driven.price import price
 from enkf_dmd.models.driven.rank import with_rank, without_zero_offset
-from enkf_dmd.models.driven.search import as_terms, search, tuned
-from enkf_dmd.models.driven.series import Series, from_channels, near_lattice
+from enkf_dmd.models.driven.search import alias, as_terms, search, tuned
+from enkf_dmd.models.driven.series import Series, near_lattice
 from enkf_dmd.models.driven.smoothing import Smoothing
 from enkf_dmd.models.driven.tracker import Tracker
+
+NO_RESPONSE = "the inputs have no effect that stands out from the noise"
 
 _SEARCHED = 20_000  # the last snapshots, on which the terms are chosen; all of them tune those
 _WIDENING = 4  # times as many snapshots at each stage, so that no line slips a cycle
@@ -32,20 +34,31 @@ _SAME_LINE = np.pi  # radians over the record
 class DrivenFit:
     """The best model of ``blocks``, whose sensors have the (active,) ``noise`` if that is known.
 
-    ``hint`` has the rates of a fit under white noise. Without ``lines``, every mode is driven.
+    ``hint`` has the rates of a fit under white noise. See `Series` for the rest.
+    A model of almost the same values, ``like``, saves the search.
     """
 
     def __init__(
-        self, blocks: SensorBlocks, noise: Array | None, hint: Spectrum, lines: bool
+        self,
+        blocks: SensorBlocks,
+        noise: Array | None,
+        hint: Spectrum,
+        rules: Rules,
+        drive: Drive | None = None,
+        restarts: Array | None = None,
+        like: DrivenModel | None = None,
     ) -> None:
         self._blocks, self._padded = blocks, False
         self._sensors, self._lift, values = coordinates_of(blocks, noise)
         given = None if noise is None else np.full(values.shape[1], 1.0 if blocks.real else 0.5)
         kept = ~np.isnan(values).all(axis=1)
         self._values, times = values, blocks.times[kept]
-        series = Series(times, values[kept], near_lattice(times), given)
+        restarts = np.zeros(0) if restarts is None else restarts
+        series = Series(times, values[kept], near_lattice(times), given, rules, drive, restarts)
         with np.errstate(all="ignore"):  # a wild trial overflows, and is then passed over
-            trial = search(series.part(slice(-_SEARCHED, None)), hint, lines)
+            recent = series.part(slice(-_SEARCHED, None)) if len(times) > _SEARCHED else series
+            start = like and not self._lift.has_rest and attempt(recent, like.tracker.terms)
+            trial = tuned(start) if start else search(recent, hint)
             while (count := len(trial.series.times)) < len(times):
                 trial = tuned(Trial(series.part(slice(-_WIDENING * count, None)), trial.terms))
             self._price = price(trial)
@@ -73,12 +86,7 @@ class DrivenFit:
     @property
     def is_white(self) -> bool:
         """Whether the innovations are."""
-        trial, series = self._trial, self._trial.series
-        if np.all(trial.terms.noise <= 10 * series.least_noise) and not self.is_driven:
-            return True
-        rows = from_channels(trial.innovations, series.real).T
-        length = series.count / trial.innovations.shape[1]
-        return is_white(rows, len(rows), length, trial.design.basis(series.times))
+        return self._trial.is_white
 
     def has_as_lines(self, spectrum: Spectrum) -> bool:
         """Whether each of those modes is one of the model's lines, or its offset."""
@@ -104,7 +112,7 @@ class DrivenFit:
         self._trial, self._padded = found
         return True
 
-    def model(self, keep_history: bool) -> tuple[DrivenModel, list[str]]:
+    def model(self) -> tuple[DrivenModel, list[str]]:
         """The finished model, and any doubts about it."""
         with np.errstate(all="ignore"):
             trial = polish(self._trial, _FINAL_TOLERANCE, _FINAL_ROUNDS)
@@ -115,25 +123,32 @@ class DrivenFit:
         amplitudes = Smoothing(tracker, series, blocks.times).amplitudes()
         regressors = view.regressors(blocks.times, amplitudes)
         lift.regress(self._sensors.whitened(blocks), self._values, regressors)
-        nothing = TrendSpread(0, np.zeros(series.sensors), np.zeros(series.sensors))
         model = DrivenModel(
             sensors=self._sensors,
             lift=lift,
             tracker=tracker,
-            errors=RandomErrors.of(parameters, parameters.derivatives(exact=True).information),
+            errors=RandomErrors.of(parameters, parameters.derivatives(exact=True)),
             line_errors=line_errors(trial),
-            trend_spread=nothing.adding(view.trend(blocks.times, amplitudes)),
+            varying=Spread.of(view.varying(blocks.times, amplitudes)),
             noise_given=series.given_noise is not None,
             first_time=float(series.times[0]),
-            keep_history=keep_history,
-            times=series.times.tolist() if keep_history else [],
-            values=list(series.values) if keep_history else [],
+            growth=series.rules.growth,
+            drive=series.drive,
+            restarts=series.restarts,
+            times=series.times.tolist(),
+            values=list(series.values),
         )
         freedom = max(series.count - len(trial.columns), 1)
         doubts = {
-            NO_MODE: self.rank == trial.terms.offset and not self.is_driven,
+            NO_MODE: self.rank == trial.terms.offset and not (self.is_driven or trial.terms.inputs),
+            NO_RESPONSE: series.drive is not None and not trial.terms.inputs,
             NOT_WHITE: not self.is_white,
             WEAK_MODES: self._padded,
             WRONG_NOISE: model.noise_given and is_wrong_noise(trial.squares / freedom, 1, freedom),
         }
+        if series.rules.band and series.rules.band[1] > np.pi and (rival := alias(trial)):
+            period = 2 * np.pi * series.rules.step / rival
+            doubts[
+                f"at these times a period of {period:.6g} fits almost as well: it is an alias"
+            ] = True
         return model, [doubt for doubt, applies in doubts.items() if applies]

@@ -37,7 +37,7 @@ def covariance_pass(
     gains, weights = np.empty((room, channels, size)), np.empty((room, channels))
     links = np.empty((room, len(readout), size + 1))
     scratch, shared = np.empty((size, size)), np.empty(size)
-    row, settled = -1, False
+    row, settled, start = -1, False, covariance.copy()
     for t in range(count):
         if follow:
             repeats = rows[t] == row
@@ -57,6 +57,9 @@ def covariance_pass(
             for j in range(size):
                 covariance[i, j] += stationary[i, j]
             covariance[i, i] += walk[i] * gaps[which[t]]
+        for i in range(size if gaps[which[t]] < 0 else 0):
+            for j in range(size):
+                covariance[i, j] = start[i, j]
         for c in range(len(readout)):
             links[row, c, size] = 0.0
             for i in range(size):
@@ -82,12 +85,14 @@ def covariance_pass(
                     covariance[i, j] -= gain * shared[j]
         settled = not follow and row > 0 and which[t] == which[t - 1]
         for c in range(channels if settled else 0):
-            change, total = 0.0, 0.0
+            change, total, effect = 0.0, 0.0, 0.0
             for i in range(size):
                 change += abs(gains[row, c, i] - gains[row - 1, c, i])
                 total += abs(gains[row, c, i])
-            # An empty snapshot has no gain to judge by.
-            settled = settled and change <= _SETTLED * total and weights[row, c] > 0
+                effect += abs(gains[row, c, i] * sensing[c, i])
+            # Gains die out where nothing kicks. An empty snapshot has none to judge by.
+            steady = change <= _SETTLED * total or effect < _SETTLED and total < _SETTLED
+            settled = settled and steady and weights[row, c] > 0
     return gains[: row + 1], weights[: row + 1], links[: row + 1]
 
 
@@ -207,3 +212,11 @@ def backward_pass(
                 vector[i] = cross[gap, partner[i]]
             _sandwich(stiffness, own[gap], vector, partner, scratch)
     return shifts
+
+
+@compiled
+def forced_pass(turns: Array, which: Array, pushes: Array) -> None:
+    """Turn (m, h) complex ``pushes``, in place, into the amplitudes that they add up to."""
+    for t in range(1, len(pushes)):
+        for j in range(pushes.shape[1]):
+            pushes[t, j] += turns[which[t], j] * pushes[t - 1, j]

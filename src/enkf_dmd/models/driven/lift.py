@@ -14,9 +14,10 @@ from enkf_dmd.core.sensors import Sensors
 from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.memory import require_memory
 
-_MOST_SENSORS = 12  # that are filtered as they are; the parameters grow with their square
+MOST_SENSORS = 12  # that are filtered as they are; the parameters grow with their square
 _MOST_COORDINATES = 8  # principal components that stand for more
 _NOISIEST = 4  # times a full snapshot's variance, beyond which a coordinate counts as missing
+_ROUNDING = 1e-9
 _SINGULAR = 1e-14  # information of a coordinate that no sensor sees
 
 
@@ -56,10 +57,10 @@ class Lift:
         return self.loadings.shape[0] > self.loadings.shape[1]
 
     def coordinates(self, values: Array) -> Array:
-        """Those (k,) of one whitened snapshot (d,)."""
+        """Those (n, k) of whitened snapshots (d, n)."""
         if not self.has_rest:
-            return values
-        found = _solve(*inner_products((values - self.means)[None], self.loadings))[0]
+            return values.T
+        found = _solve(*inner_products(values.T - self.means, self.loadings))
         return found + self.means @ self.loadings.conj()
 
     def _rest(self, values: Array, rows: slice, coordinates: Array) -> Array:
@@ -85,6 +86,16 @@ class Lift:
             left = rest - solve_rows(gram, self.cross[rows]) @ regressors.T
             self.squares[rows] = energy(np.nan_to_num(left), axis=1)
             self.counts[rows] = np.sum(left == left, axis=1)
+
+    def is_calm(self, values: Array, coordinates: Array, regressors: Array, limit: float) -> bool:
+        """Whether the rest of a snapshot, as in `absorb`, is within ``limit`` times its noise."""
+        if not self.has_rest or limit == np.inf:
+            return True
+        rest = self._rest(values[:, None], slice(None), coordinates[None])[:, 0]
+        errors = rest - self.coefficients(slice(None)) @ regressors
+        return not np.any(
+            np.abs(errors) > limit * np.sqrt(self.noise()) + _ROUNDING * np.abs(values)
+        )
 
     def absorb(self, values: Array, coordinates: Array, regressors: Array) -> None:
         """Add one whitened snapshot (d,), with its (k,) coordinates and (j,) regressors."""
@@ -149,7 +160,7 @@ def coordinates_of(blocks: SensorBlocks, noise: Array | None) -> tuple[Sensors, 
     moments = [(np.nanmean(block, axis=1), np.nanstd(block, axis=1)) for _, block in blocks]
     means, spreads = map(np.concatenate, zip(*moments, strict=True))
     moving, count = np.flatnonzero(~blocks.stuck), blocks.shape[0]
-    few = len(moving) <= _MOST_SENSORS
+    few = len(moving) <= MOST_SENSORS
     if noise is not None:
         units = noise / blocks.scale
     else:

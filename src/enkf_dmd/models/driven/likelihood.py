@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.whiteness import is_white
 from enkf_dmd.models.driven.design import Design
 from enkf_dmd.models.driven.filter import Filter
+from enkf_dmd.models.driven.forcing import response
 from enkf_dmd.models.driven.series import Series, from_channels
 from enkf_dmd.models.driven.system import system_of
 from enkf_dmd.models.driven.terms import Terms
@@ -36,6 +38,8 @@ class Trial:
 
     Attributes
     ----------
+    data : (m, c)
+        The channels, less their response to the inputs.
     columns, whitened : (q, m, c), (q, m * c)
         The regressors, and their innovations.
     innovations : (m, c)
@@ -56,7 +60,8 @@ class Trial:
             self.columns = self.design.columns(self.design.basis(series.times), series.sensors)
         self.system = system_of(terms, series.real, series.lattice)
         self.filter = Filter(self.system, series.steps, series.seen)
-        data = self.filter.whiten(series.channels[None]).ravel()
+        self.data = series.channels - response(self.system, series)
+        data = self.filter.whiten(self.data[None]).ravel()
         self.whitened = self.filter.whiten(self.columns).reshape(len(self.columns), len(data))
         self.gram, self._cross = self.whitened @ self.whitened.T, self.whitened @ data
 
@@ -83,6 +88,21 @@ class Trial:
         """What (..., q) unknowns add (..., m, c) to the channels."""
         return np.tensordot(unknowns, self.columns, 1)
 
+    @property
+    def residual(self) -> Array:
+        """What the random terms and the noise have to explain (m, c)."""
+        return self.data - self.signal(self.vague.mean)
+
+    @cached_property
+    def is_white(self) -> bool:
+        """Whether the innovations are white noise, or nothing but rounding."""
+        series = self.series
+        if np.all(self.terms.noise <= 10 * series.least_noise) and not self.terms.is_driven:
+            return True
+        rows = from_channels(self.innovations, series.real).T
+        length = series.count / self.innovations.shape[1]
+        return is_white(rows, len(rows), length, self.design.basis(series.times))
+
     @cached_property
     def shrunk(self) -> Posterior:
         """Under a prior as wide as each amplitude's estimate, or as its error if that is larger.
@@ -96,8 +116,7 @@ class Trial:
             for each in (vague.mean**2, 1 / (self.gram.diagonal() + vague.prior))
         )
         prior = 1 / (groups.T @ np.maximum(sizes, errors)).repeat(parts, axis=1).ravel()
-        offsets = slice(self.design.offset * self.series.sensors * parts)
-        prior[offsets] = vague.prior[offsets]
+        prior = np.where(self.design.is_certain.repeat(shape[1] * parts), vague.prior, prior)
         root, volume = inverse_root(self.gram + np.diag(prior))
         mean = root @ (self._cross @ root)
         squares = energy(self.innovations.ravel() + (vague.mean - mean) @ self.whitened)

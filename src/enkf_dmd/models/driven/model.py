@@ -1,29 +1,28 @@
 """A fitted driven model: streaming, forecasts, uncertainty and what it stores."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.rules import Drive, Rules
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.errors import DataError
-from enkf_dmd.models.driven.descent import attempt, scoring_step
+from enkf_dmd.models.driven import forcing
 from enkf_dmd.models.driven.errors import RandomErrors
 from enkf_dmd.models.driven.lift import Lift
-from enkf_dmd.models.driven.on_sensors import OnSensors, TrendSpread
-from enkf_dmd.models.driven.parameters import Derivatives, Parameters
+from enkf_dmd.models.driven.on_sensors import OnSensors, Spread
 from enkf_dmd.models.driven.results import decompose, parts_of
+from enkf_dmd.models.driven.retuning import BATCH, retuned
 from enkf_dmd.models.driven.series import Series
 from enkf_dmd.models.driven.smoothing import Smoothing
-from enkf_dmd.models.driven.system import transfer
+from enkf_dmd.models.driven.system import system_of, transfer
+from enkf_dmd.models.driven.terms import Terms
 from enkf_dmd.models.driven.tracker import Tracker
-
-_BATCH = 256  # snapshots for each step in the random terms: long beside the filter's memory
-_BATCH_DAMPING = 4.0  # in units of the scales: no batch may move a vague parameter far
 
 
 @dataclass(kw_only=True)
@@ -34,8 +33,15 @@ class DrivenModel(WhitenedModel):
     ----------
     line_errors : (lines, 2, 2)
         Covariance of each line's rate at the fit, for the parts that the tracker holds fixed.
+    varying : Spread
+        Of `OnSensors.varying`, for the shares.
     noise_given : bool
     first_time : float
+    growth : {"free", "stable", "zero"}
+    drive : Drive or None
+        All the inputs so far, or without history the latest.
+    restarts : (records - 1,)
+        As in `Series`. Only while a fit is judged does a model hold several records.
     times, values : list
         Snapshots in the coordinates: all of them, or without history those that are pending.
     pending : int
@@ -49,10 +55,13 @@ class DrivenModel(WhitenedModel):
     tracker: Tracker
     errors: RandomErrors
     line_errors: Array
-    trend_spread: TrendSpread
+    varying: Spread
     noise_given: bool
     first_time: float
-    keep_history: bool
+    growth: str
+    drive: Drive | None
+    restarts: Array = field(default_factory=lambda: np.zeros(0))
+    keep_history: bool = True
     times: list[float]
     values: list[Array]
     pending: int = 0
@@ -62,7 +71,15 @@ class DrivenModel(WhitenedModel):
         """The last snapshots."""
         given = self.tracker.terms.noise if self.noise_given else None
         times, values = np.array(self.times[-count:]), np.array(self.values[-count:])
-        return Series(times, values, self.tracker.lattice, given)
+        drive = self.drive and self.drive.between(times[0], times[-1])
+        rules = Rules(growth=self.growth)
+        return Series(times, values, self.tracker.lattice, given, rules, drive, self.restarts)
+
+    def _blank(self, times: Array, start: float) -> Series:
+        """No values at these times, and the inputs that act from ``start`` on."""
+        drive = self.drive and self.drive.between(start, times.max(initial=start))
+        values = np.zeros((len(times), 0), self.lift.means.dtype)
+        return Series(times, values, self.tracker.lattice, drive=drive, restarts=self.restarts)
 
     def _smoothing(self, times: Array) -> Smoothing:
         if not self.keep_history:
@@ -72,50 +89,71 @@ class DrivenModel(WhitenedModel):
     def _view(self, rows: slice = slice(None)) -> OnSensors:
         return OnSensors(self.tracker, self.lift, rows)
 
+    def under(self, plan: Drive) -> Self:
+        """See `WhitenedModel`."""
+        assert self.drive is not None
+        return replace(self, drive=self.drive.followed_by(plan))
+
+    def forget_history(self) -> None:
+        """See `WhitenedModel`."""
+        self.keep_history, self.times, self.values = False, [], []
+        self.drive = self.drive and self.drive.between(
+            max(self.tracker.belief.time - BATCH, self.drive.times[0]), self.drive.times[-1]
+        )
+
+    def _forced(self, times: Array) -> Array:
+        """What inputs add (n, h) to the amplitudes, from the last snapshot on."""
+        return forcing.forced_amplitudes(
+            self.tracker.system, self._blank(times, self.tracker.belief.time)
+        )
+
+    def _doubt(self) -> Array:
+        """The variance (h,) that the error of its rate adds in a step to a mode with no kicks."""
+        tracker = self.tracker
+        doubt, now = np.zeros(len(tracker.system.rates)), tracker.belief.time
+        if tracker.terms.free:
+            free = slice(len(tracker.terms.modes), len(tracker.terms.moving))
+            rates, sizes = tracker.system.rates[free], tracker.amplitudes(np.array([now]))[0, free]
+            memory = 1 / (np.abs(rates.real) + 1 / (now - self.first_time + 1))
+            doubt[free] = np.abs(sizes) ** 2 * self.errors.rates[free].trace(0, 1, 2) * memory
+        return doubt
+
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`."""
-        if limit < np.inf:
-            return 0, []
         values, notes = self.sensors.known(values[:, :1])
-        return 1, notes + self._absorb(values[:, 0], float(times[0]))
-
-    def _absorb(self, values: Array, time: float) -> list[str]:
-        coordinates, now = self.lift.coordinates(values), np.array([time])
+        coordinates, now, time = self.lift.coordinates(values)[0], times[:1], float(times[0])
         count = int(np.sum(coordinates == coordinates)) * (1 if self.tracker.design.real else 2)
         if not count:
-            return []
-        self.tracker, squares = self.tracker.absorb(coordinates, time)
-        view, amplitudes = self._view(), self.tracker.amplitudes(now)
-        self.trend_spread = self.trend_spread.adding(view.trend(now, amplitudes))
-        self.lift.absorb(values, coordinates, view.regressors(now, amplitudes)[0])
+            return 1, notes
+        forced = self._forced(now)[0]
+        tracker, scaled = self.tracker.absorb(coordinates, time, forced, self._doubt(), self.growth)
+        view, amplitudes = OnSensors(tracker, self.lift, slice(None)), tracker.amplitudes(now)
+        states = len(forced) - tracker.system.direct
+        amplitudes[0, states:] = forced[states:]
+        snapshot = values[:, 0], coordinates, view.regressors(now, amplitudes)[0]
+        if np.abs(scaled).max() > limit or not self.lift.is_calm(*snapshot, limit):
+            return 0, notes
+        self.tracker, self.varying = tracker, self.varying.adding(view.varying(now, amplitudes))
+        self.lift.absorb(*snapshot)
         self.times.append(time)
         self.values.append(coordinates)
         self.pending += 1
-        if self.pending >= max(_BATCH, 4 * self.tracker.design.size):
-            self._retune()
-        return [SURPRISED] * bool(self.surprise.observe(squares, count) > ALARM)
+        if self.pending >= max(BATCH, 4 * tracker.design.size):
+            batch, self.pending = self._series(self.pending), 0
+            self.tracker, self.errors = retuned(tracker, self.errors, batch, time - self.first_time)
+            if not self.keep_history:
+                self.forget_history()
+        return 1, notes + [SURPRISED] * bool(self.surprise.observe(energy(scaled), count) > ALARM)
 
-    def _retune(self) -> None:
-        """One scoring step, on the pending snapshots as a record of their own."""
-        series, terms = self._series(self.pending), self.tracker.terms
-        self.pending = 0
-        if not self.keep_history:
-            self.times, self.values = [], []
-        if not series.seen.any(axis=0).all() or (trial := attempt(series, terms)) is None:
-            return
-        parameters = Parameters(trial, span=self.tracker.belief.time - self.first_time)
-        local = parameters.derivatives()
-        information = self.errors.information + local.information
-        step = scoring_step(parameters, Derivatives(local.gradient, information), _BATCH_DAMPING)
-        step /= max(1.0, np.abs(step / parameters.scale).max(initial=0))
-        self.errors = RandomErrors.of(parameters, information)
-        self.tracker = self.tracker.retuned(parameters.terms(parameters.vector + step))
+    def _is_ahead(self, times: Array) -> Array:
+        """Which (n,) times need no smoother."""
+        terms = self.tracker.terms
+        return (times >= self.tracker.belief.time) | (not terms.has_states and not terms.inputs)
 
     def _amplitudes(self, times: Array) -> Array:
-        tracker = self.tracker
-        ahead = (times >= tracker.belief.time) | (not tracker.terms.is_driven)
+        tracker, ahead = self.tracker, self._is_ahead(times)
         amplitudes = np.empty((len(times), len(tracker.system.rates)), complex)
-        amplitudes[ahead] = tracker.amplitudes(times[ahead])
+        amplitudes[ahead] = tracker.amplitudes(times[ahead]) + self._forced(times[ahead])
         if not ahead.all():
             amplitudes[~ahead] = self._smoothing(times[~ahead]).amplitudes()
         return amplitudes
@@ -125,24 +163,60 @@ class DrivenModel(WhitenedModel):
         return self._view(rows).signal(times, self._amplitudes(times))
 
     def _from_rates(self, times: Array) -> Array:
-        """What the error of the driven modes' rates adds (n, k) to a forecast's variance."""
-        tracker, count = self.tracker, len(self.tracker.terms.modes)
+        """What the error of the modes' rates adds (n, k) to a forecast's variance."""
+        tracker, count = self.tracker, len(self.tracker.terms.moving)
         levers = tracker.amplitudes(times)[:, :count] * (times - tracker.belief.time)[:, None]
         effects = levers[:, None, :, None] * tracker.system.loadings[:, :count, None] * [1, 1j]
         effects = effects.real if tracker.design.real else effects
-        return np.einsum(
-            "nkja,jab,nkjb->nk", effects, self.errors.rates[:count], effects.conj()
-        ).real
+        spread = self.errors.rates[:count]
+        return np.einsum("nkja,jab,nkjb->nk", effects, spread, effects.conj()).real
+
+    def _from_response(self, times: Array) -> Array:
+        """What the error of the response to the inputs adds (n, c) to the variance."""
+        assert self.drive is not None
+        tracker, design = self.tracker, self.tracker.design
+        series = self._blank(times, self.drive.times[0])
+        columns = design.columns(design.basis(times), len(tracker.terms.noise))
+
+        def signal(terms: Terms, change: Array) -> Array:
+            system = system_of(terms, design.real, tracker.lattice)
+            return forcing.response(system, series) + np.tensordot(change, columns, 1)
+
+        return self.errors.variance(tracker.terms, signal)
+
+    def response(self, frequencies: Array) -> tuple[Array, Array]:
+        """From inputs to sensors (d, u, n) at (n,) cycles a step, and its standard error."""
+        assert self.drive is not None
+        tracker, real, angles = self.tracker, self.tracker.design.real, 2 * np.pi * frequencies
+        shape = len(self.sensors.active), self.drive.values.shape[1], len(angles)
+        if not tracker.terms.inputs:
+            return np.zeros(shape, complex), np.full(shape, np.nan)
+
+        def in_coordinates(terms: Terms, _: Array) -> Array:
+            system = system_of(terms, real, tracker.lattice)
+            return forcing.frequency_response(system, system.loadings.T, angles, real)
+
+        view = self._view()
+        values = forcing.frequency_response(tracker.system, view.shapes, angles, real)
+        variance = self.errors.variance(tracker.terms, in_coordinates)
+        variance = np.abs(self.lift.loadings) ** 2 @ variance.reshape(len(variance), -1)
+        weights = forcing.frequency_response(tracker.system, view.to_shapes, angles, real)
+        weights = np.pad(weights.reshape(len(weights), -1).T, [(0, 0), (tracker.design.size, 0)])
+        spread = np.sqrt(variance + self.lift.variance(weights, slice(None)))
+        values = self.sensors.unwhiten(values.reshape(spread.shape))
+        return values.reshape(shape), self.sensors.unwhiten(spread).reshape(shape)
 
     def signal_variance(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
-        tracker = self.tracker
-        ahead = (times >= tracker.belief.time) | (not tracker.terms.is_driven)
+        tracker, ahead = self.tracker, self._is_ahead(times)
         channels = np.empty((len(times), len(tracker.system.noise)))
         channels[ahead] = tracker.variance(times[ahead])
         if not ahead.all():
             channels[~ahead] = self._smoothing(times[~ahead]).variance()
-        coordinates = channels.reshape(len(times), len(tracker.terms.noise), -1).sum(axis=2)
+        if tracker.terms.inputs:
+            channels += self._from_response(times)
+        parts = 1 if tracker.design.real else 2
+        coordinates = channels.reshape(len(times), len(tracker.terms.noise), parts).sum(axis=2)
         coordinates[ahead] += self._from_rates(times[ahead])
         variance = np.abs(self.lift.loadings[rows]) ** 2 @ coordinates.T
         if self.lift.has_rest:
@@ -162,7 +236,7 @@ class DrivenModel(WhitenedModel):
             self.sensors,
             self.errors,
             self.line_errors,
-            self.trend_spread,
+            self.varying,
             self.first_time,
         )
 
@@ -183,8 +257,12 @@ class DrivenModel(WhitenedModel):
 
     def regular(self, steps: Array, sensor: int | None = None) -> Array:
         """See `Model`."""
-        none = np.zeros((len(steps), len(self.tracker.system.rates)))
-        return self._in_units(self._view(self._rows(sensor)).signal(steps, none), sensor)
+        terms, start = self.tracker.terms, self.drive.times[0] if self.drive else 0.0
+        amplitudes = forcing.forced_amplitudes(self.tracker.system, self._blank(steps, start))
+        if terms.free:
+            free = slice(len(terms.modes), len(terms.moving))
+            amplitudes[:, free] = self._amplitudes(steps)[:, free]
+        return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)
 
     def random_density(self, frequencies: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
@@ -202,33 +280,38 @@ class DrivenModel(WhitenedModel):
             **self.tracker.store(),
             **self.errors.store(),
             "line_covariances": self.line_errors,
-            "trend_count": self.trend_spread.snapshots,
-            "trend_mean": self.trend_spread.mean,
-            "trend_squares": self.trend_spread.squares,
+            "varying_count": self.varying.snapshots,
+            "varying_mean": self.varying.mean,
+            "varying_squares": self.varying.squares,
             "noise_given": self.noise_given,
             "first_time": self.first_time,
             "past_times": self.times,
             "past_values": values.reshape(len(self.times), len(self.tracker.terms.noise)),
             "pending": self.pending,
+            "drive_times": self.drive and self.drive.times,
+            "drive_values": self.drive and self.drive.values,
             "surprise_level": self.surprise.level,
         }
 
     @classmethod
     def restore(cls, stored: Stored, settings: Any) -> Self:
         """See `Model`."""
+        forced = "drive_times" in stored
         return cls(
             sensors=Sensors.restore(stored),
             lift=Lift.restore(stored),
             tracker=Tracker.restore(stored),
             errors=RandomErrors.restore(stored),
             line_errors=stored["line_covariances"],
-            trend_spread=TrendSpread(
-                snapshots=int(stored["trend_count"]),
-                mean=stored["trend_mean"],
-                squares=stored["trend_squares"],
+            varying=Spread(
+                snapshots=int(stored["varying_count"]),
+                mean=stored["varying_mean"],
+                squares=stored["varying_squares"],
             ),
             noise_given=bool(stored["noise_given"]),
             first_time=float(stored["first_time"]),
+            growth=settings.growth,
+            drive=Drive(stored["drive_times"], stored["drive_values"]) if forced else None,
             keep_history=settings.keep_history,
             times=as_list(stored["past_times"]),
             values=as_list(stored["past_values"]),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
+from enkf_dmd.models.driven.allowed import MOST_COUPLED
 from enkf_dmd.models.driven.likelihood import Trial
 from enkf_dmd.models.driven.peaks import MOST_HARMONICS, Peaks, worth
 from enkf_dmd.models.driven.price import CALENDAR_PERIODS
@@ -14,7 +15,6 @@ from enkf_dmd.models.steady import Problem, strongest_rates
 # A move is a few versions of one change; only the best of them is tuned.
 Move = list[Terms]
 
-MOST_COUPLED = 16  # states: the parameters of their kicks grow with the square
 _SIZES = (0.3, 1.0, 3.0)  # of a new term, whose first estimate is rough
 _NARROW = 40  # e-foldings over the record: a broader peak is no line, and no level
 _SHARP = 5  # of those: such peaks are tried as lines all at once, which saves many changes
@@ -32,8 +32,8 @@ def _wandering(terms: Terms, line: Line, trial: Trial) -> Move:
     return [terms.adding(line._replace(wander=size * step)) for size in _WANDERS]
 
 
-def _swap(terms: Terms, old: Line | Driven, new: Line | Driven) -> Terms:
-    return terms.without(old).adding(new)
+def _only_kicked(terms: Terms) -> list[Driven]:
+    return [mode for mode in terms.modes if mode.gains is None and not mode.start]
 
 
 def _amplitudes(trial: Trial, j: int) -> Array:
@@ -85,23 +85,23 @@ def other_random_terms(trial: Trial) -> Iterator[Move]:
     for trend in terms.trends:
         if trend.motion == Motion.LEVEL:
             red = Driven(Motion.MODE, 3 * slow, trend.loading)
-            yield [_swap(terms, trend, red)]
+            yield [terms.swapping(trend, red)]
             if not terms.slope:
-                yield [_swap(terms, trend, red).but(slope=True)]
+                yield [terms.swapping(trend, red).but(slope=True)]
             yield _sized(terms.without(trend), Driven(Motion.SLOPE, 3 * slow, trend.loading / 5))
         else:
             level = Driven(Motion.LEVEL, 0j, trend.loading / np.sqrt(-trend.rate.real))
             yield _sized(terms.without(trend).but(slope=True), level)
-    for mode in terms.modes:
+    for mode in _only_kicked(terms):
         if abs(mode.rate.imag) < 2 * -mode.rate.real + 2 * np.pi / series.span:
             plain = mode.loading
             if series.real and mode.width == 2:
                 plain = (plain * np.exp(-0.5j * np.angle(np.sum(plain**2)))).real.copy()
-                yield [_swap(terms, mode, Driven(Motion.MODE, complex(-abs(mode.rate)), plain))]
+                yield [terms.swapping(mode, Driven(Motion.MODE, complex(-abs(mode.rate)), plain))]
             if -mode.rate.real * series.span < _NARROW:
-                level = terms.without(mode).adding(Driven(Motion.LEVEL, 0j, plain))
-                yield [level, level.but(slope=True)]
-    pairs = [mode for mode in terms.modes if mode.width == 2]
+                walk = terms.swapping(mode, Driven(Motion.LEVEL, 0j, plain))
+                yield [walk, walk.but(slope=True)]
+    pairs = [mode for mode in _only_kicked(terms) if mode.width == 2]
     pairs.sort(key=lambda mode: mode.rate.imag)
     for one, other in zip(pairs, pairs[1:], strict=False):
         if other.rate.imag - one.rate.imag < -2 * (one.rate + other.rate).real:
@@ -116,6 +116,8 @@ def _whole(line: Line, trial: Trial) -> list[Line]:
     """The line at the nearest whole period, if it has one that is near."""
     series, frequency = trial.series, line.rate.imag
     if line.whole or line.grows or not series.lattice or abs(frequency) * series.span < 1:
+        return []
+    if line.known or abs(frequency) > np.pi + 1e-9:
         return []
     nearest = 2 * np.pi / np.round(2 * np.pi / frequency)
     if abs(nearest - frequency) * series.span > _NEAR_WHOLE:
@@ -132,12 +134,12 @@ def new_lines(trial: Trial, peaks: Peaks) -> Iterator[Move]:
         covered = [
             old
             for old in terms.lines
-            if np.abs(orders - old.rate.imag).min() * series.span < _NEAR_WHOLE
+            if np.abs(orders - old.rate.imag).min() * series.span < _NEAR_WHOLE and not old.known
         ]
         yield [terms.adding(line), *[terms.without(*covered).adding(line)] * bool(covered)]
     for line in terms.lines:
         if not line.grows and (count := peaks.more_harmonics(line)) > line.harmonics:
-            yield [_swap(terms, line, line._replace(harmonics=count))]
+            yield [terms.swapping(line, line._replace(harmonics=count))]
     problem = Problem(series.times, peaks.innovations.T, None, series.sensors)
     for rate, turns in strongest_rates(problem):
         if -rate.real * series.span > _TRANSIENT:
@@ -147,11 +149,14 @@ def new_lines(trial: Trial, peaks: Peaks) -> Iterator[Move]:
 def _gathered(trial: Trial) -> Iterator[Move]:
     """One season of the calendar, for the lines and narrow peaks that lie at its overtones."""
     terms, series = trial.terms, trial.series
-    narrow = [m for m in terms.modes if m.width == 2 and -m.rate.real * series.span < _NARROW]
+    narrow = [
+        m for m in _only_kicked(terms) if m.width == 2 and -m.rate.real * series.span < _NARROW
+    ]
+    candidates: list[Line | Driven] = [*terms.lines, *narrow]
     most = 0
     for period in CALENDAR_PERIODS if series.lattice and series.real else ():
         frequency, found, top = 2 * np.pi / period, [], 1
-        for term in (*terms.lines, *narrow):
+        for term in candidates:
             order = round(term.rate.imag / frequency)
             apart = abs(order * frequency - term.rate.imag) + min(term.rate.real, 0)
             if 0 < order <= MOST_HARMONICS and apart * series.span < _NEAR_WHOLE:
@@ -180,7 +185,7 @@ def other_lines(trial: Trial) -> Iterator[Move]:
         if count < line.harmonics:
             yield [fewer.adding(line._replace(harmonics=count))]
         yield from ([fewer.adding(whole)] for whole in _whole(line, trial))
-        if line.whole and all(line.has_phase(series.real)):
+        if line.whole and not line.known and all(line.has_phase(series.real)):
             yield [fewer.adding(line._replace(whole=False))]
         if line.grows and line.turns:
             yield [fewer.adding(Line(1j * line.rate.imag))]
@@ -207,11 +212,11 @@ def other_lines(trial: Trial) -> Iterator[Move]:
                 tied = base._replace(harmonics=max(base.harmonics, order * line.harmonics))
                 yield [terms.without(line, base).adding(tied)]
     yield from _gathered(trial)
-    sharp = [m for m in terms.modes if m.width == 2 and -m.rate.real * series.span < _SHARP]
+    sharp = [m for m in _only_kicked(terms) if m.width == 2 and -m.rate.real * series.span < _SHARP]
     if len(sharp) > 1:
         lines = [Line(1j * mode.rate.imag) for mode in sharp]
         yield [terms.without(*sharp).but(lines=(*terms.lines, *lines))]
-    for mode in terms.modes:
+    for mode in _only_kicked(terms):
         if -mode.rate.real * series.span < _NARROW and mode.width == 2:
             fewer = terms.without(mode)
             frequencies = mode.rate.imag + np.array([0, -2, 2]) / series.span

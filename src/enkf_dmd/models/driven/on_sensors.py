@@ -12,19 +12,25 @@ from enkf_dmd.models.driven.tracker import Tracker
 _ALL = slice(None)
 
 
-class TrendSpread(NamedTuple):
-    """Running sums for the variance in time of the trend in each of the k coordinates."""
+class Spread(NamedTuple):
+    """Running sums for the variance in time of k series."""
 
     snapshots: int
     mean: Array
     squares: Array
 
-    def adding(self, levels: Array) -> "TrendSpread":
+    @classmethod
+    def of(cls, levels: Array) -> "Spread":
+        """Of (n, k) values."""
+        mean = levels.mean(axis=0)
+        return cls(len(levels), mean, energy(levels - mean, axis=0))
+
+    def adding(self, levels: Array) -> "Spread":
         """With (n, k) more values."""
         count, mean = self.snapshots + len(levels), levels.mean(axis=0)
         apart = np.abs(mean - self.mean) ** 2 * self.snapshots * len(levels) / count
         squares = self.squares + energy(levels - mean, axis=0) + apart
-        return TrendSpread(count, self.mean + (mean - self.mean) * len(levels) / count, squares)
+        return Spread(count, self.mean + (mean - self.mean) * len(levels) / count, squares)
 
 
 class OnSensors:
@@ -32,12 +38,14 @@ class OnSensors:
 
     def __init__(self, tracker: Tracker, lift: Lift, rows: slice) -> None:
         self.tracker, self.lift, self._rows = tracker, lift, rows
-        system, first = tracker.system, len(tracker.terms.modes)
+        system, first = tracker.system, len(tracker.terms.moving)
         self.trend_amplitudes = slice(first, first + tracker.terms.trend_amplitudes)
         #: The (h, n) map from the rest's coefficients on the random terms to their shapes.
-        self.to_shapes = (
-            system.packing.to_complex if tracker.design.real else np.eye(len(system.rates))
-        )
+        self.to_shapes = each = np.eye(len(system.rates))
+        if tracker.design.real:
+            self.to_shapes = np.hstack(
+                [system.packing.to_complex, each[:, len(each) - system.direct :]]
+            )
 
     def regressors(self, times: Array, amplitudes: Array) -> Array:
         """What the rest is regressed on (n, j), given the random terms' (n, h) amplitudes."""
@@ -79,3 +87,8 @@ class OnSensors:
         levels = design.basis(times)[:, regular] @ tracker.coefficients[regular]
         levels = levels + amplitudes[:, random] @ tracker.system.loadings[:, random].T
         return levels.real if design.real else levels
+
+    def varying(self, times: Array, amplitudes: Array) -> Array:
+        """What shares are measured on (n, k + modes): the trend, and the modes' amplitudes."""
+        modes = amplitudes[:, : len(self.tracker.terms.moving)]
+        return np.hstack([self.trend(times, amplitudes), modes])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from enkf_dmd.core.arrays import TINY, Array, densest
+from enkf_dmd.errors import DataError
 from enkf_dmd.models.driven.likelihood import Trial
 from enkf_dmd.models.driven.price import AMPLITUDE_CHARGE, whole_period_charge
 from enkf_dmd.models.driven.series import as_channels, from_channels
@@ -14,6 +15,8 @@ from enkf_dmd.models.driven.terms import Driven, Line, Motion
 MOST_HARMONICS = 24  # resolves half an hour in a day
 _PADDING = 6  # frequencies for each independent one, so that no peak falls between two
 _LONGEST_GRID = 16  # steps for each snapshot; a sparser record is searched on its densest part
+_LARGEST_GRID = 2**23  # values
+_ALIASES = 3  # peaks that are tried, where the times let several look alike
 _LEAST_CYCLES = 1.9  # of a season in the record: it has to be seen to repeat
 _LEAST_LINE_CYCLES = 3  # of a lone line, as slower ones imitate any trend
 _SHORTLIST = 12  # fundamentals that are weighed in full
@@ -27,6 +30,13 @@ def worth(power: Array) -> Array:
     return power * prior / (1 + prior) - np.log1p(prior) - AMPLITUDE_CHARGE
 
 
+def _tops(values: Array, count: int) -> Array:
+    """Places of the highest local maxima. A plateau counts once."""
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
+    return tops[np.argsort(-values[tops])[:count]]
+
+
 class Peaks:
     """Angular frequencies are per step; the transform has unit power where the model is right."""
 
@@ -36,7 +46,13 @@ class Peaks:
         self.innovations = from_channels(trial.innovations, series.real)
         part = densest(series.times, _LONGEST_GRID * len(series.times))
         times, values = series.times[part] - series.times[part][0], self.innovations[part]
-        self._cells = 1 if series.lattice else 3
+        self._top, overtones = series.highest_frequency, series.rules.overtones
+        self._most = MOST_HARMONICS if overtones is None else min(overtones + 1, MOST_HARMONICS)
+        self._cells = 3 * int(np.ceil(self._top / np.pi))
+        if series.lattice and (self._top == np.pi or not series.rules.band):
+            self._cells = 1
+        if self._cells * times[-1] * series.sensors > _LARGEST_GRID and self._top > np.pi:
+            raise DataError("the shortest period is too short for so long a record; raise it")
         places = np.round(times * self._cells).astype(int)
         self._grid = np.zeros((places[-1] + 1, series.sensors), values.dtype)
         np.add.at(self._grid, places, values / (np.linalg.norm(values, axis=0) + TINY))
@@ -53,13 +69,12 @@ class Peaks:
 
     def _weigh(self, fundamentals: Array, whole: bool) -> tuple[Array, Array]:
         """The gain (f,) of each fundamental with its best number (f,) of harmonics."""
-        frequencies = fundamentals[:, None] * np.arange(1, MOST_HARMONICS + 1)
-        top = np.pi + 1e-9 if whole else np.pi * (1 - 1 / self._span)
-        allowed, power = np.abs(frequencies) < top, self._power[self._bins(frequencies)]
+        frequencies = fundamentals[:, None] * np.arange(1, self._most + 1)
+        allowed, power = self._is_seen(frequencies, whole), self._power[self._bins(frequencies)]
         values = self._count / 2 * self.series.parts
         # A sharp season is much of what now passes for noise, and so hides itself.
         left = np.maximum(1 - np.cumsum(power, axis=1) / values, 0.05)
-        orders = np.arange(1, MOST_HARMONICS + 1)[:, None]
+        orders = np.arange(1, self._most + 1)[:, None]
         strength = np.maximum(values * (1 - left) / left / orders, 1)
         paid = orders * (np.log1p(strength) + strength / (1 + strength) + AMPLITUDE_CHARGE)
         pooled = -values * np.log(left) - paid
@@ -67,43 +82,44 @@ class Peaks:
         gains[~allowed] = -np.inf
         return gains.max(axis=1), gains.argmax(axis=1) + 1
 
-    def harmonics(self, line: Line) -> int:
-        """How many harmonics a fundamental that is not in the model should have."""
-        return int(self._weigh(np.array([line.rate.imag]), line.whole)[1][0])
+    def _is_seen(self, frequencies: Array, whole: bool) -> Array:
+        return np.abs(frequencies) < (np.pi + 1e-9 if whole else self._top - np.pi / self._span)
 
     def more_harmonics(self, line: Line) -> int:
         """How many a line of the model should have, if no fewer than it has."""
-        frequencies = line.rate.imag * np.arange(line.harmonics + 1, MOST_HARMONICS + 1)
-        top = np.pi + 1e-9 if line.whole else np.pi * (1 - 1 / self._span)
-        gains = worth(self._power[self._bins(frequencies[np.abs(frequencies) < top])]).sum(axis=1)
+        frequencies = line.rate.imag * np.arange(line.harmonics + 1, self._most + 1)
+        seen = frequencies[self._is_seen(frequencies, line.whole)]
+        gains = worth(self._power[self._bins(seen)]).sum(axis=1)
         return line.harmonics + int(np.argmax([0, *np.cumsum(gains)]))
 
     def lines(self, least: float = 0.0) -> list[Line]:
         """The best lone line, season, and season of a whole period, if they may gain ``least``."""
-        signs = np.array([1] if self.series.real else [1, -1])
+        series, signs = self.series, np.array([1] if self.series.real else [1, -1])
         lowest, spacing = 2 * np.pi / self._span, 2 * np.pi / (self._span * _PADDING)
         gains, search = worth(self._power).sum(axis=1), np.log(self._count)
+        low, high = series.rules.band or (0.0, np.pi)
+        wanted = _ALIASES if high > np.pi else 1
         found: list[tuple[float, Line]] = []
 
-        grid = np.outer(signs, np.arange(_LEAST_LINE_CYCLES * lowest, np.pi, spacing)).ravel()
-        if len(grid):
-            lone = gains[self._bins(grid)]
-            found.append((lone.max() - search, Line(1j * grid[lone.argmax()])))
-        grid = np.arange(_LEAST_CYCLES * lowest, np.pi / 2, spacing / 4)
-        for sign in signs if len(grid) else ():
+        start = low if series.rules.band else _LEAST_LINE_CYCLES * lowest
+        grid = np.outer(signs, np.arange(start, high, spacing)).ravel()
+        lone = gains[self._bins(grid)]
+        found += [(lone[j] - search, Line(1j * grid[j])) for j in _tops(lone, wanted)]
+        grid = np.arange(max(low, _LEAST_CYCLES * lowest), min(high, self._top / 2), spacing / 4)
+        for sign in signs if len(grid) and self._most > 1 else ():
             total, best = np.zeros(len(grid)), np.full(len(grid), -np.inf)
-            for order in range(1, MOST_HARMONICS + 1):
-                reach = np.searchsorted(grid, np.pi / order)
+            for order in range(1, self._most + 1):
+                reach = np.searchsorted(grid, self._top / order)
                 total[:reach] += gains[self._bins(sign * order * grid[:reach])]
                 best = np.maximum(best, total) if order > 1 else best
-            tops = np.flatnonzero((best >= np.roll(best, 1)) & (best >= np.roll(best, -1)))
-            shortlist = sign * grid[tops[np.argsort(-best[tops])[:_SHORTLIST]]]
+            shortlist = sign * grid[_tops(best, _SHORTLIST)]
             weights, counts = self._weigh(shortlist, whole=False)
-            j = weights.argmax()
-            if counts[j] > 1:
-                found.append((weights[j] - search, Line(1j * shortlist[j], int(counts[j]))))
+            for j in np.argsort(-weights)[:wanted]:
+                if counts[j] > 1:
+                    found.append((weights[j] - search, Line(1j * shortlist[j], int(counts[j]))))
         periods = np.arange(2, self._span / _LEAST_CYCLES)
-        for sign in signs if self.series.lattice and len(periods) else ():
+        periods = periods[(low <= 2 * np.pi / periods) & (2 * np.pi / periods <= high)]
+        for sign in signs if series.lattice and len(periods) else ():
             weights, counts = self._weigh(sign * 2 * np.pi / periods, whole=True)
             weights -= whole_period_charge(periods, self._count)
             j = weights.argmax()
@@ -117,10 +133,12 @@ class Peaks:
         series, length = self.series, len(self._grid)
         transform = fft.fftshift(fft.fft(self._grid, axis=0), axes=0)
         frequencies = fft.fftshift(fft.fftfreq(length)) * 2 * np.pi * self._cells
+        inside = np.abs(frequencies) < np.pi + 4 * np.pi / self._span
+        transform, frequencies, length = transform[inside], frequencies[inside], int(inside.sum())
         sums = np.cumsum(transform[:, :, None] * transform[:, None].conj(), axis=0)
         bands, half = [], 1
         while half == 1 or half < self._span / 5:
-            middle, reach = length // 2, int(self._span / 2) - half - 1
+            middle, reach = int(np.abs(frequencies).argmin()), int(self._span / 2) - half - 1
             offsets = np.arange(0, max(reach, 1), half + 1)
             centres = middle + (offsets if series.real else np.concatenate([offsets, -offsets[1:]]))
             first, last = np.maximum(centres - half - 1, 0), np.minimum(centres + half, length - 1)

@@ -5,7 +5,7 @@ from scipy import special
 
 from enkf_dmd.core.arrays import energy
 from enkf_dmd.core.whiteness import FALSE_ALARM
-from enkf_dmd.models.driven import moves
+from enkf_dmd.models.driven import free_modes, moves
 from enkf_dmd.models.driven.likelihood import Trial
 from enkf_dmd.models.driven.peaks import Peaks
 from enkf_dmd.models.driven.search import best_change, tuned
@@ -34,19 +34,25 @@ def without_zero_offset(trial: Trial) -> Trial:
 
 def _smaller(trial: Trial) -> list[moves.Move]:
     terms = trial.terms
-    changed = [terms.without(term) for term in terms.lines + terms.modes + terms.trends]
+    changed = [terms.without(term) for term in terms.lines + terms.moving + terms.trends]
     changed += [terms.but(slope=False), _without_offset(terms)]
     changed += [
         terms.without(line).adding(line._replace(harmonics=line.harmonics - 1))
         for line in terms.lines
         if line.harmonics > 1
     ]
-    return [*([each] for each in changed), *moves.other_random_terms(trial)]
+    others = free_modes.changes(trial) if trial.series.needs_free_modes else ()
+    return [*([each] for each in changed), *moves.other_random_terms(trial), *others]
 
 
 def _larger(trial: Trial) -> list[moves.Move]:
     terms, peaks = trial.terms, Peaks(trial)
-    return [[terms.but(offset=True)], *moves.new_random_terms(trial, peaks)]
+    larger = [[terms.but(offset=True)], *moves.new_random_terms(trial, peaks)]
+    if trial.series.needs_free_modes:
+        larger += [[each] for each in free_modes.with_more_modes(trial, range(1, 3))]
+    elif trial.series.rules.names_lines or trial.series.rules.growth == "zero":
+        larger += [[terms.adding(line)] for line in peaks.lines(least=-np.inf)]
+    return larger
 
 
 def with_rank(trial: Trial, rank: int) -> tuple[Trial, bool] | None:

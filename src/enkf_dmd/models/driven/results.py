@@ -1,5 +1,6 @@
 """The terms as a list of modes, with their shares and error bars."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from enkf_dmd.core.result import Decomposition, Trend, as_shares, free_kind, nor
 from enkf_dmd.core.sensors import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.driven.errors import RandomErrors, by_line
-from enkf_dmd.models.driven.on_sensors import OnSensors, TrendSpread
-from enkf_dmd.models.driven.terms import Line, Motion, Terms
+from enkf_dmd.models.driven.on_sensors import OnSensors, Spread
+from enkf_dmd.models.driven.terms import Driven, Line, Motion, Terms
 from enkf_dmd.models.driven.tracker import Tracker
 
 _ALL_BUT_ZERO = 1e-7  # over the record: as a straight line's rate, it errs as little as rounding
@@ -45,6 +46,13 @@ def _line_kind(line: Line, order: int) -> str:
     return "season" if line.harmonics > 1 or line.wander else free_kind(line.rate, line.grows)
 
 
+def _mode_kind(mode: Driven) -> str:
+    """Empty if it runs by itself, so that only the error of its growth rate can tell."""
+    if mode.motion == Motion.FREE:
+        return "forced" if mode.gains is not None else ""
+    return "driven" if mode.rate.imag or mode.gains is not None else "red noise"
+
+
 def _trend_kind(terms: Terms) -> str:
     if any(trend.motion == Motion.SLOPE for trend in terms.trends):
         return "damped trend"
@@ -54,7 +62,7 @@ def _trend_kind(terms: Terms) -> str:
 def parts_of(tracker: Tracker) -> list[Part]:
     """The trend's modes, each harmonic, and each driven mode."""
     terms, design = tracker.terms, tracker.design
-    first, parts = len(terms.modes), []
+    first, parts = len(terms.moving), []
     last = first + terms.trend_amplitudes
     if terms.offset:
         kind = "offset" if _trend_kind(terms) == "offset" else "trend"
@@ -69,9 +77,9 @@ def parts_of(tracker: Tracker) -> list[Part]:
             places = slice(column, column + 1 + paired), slice(last, last + wanders)
             parts.append(Part(_line_kind(line, order), order * line.rate, paired, *places))
             column, last = column + 1 + paired, last + wanders
-    for j, mode in enumerate(terms.modes):
-        kind, paired = "driven" if mode.rate.imag else "red noise", design.real and mode.width == 2
-        parts.append(Part(kind, mode.rate, paired, _NONE, slice(j, j + 1)))
+    for j, mode in enumerate(terms.moving):
+        paired = design.real and mode.width == 2
+        parts.append(Part(_mode_kind(mode), mode.rate, paired, _NONE, slice(j, j + 1)))
     return parts
 
 
@@ -82,7 +90,7 @@ class _Measures:
         self.view, self.tracker, self.errors = view, view.tracker, errors
         self.now = self.tracker.belief.time
         self.span = max(self.now - first_time, 1.0)
-        self.reference = self.now if self.tracker.terms.is_driven else 0.0
+        self.reference = self.now if self.tracker.terms.has_states else 0.0
         self.amplitudes = self.tracker.amplitudes(np.array([self.now]))[0]
         self.squared_loadings = np.abs(view.lift.loadings) ** 2
 
@@ -129,7 +137,7 @@ class _Measures:
         for regular, random in sums:
             first = first[0] - regular, first[1] - random
         covariances = [np.zeros((2, 2))] * (1 + terms.slope)
-        trends = zip(terms.trends, self.errors.rates[len(terms.modes) :], strict=True)
+        trends = zip(terms.trends, self.errors.rates[len(terms.moving) :], strict=True)
         covariances += [each for trend, each in trends if trend.motion == Motion.SLOPE]
         return [
             _Size(self.value(*each), 1, 0, 0, self.variance(*each), covariance)
@@ -156,20 +164,28 @@ class _Measures:
             shape, weight, power / (1 + part.paired), doubt, variance, covariance * order**2
         )
 
-    def mode(self, part: Part) -> _Size:
-        """That of a driven mode: its power is the one at which kicks and decay balance."""
+    def mode(self, part: Part, spread: Spread) -> _Size:
+        """That of a mode. If only noise drives it, its power is where kicks and decay balance."""
         view, system, j = self.view, self.tracker.system, part.amplitudes.start
-        power = system.stationary.diagonal()[system.packing.owner == j].sum() / (1 + part.paired)
+        mode = self.tracker.terms.moving[j]
+        power = kicked = system.stationary.diagonal()[system.packing.owner == j].sum()
+        if mode.start or mode.gains is not None:
+            power = spread.squares[len(mode.loading) + j] / spread.snapshots + TINY
         weights = np.concatenate([np.zeros(self.tracker.design.size), view.to_shapes[j]])
         variance = self.squared_loadings @ self.errors.shapes[j] * energy(system.loadings[:, j])
         variance += view.lift.variance(weights[None], slice(None))[:, 0]
-        doubt = 1 / (4 * -part.rate.real * self.span)
+        doubt = self.tracker.terms.noise.mean() / (
+            power * energy(mode.loading) * spread.snapshots + TINY
+        )
+        if kicked:
+            doubt = min(kicked / power, 1) / (4 * -part.rate.real * self.span)
+        power /= 1 + part.paired
         return _Size(
             view.shapes[j], self.amplitudes[j], power, doubt, variance, self.errors.rates[j]
         )
 
 
-def _line_covariances(tracker: Tracker, at_fit: Array) -> Array:
+def line_covariances(tracker: Tracker, at_fit: Array) -> Array:
     """The tracker's own where it has one; a part that it holds fixed keeps that of the fit."""
     corrections, design = tracker.slices[2], tracker.design
     tracked = by_line(
@@ -198,17 +214,17 @@ def decompose(
     sensors: Sensors,
     errors: RandomErrors,
     line_errors: Array,
-    trend_spread: TrendSpread,
+    varying: Spread,
     first_time: float,
 ) -> Decomposition:
     """The result at the tracker's last snapshot."""
     tracker, parts = view.tracker, parts_of(view.tracker)
     design, measures = tracker.design, _Measures(view, errors, first_time)
     sizes = measures.trend(parts) if design.offset else []
-    trend_count, covariances = len(sizes), _line_covariances(tracker, line_errors)
+    trend_count, covariances = len(sizes), line_covariances(tracker, line_errors)
     for index, line in enumerate(design.line_of):
         sizes.append(measures.harmonic(parts[len(sizes)], index, covariances[line]))
-    sizes += [measures.mode(part) for part in parts[len(sizes) :]]
+    sizes += [measures.mode(part, varying) for part in parts[len(sizes) :]]
 
     rates = np.array([part.rate for part in parts], complex)
     paired = np.array([part.paired for part in parts], bool)
@@ -222,7 +238,8 @@ def decompose(
     weights = np.array([size.weight for size in sizes], complex)
     powers = norms**2 * np.array([size.power for size in sizes])
     if design.offset:
-        each = measures.squared_loadings @ trend_spread.squares / trend_spread.snapshots
+        squares = varying.squares[: len(tracker.terms.noise)]
+        each = measures.squared_loadings @ squares / varying.snapshots
         powers[0] = max(each @ (sensors.units / unit) ** 2, TINY)
     share = as_shares((powers / halves)[owner])
     mirror = np.where(pattern.full(np.full(len(parts), 1j)).imag < 0, -1, 1)
@@ -230,7 +247,7 @@ def decompose(
     rates_cov[:, [0, 1], [1, 0]] *= mirror[:, None]
     modes_std = np.sqrt(variances) / (unit * np.where(norms > 0, norms, 1))
     doubts = np.array([size.doubt for size in sizes])[owner]
-    return Decomposition(
+    result = Decomposition(
         rates=pattern.full(rates),
         modes=spread(pattern.full(modes), sensors.active),
         amplitudes=pattern.full(weights * norms * unit / halves),
@@ -239,6 +256,7 @@ def decompose(
         rates_cov=rates_cov,
         modes_std=sensors.unwhiten(modes_std[:, owner]),
         share_std=share_errors(pattern.full(rates), share, doubts),
-        named_kinds=tuple(parts[j].kind for j in owner),
         trend=_trend(measures, sensors, trend_count) if design.offset else None,
     )
+    kinds = (parts[j].kind or plain for j, plain in zip(owner, result.kinds, strict=True))
+    return replace(result, named_kinds=tuple(kinds))

@@ -1,14 +1,16 @@
 """The few series that the filter sees. A complex one is two real channels, side by side."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.rules import SAME_TIME, Drive, Rules
 
 _LATTICE_SLACK = 0.12  # steps: months, and times that were rounded, still count as whole steps
 _LEAST_NOISE = 1e-12  # of the variance: a covariance filter resolves no less
+_OVERTONE_REACH = 4  # times the highest fundamental, if that is beyond half a cycle a step
 _ROUNDING = 1e-26  # of the mean square
 
 
@@ -48,12 +50,43 @@ class Series:
         Whether the model takes its kicks at whole steps, or all the time.
     given_noise : (k,) or None
         Variance of each channel, if the user gave it.
+    drive : Drive or None
+    restarts : (records - 1,)
+        The times at which a new record begins, with no memory of the last.
     """
 
     times: Array
     values: Array
     lattice: bool
     given_noise: Array | None = None
+    rules: Rules = Rules()
+    drive: Drive | None = None
+    restarts: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def is_several(self) -> bool:
+        """Whether it holds more records than one."""
+        return bool(len(self.restarts))
+
+    @property
+    def needs_free_modes(self) -> bool:
+        """Whether modes without kicks are more than lines can describe."""
+        return self.drive is not None or self.is_several
+
+    @property
+    def highest_frequency(self) -> float:
+        """Of any harmonic that is sought."""
+        top = max([(self.rules.band or (0, 0))[1], *self.rules.frequencies])
+        return _OVERTONE_REACH * top if top > np.pi + 1e-9 else np.pi
+
+    def records(self, times: Array) -> Array:
+        """The record (n,) to which each time belongs."""
+        return np.searchsorted(self.restarts, times + SAME_TIME)
+
+    @cached_property
+    def longest(self) -> float:
+        """The span of the longest record."""
+        return max(np.diff([self.times[0], *self.restarts, self.times[-1]]).max(), 1.0)
 
     @property
     def real(self) -> bool:
@@ -92,9 +125,19 @@ class Series:
 
     @cached_property
     def steps(self) -> tuple[Array, Array]:
-        """The distinct gaps (u,), and the one (m,) before each snapshot."""
-        times = kick_times(self.times, self.lattice)
-        return np.unique(np.diff(times, prepend=times[0]), return_inverse=True)
+        """The distinct gaps (u,), and the one (m,) before each snapshot; -1 before a record."""
+        return self._steps(self.times)
+
+    @cached_property
+    def drive_steps(self) -> tuple[Array, Array]:
+        """The same for the times of the inputs."""
+        assert self.drive is not None
+        return self._steps(self.drive.times)
+
+    def _steps(self, times: Array) -> tuple[Array, Array]:
+        gaps = np.append(0, np.diff(kick_times(times, self.lattice)))
+        gaps[1:][np.diff(self.records(times)) > 0] = -1
+        return np.unique(gaps, return_inverse=True)
 
     @cached_property
     def mean_square(self) -> Array:
@@ -118,4 +161,7 @@ class Series:
 
     def part(self, index: slice) -> "Series":
         """Some of the snapshots."""
-        return replace(self, times=self.times[index], values=self.values[index])
+        times = self.times[index]
+        drive = self.drive and self.drive.between(times[0], times[-1])
+        restarts = self.restarts[(self.restarts > times[0]) & (self.restarts <= times[-1])]
+        return replace(self, times=times, values=self.values[index], drive=drive, restarts=restarts)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.driven.filter import Filter
+from enkf_dmd.models.driven.forcing import forced_amplitudes, response
 from enkf_dmd.models.driven.series import Series
 from enkf_dmd.models.driven.tracker import Tracker
-
-_SAME_TIME = 1e-9  # steps
 
 
 class Smoothing:
@@ -18,10 +18,10 @@ class Smoothing:
     def __init__(self, tracker: Tracker, series: Series, times: Array) -> None:
         self._tracker = tracker
         nearest = np.minimum(
-            np.searchsorted(series.times, times - _SAME_TIME), len(series.times) - 1
+            np.searchsorted(series.times, times - SAME_TIME), len(series.times) - 1
         )
         times = np.where(
-            np.abs(series.times[nearest] - times) < _SAME_TIME, series.times[nearest], times
+            np.abs(series.times[nearest] - times) < SAME_TIME, series.times[nearest], times
         )
         grid, places = np.unique(np.concatenate([series.times, times]), return_inverse=True)
         values = np.full((len(grid), series.sensors), np.nan, series.values.dtype)
@@ -40,8 +40,12 @@ class Smoothing:
         """Of the random terms (n, h)."""
         tracker, series = self._tracker, self._series
         regular = np.tensordot(tracker.belief.mean[tracker.slices[1]], self._columns, 1)
-        states = self._filter(np.eye(len(tracker.system.walk))).smooth(series.channels - regular)
-        return states[self._places] @ tracker.system.packing.to_complex.T
+        system = tracker.system
+        random = series.channels - regular - response(system, series)
+        states = self._filter(np.eye(len(system.walk))).smooth(random)
+        return (states @ system.packing.to_complex.T + forced_amplitudes(system, series))[
+            self._places
+        ]
 
     def variance(self) -> Array:
         """Of the channels' signal (n, c)."""

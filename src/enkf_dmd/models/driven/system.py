@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, adjoint, chunks
+from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, chunks
 from enkf_dmd.models.driven.series import as_channels
 from enkf_dmd.models.driven.terms import Motion, Terms
 
@@ -27,15 +27,18 @@ class Packing(NamedTuple):
 
 @lru_cache(maxsize=512)
 def packing(widths: tuple[int, ...]) -> Packing:
-    """For amplitudes that have a real part alone (1), or an imaginary one too (2)."""
+    """For amplitudes that have no state (0), a real part alone (1), or an imaginary too (2)."""
     owner = np.repeat(np.arange(len(widths)), np.array(widths, int))
-    sense = np.array([sign for width in widths for sign in ((0,), (-1, 1))[width - 1]], int)
+    sense = np.array([sign for width in widths for sign in ((), (0,), (-1, 1))[width]], int)
     to_complex = np.eye(len(widths))[:, owner] * np.where(sense > 0, 1j, 1)
     return Packing(owner, np.arange(len(owner)) - sense, sense, to_complex)
 
 
 class System(NamedTuple):
-    """The amplitudes are those of the modes, then the trends, then the wandering harmonics."""
+    """The amplitudes are those of the modes, the trends and the wandering harmonics.
+
+    With a feed-through the inputs follow, as amplitudes that have no state.
+    """
 
     packing: Packing
     rates: Array  # (h,)
@@ -45,10 +48,16 @@ class System(NamedTuple):
     stationary: Array  # (n, n) S
     walk: Array  # (n,) the diagonal of W
     start: Array  # (n, n) the covariance at the first snapshot
+    gains: Array  # (h, u) what the inputs add to the amplitudes in one step
+    direct: int  # how many amplitudes are inputs
+
+    def turns(self, gaps: Array) -> Array:
+        """The factors (u, h) on the amplitudes. Nothing lasts over a negative gap."""
+        return bounded_exp(gaps[:, None] * self.rates) * (gaps[:, None] > -0.5)
 
     def transitions(self, gaps: Array) -> tuple[Array, Array]:
         """The entries (u, n) of F on its diagonal and at the partners, for (u,) gaps."""
-        turned = np.exp(gaps[:, None] * self.rates).take(self.packing.owner, axis=1)
+        turned = self.turns(gaps).take(self.packing.owner, axis=1)
         return np.ascontiguousarray(turned.real), turned.imag * self.packing.sense
 
     def transition(self, gap: float) -> Array:
@@ -74,8 +83,9 @@ def _balance(rates: Array, kicks: Array, to_complex: Array, lattice: bool) -> Ar
 
 def system_of(terms: Terms, real: bool, lattice: bool) -> System:
     """The matrices of a model."""
-    amplitudes = [(mode.rate, mode.loading, mode.width) for mode in terms.modes]
-    states, slopes = terms.mode_states, []
+    amplitudes = [(mode.rate, mode.loading, mode.width) for mode in terms.moving]
+    starts = [mode.start for mode in terms.moving for _ in range(mode.width)]
+    states, slopes = len(starts), []
     for trend in terms.trends:
         if trend.motion == Motion.LEVEL:
             amplitudes.append((0j, trend.loading, trend.width))
@@ -89,13 +99,18 @@ def system_of(terms: Terms, real: bool, lattice: bool) -> System:
             amplitudes.append(
                 (h * line.rate, np.full(len(terms.noise), line.wander / h), 1 + turns)
             )
+    direct = [] if terms.feedthrough is None else list(terms.feedthrough.T)
+    amplitudes += [(0j, loading, 0) for loading in direct]
+    gains = np.zeros((len(amplitudes), terms.inputs), complex)
+    for row, mode in zip(gains, terms.moving, strict=False):
+        row[:] = 0 if mode.gains is None else mode.gains
 
     packed = packing(tuple(width for *_, width in amplitudes))
     rates = np.array([rate for rate, *_ in amplitudes], complex)
     loadings = np.array([each[1] for each in amplitudes], complex).reshape(-1, len(terms.noise))
     count, size = terms.mode_states, len(packed.owner)
     stationary, walk = np.zeros((size, size)), np.ones(size)
-    walk[:count] = 0
+    walk[: len(starts)] = 0
     if terms.mixing is None:
         np.fill_diagonal(
             stationary[:count, :count], -1 / np.expm1(2 * rates.real[packed.owner[:count]])
@@ -105,6 +120,7 @@ def system_of(terms: Terms, real: bool, lattice: bool) -> System:
         to_complex = packed.to_complex[modes, :count]
         stationary[:count, :count] = _balance(rates[modes], kicks, to_complex, lattice)
     start = stationary.copy()
+    start[range(len(starts)), range(len(starts))] += np.square(starts)
     for kept, fading, trend in slopes:
         memory, walk[fading] = -1 / trend.rate.real, 0
         stationary[kept, fading] = stationary[fading, kept] = memory
@@ -119,6 +135,8 @@ def system_of(terms: Terms, real: bool, lattice: bool) -> System:
         stationary=stationary,
         walk=walk,
         start=start,
+        gains=gains,
+        direct=len(direct),
     )
 
 

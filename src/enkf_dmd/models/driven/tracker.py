@@ -9,13 +9,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from enkf_dmd.core.arrays import Array, chunks, energy, invert_gram
+from enkf_dmd.core.arrays import Array, chunks, invert_gram
 from enkf_dmd.core.belief import Belief
 from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.models.driven.design import Design
 from enkf_dmd.models.driven.filter import Filter
+from enkf_dmd.models.driven.forcing import forced_amplitudes
 from enkf_dmd.models.driven.likelihood import Trial
 from enkf_dmd.models.driven.series import as_channels, from_channels, kick_times
 from enkf_dmd.models.driven.system import System, system_of
@@ -36,7 +36,7 @@ class Tracker:
         """At the last snapshot of a trial."""
         series, design, posterior = trial.series, trial.design, trial.shrunk
         slopes = design.rate_columns(series.times, trial.coefficients(posterior.mean))
-        columns = np.concatenate([series.channels[None], trial.columns, slopes])
+        columns = np.concatenate([trial.data[None], trial.columns, slopes])
         states = np.zeros((len(columns), len(trial.system.walk)))
         whitened = trial.filter.whiten(columns, states).reshape(len(columns), -1)[1:]
         prior = np.concatenate([posterior.prior, np.ones(len(slopes))])  # a radian a step
@@ -45,7 +45,10 @@ class Tracker:
         lever = np.vstack([-states[1:].T, np.eye(len(unknowns))])
         covariance = lever @ spread @ lever.T
         covariance[: states.shape[1], : states.shape[1]] += trial.filter.covariance
-        mean = np.concatenate([states[0] - unknowns @ states[1:], unknowns])
+        forced = (
+            forced_amplitudes(trial.system, series)[-1] @ trial.system.packing.to_complex.conj()
+        )
+        mean = np.concatenate([states[0] + forced.real - unknowns @ states[1:], unknowns])
         belief = Belief(float(series.times[-1]), mean, covariance)
         return cls(trial.terms, design, series.lattice, belief)
 
@@ -75,7 +78,7 @@ class Tracker:
         """The random terms' expected amplitudes (n, h) at times from now on."""
         system = self.system
         now = system.packing.to_complex @ self.belief.mean[self.slices[0]]
-        return now * np.exp(self._leads(times)[:, None] * system.rates)
+        return now * system.turns(self._leads(times))
 
     def _regressors(self, times: Array) -> Array:
         """The (n, c, size - states) sensing of the coefficients and the corrections."""
@@ -99,12 +102,19 @@ class Tracker:
             result[part] += np.maximum(kicks, 0)
         return result
 
-    def absorb(self, values: Array, time: float) -> tuple[Self, float]:
-        """After one more snapshot (k,), and the sum of its squared innovations."""
+    def absorb(
+        self, values: Array, time: float, forced: Array, doubt: Array, growth: str
+    ) -> tuple[Self, Array]:
+        """After one more snapshot (k,), and its scaled innovations (c,).
+
+        ``forced`` (h,) is what inputs have added to the amplitudes since the last one, and
+        ``doubt`` (h,) what the error of their rates has added to their variance.
+        """
         system, design, belief = self.system, self.design, self.belief
         regressors = self._regressors(np.array([time]))[0]
         count, states = regressors.shape[1], len(system.walk)
-        packing = system.packing
+        packing, stationary = system.packing, np.zeros(belief.covariance.shape)
+        stationary[:states, :states] = system.stationary
         # What is constant is an amplitude with a rate of zero and no kicks.
         whole = system._replace(
             packing=packing._replace(
@@ -114,16 +124,17 @@ class Tracker:
             ),
             rates=np.append(system.rates, 0),
             sensing=np.ascontiguousarray(np.hstack([system.sensing, regressors])),
-            stationary=block_diag(system.stationary, np.zeros((count, count))),
-            walk=np.append(system.walk, np.zeros(count)),
+            stationary=stationary,
+            walk=np.append(system.walk + doubt[packing.owner], np.zeros(count)),
             start=belief.covariance,
         )
         seen = (values == values).repeat(1 if design.real else 2)
         step = Filter(whole, (self._leads(np.array([time])), np.zeros(1, int)), seen[None])
         mean = belief.mean[None].copy()
-        channels = np.where(seen, as_channels(values, design.real), 0)
-        squares = energy(step.whiten(channels[None, None], mean))
-        lines = design.moved(mean[0, self.slices[2]])
+        channels = np.where(seen, as_channels(values - system.loadings @ forced, design.real), 0)
+        innovations = step.whiten(channels[None, None], mean)[0, 0]
+        mean[0, :states] += (forced @ packing.to_complex.conj()).real
+        lines = design.moved(mean[0, self.slices[2]], growth)
         mean[0, self.slices[2]] = 0
         after = replace(
             self,
@@ -131,14 +142,16 @@ class Tracker:
             design=replace(design, lines=lines),
             belief=Belief(time, mean[0], (step.covariance + step.covariance.T) / 2),
         )
-        return after, squares
+        if not any(line.wander for line in lines):
+            vars(after)["system"] = system  # it is the same, and slow to build
+        return after, innovations
 
     def retuned(self, terms: Terms) -> Self:
         """With other numbers for the random terms. The offset keeps the level from jumping."""
         after, mean = replace(self, terms=terms), self.belief.mean.copy()
         after = replace(after, design=replace(self.design, lines=terms.lines))
         if terms.trends:
-            owner, first = self.system.packing.owner, len(terms.modes)
+            owner, first = self.system.packing.owner, len(terms.moving)
             trends = (owner >= first) & (owner < first + terms.trend_amplitudes)
             jump = (self.system.sensing - after.system.sensing) @ (mean[self.slices[0]] * trends)
             mean[self.slices[1]][: len(jump)] += jump

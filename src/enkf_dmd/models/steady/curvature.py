@@ -18,6 +18,17 @@ class Curvature(NamedTuple):
     gauss_newton: Array  # (p, p)
     from_noise: Array  # (p, p) what unit noise in the fitted modes adds to ``gauss_newton``
 
+    def obeying(self, spectrum: Spectrum, growth: str) -> "Curvature":
+        """With the growth rates held that are fixed, or that press against their limit."""
+        if growth == "free":
+            return self
+        count, free = len(spectrum.rates), np.ones(spectrum.size, bool)
+        inside = (spectrum.rates.real < 0) | (self.descent[:count] < 0)
+        free[:count] = inside & (growth == "stable")
+        both = np.outer(free, free)
+        gauss_newton = self.gauss_newton * (both | np.eye(len(free), dtype=bool))
+        return Curvature(self.descent * free, gauss_newton, self.from_noise * both)
+
 
 def curvature(
     spectrum: Spectrum, gram: Array, coefficients: Array, slopes: Array, sensors: float

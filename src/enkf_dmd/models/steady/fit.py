@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from enkf_dmd.core.arrays import (
+    TINY,
     Array,
     adjoint,
-    energy,
     inner_products,
     interpolate_gaps,
     masked_gram,
@@ -17,6 +18,7 @@ from enkf_dmd.core.arrays import (
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.components import principal_components
 from enkf_dmd.core.noise import differ, relative_noise
+from enkf_dmd.core.outliers import wild_limit
 from enkf_dmd.core.sensors import (
     NO_MODE,
     NOT_CONVERGED,
@@ -71,8 +73,10 @@ def _problem(
     return Problem(blocks.times, rows, None, blocks.shape[0], remainder)
 
 
-def _summarise(blocks: SensorBlocks, sensors: Sensors, spectrum: Spectrum) -> tuple[Moments, Array]:
-    """Return the moments of all the sensors, and each one's residual sum of squares."""
+def _summarise(
+    blocks: SensorBlocks, sensors: Sensors, spectrum: Spectrum
+) -> tuple[Moments, Array, Array]:
+    """Return the moments, and each sensor's sum and largest of the squared residuals."""
     count, rank = blocks.shape[0], spectrum.rank
     anchors = central_anchors(spectrum, blocks.times)
     columns = regressors(spectrum, anchors, blocks.times)
@@ -80,15 +84,29 @@ def _summarise(blocks: SensorBlocks, sensors: Sensors, spectrum: Spectrum) -> tu
         require_memory(3 * count * columns[0].nbytes * 3 * rank, f"{count} sensors with gaps")
     gram = np.repeat(masked_gram(columns, None), count if blocks.has_gaps else 1, axis=0)
     moments = Moments(spectrum, anchors, gram, np.empty((count, 3 * rank), columns.dtype))
-    squares = np.empty(count)
+    squares, peaks = np.empty((2, count))
     for rows, block in sensors.whitened(blocks):
         if blocks.has_gaps:
             gram[rows], moments.cross[rows] = inner_products(block, columns)
         else:
             moments.cross[rows] = block @ columns.conj()
         block -= moments.coefficients(rows) @ columns[:, :rank].T
-        squares[rows] = energy(np.nan_to_num(block) if blocks.has_gaps else block, axis=1)
-    return moments, squares
+        block = np.abs(np.nan_to_num(block) if blocks.has_gaps else block) ** 2
+        squares[rows], peaks[rows] = block.sum(axis=1), block.max(axis=1)
+    return moments, squares, peaks
+
+
+def _is_calm(blocks: SensorBlocks, spectrum: Spectrum, squares: Array, peaks: Array) -> bool:
+    """Whether a large record has no residual that stands out. A small one is cheap to screen."""
+    if blocks.counts.sum() < _LARGEST_MASKED or np.any(np.abs(spectrum.rates.real) > 1):
+        return False
+    ratios = np.sqrt(peaks / (squares / blocks.counts + TINY**2))
+    # Many wild values hide each other, but then every sensor's largest is too large for chance.
+    usual = -special.ndtri(0.25 / np.median(blocks.counts))
+    limit = wild_limit(blocks.counts.sum(), np.inf)
+    return bool(
+        ratios.max() < min(limit, np.sqrt(blocks.shape[1]) / 2) and np.median(ratios) < 1.15 * usual
+    )
 
 
 def _gains(moments: Moments) -> Array:
@@ -134,7 +152,7 @@ class SteadyFit(NamedTuple):
 
 
 def fit_steady(
-    blocks: SensorBlocks, rank: int | None, noise: Array | None, keep_history: bool, patient: bool
+    blocks: SensorBlocks, rank: int | None, noise: Array | None, growth: str, patient: bool
 ) -> SteadyFit:
     """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known.
 
@@ -145,14 +163,14 @@ def fit_steady(
     filled, far = _is_filled(blocks), True
     moments: Moments | None = None
     for attempt in range(_ROUNDS):
-        problem = _problem(blocks, sensors, moments, old)
+        problem = replace(_problem(blocks, sensors, moments, old), growth=growth)
         if moments is not None and not far:
             fit = polish(problem, moments.spectrum, tolerance=1e-14, rounds=60)
         else:
             hint = moments.spectrum if moments and rank else None
             fit = best_rates(problem, rank, hint, patient=patient)
         fit, moments = _tidy(fit), None  # frees the old summary before the new one is built
-        moments, squares = _summarise(blocks, sensors, fit.spectrum)
+        moments, squares, peaks = _summarise(blocks, sensors, fit.spectrum)
         freedom = np.maximum(blocks.counts - fit.spectrum.rank * (1 + 1 / len(squares)), 0)
         old, better = sensors, sensors.units
         if noise is None and squares.sum() > problem.floor:
@@ -176,7 +194,7 @@ def fit_steady(
         moments, found = _summarise(blocks, sensors, fit.spectrum)[0], found[found]
     if filled or problem.remainder:  # the search saw only an approximation of the data
         for _ in range(_REFINEMENTS):
-            moments.refine(total / count, ~found)
+            moments.refine(total / count, ~found, growth)
 
     independent = residuals.independent_sensors(fit)
     white = residuals.residual_is_white(fit, independent)
@@ -196,7 +214,9 @@ def fit_steady(
         forecast_inflation=forecast_inflation,
         doubtful=~found,
         last_time=float(blocks.times[-1]),
-        opening=_opening(fit) if keep_history else None,
+        opening=_opening(fit),
+        growth=growth,
+        is_calm=_is_calm(blocks, fit.spectrum, squares, peaks),
         waiting=Waiting.room_for(moments),
     )
     doubts = {

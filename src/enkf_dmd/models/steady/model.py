@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, bounded_exp, solve_gram
+from enkf_dmd.core.arrays import Array, bounded_exp, energy, solve_gram
 from enkf_dmd.core.blocks import spread
+from enkf_dmd.core.growth import limited
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
@@ -21,6 +22,7 @@ _YOUNG = 100  # snapshots, up to which each one moves the rates enough to get a 
 _BATCH_SHARE = 1 / 12  # of the rest: the rates then move by a third of their error at most
 _LONGEST_BATCH = 256  # snapshots; a step then costs each less than its innovation does
 _WAITING_VALUES = 2**12  # with many sensors a step costs little more than a snapshot
+_VISIBLE = 16  # noise variances
 _FULL_MISFIT_LEAD = 1 / 8  # of the record: about the mean lead of the held-out forecast
 
 
@@ -69,6 +71,7 @@ class SteadyModel(WhitenedModel):
         The error of a held-out forecast, in noise variances, if the residuals are not white.
     doubtful : (n,) bool
         Modes that noise could explain. Their rates are unknown, and updates leave them.
+    growth : {"free", "stable", "zero"}
     """
 
     name = "steady"
@@ -89,6 +92,8 @@ class SteadyModel(WhitenedModel):
     later_rates: list[Array] = field(default_factory=list)
     later_variances: list[Array] = field(default_factory=list)
     waiting: Waiting
+    growth: str
+    is_calm: bool = False
     _present: "SteadyModel | None" = field(default=None, init=False, repr=False)
 
     @property
@@ -136,7 +141,7 @@ class SteadyModel(WhitenedModel):
         self.waiting = self.waiting._replace(taken=0, squares=0.0)
         if count:
             self.moments = self.moments.adding(values, times)
-            local = self.moments.refine(self.variance, self.doubtful)
+            local = self.moments.refine(self.variance, self.doubtful, self.growth)
             if self.opening is not None:
                 self.later_times.append(self.last_time)
                 self.later_rates.append(self.moments.spectrum.rates)
@@ -149,14 +154,24 @@ class SteadyModel(WhitenedModel):
             self._present._take_batch()
         return self._present if self._present and self.waiting.taken else self
 
+    def forget_history(self) -> None:
+        """See `WhitenedModel`."""
+        self.opening = None
+
+    def _plain_covariance(self, local: Curvature) -> Array:
+        spectrum = self.moments.spectrum
+        if self.growth != "zero":
+            return rate_covariance(local, self.variance, spectrum.real)
+        free = np.arange(spectrum.size) >= len(spectrum.rates)
+        covariance = rate_covariance(local.obeying(spectrum, "zero"), self.variance, spectrum.real)
+        return covariance * np.outer(free, free)
+
     def _covariance(self, local: Curvature | None = None) -> Array:
         """Of the packed rates (p, p), as far as the cost's curvature tells."""
         spectrum = self.moments.spectrum
         if not spectrum.rank:
             return np.zeros((0, 0))
-        covariance = rate_covariance(
-            local or self.moments.curvature(), self.variance, spectrum.real
-        )
+        covariance = self._plain_covariance(local or self.moments.curvature())
         factor = np.sqrt(self.rate_inflation[spectrum.maps.packed_owner])
         factor /= np.maximum(1, factor * np.sqrt(covariance.diagonal() / UNKNOWN_RATE))
         return covariance * np.outer(factor, factor)
@@ -213,6 +228,15 @@ class SteadyModel(WhitenedModel):
             values[part] = moments.coefficients(part) @ basis.T
         return values
 
+    def trusted_signal(self, times: Array, rows: slice) -> Array:
+        """See `WhitenedModel`. A mode that is below the noise after one step is left out."""
+        moments, spectrum = self.moments.of_sensors(rows), self.moments.spectrum
+        coefficients, decay = moments.coefficients(), np.abs(spectrum.rates.real)
+        owner = spectrum.maps.column_owner
+        later = np.bincount(owner, energy(coefficients, axis=0)) * np.exp(-2 * decay)
+        brief = (decay > 1) & (later < _VISIBLE * self.variance * np.sqrt(len(coefficients)))
+        return (coefficients * ~brief[owner]) @ spectrum.basis(times, moments.anchors).T
+
     def signal_variance(self, times: Array, rows: slice) -> Array:
         """The variance (active, n) of `signal`."""
         if self.waiting.taken:
@@ -222,7 +246,7 @@ class SteadyModel(WhitenedModel):
         if not rank:
             return np.zeros((len(moments.cross), len(times)))
         # One factor for all modes: the errors of close modes cancel, and must go on doing so.
-        covariance = rate_covariance(self.moments.curvature(), self.variance, moments.spectrum.real)
+        covariance = self._plain_covariance(self.moments.curvature())
         basis, timed = columns[:, :rank], columns[:, rank : 2 * rank]
         variance = self.variance * self.mode_inflation.mean()
         result = moments.variance_of(
@@ -256,7 +280,8 @@ class SteadyModel(WhitenedModel):
                     local.gauss_newton + identity * variance / _FILTER_PRIOR, identity
                 )
                 step = inverse @ local.descent
-            rates.append(spectrum.rates + spectrum.unpack(step) * ~self.doubtful)
+            moved = spectrum.rates + spectrum.unpack(step) * ~self.doubtful
+            rates.append(limited(moved, self.growth))
             variances.append(
                 variance
                 * np.abs(inverse.diagonal())
@@ -334,6 +359,7 @@ class SteadyModel(WhitenedModel):
             doubtful=stored["doubtful"],
             last_time=float(stored["last_time"]),
             opening=opening,
+            growth=settings.growth,
             surprise=Surprise(float(stored["surprise_level"])),
             later_times=as_list(stored["later_times"]),
             later_rates=as_list(stored["later_rates"]),

@@ -20,6 +20,7 @@ from enkf_dmd.core.arrays import (
     solve_gram,
     solve_rows,
 )
+from enkf_dmd.core.growth import limited
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady.curvature import Curvature, curvature, newton_step
 from enkf_dmd.models.steady.varpro import FASTEST_GROWTH
@@ -115,13 +116,13 @@ class Moments:
         gram[known], cross[known] = self.gram, self.cross
         self.gram, self.cross = gram, cross
 
-    def refine(self, variance: float, frozen: Array) -> Curvature | None:
+    def refine(self, variance: float, frozen: Array, growth: str) -> Curvature | None:
         """Take one Gauss-Newton step in all modes but the ``frozen``; return what it went by."""
         spectrum, rank = self.spectrum, self.spectrum.rank
         if not rank:
             return None
         local = self.curvature()
-        step = spectrum.unpack(newton_step(local, variance)) * ~frozen
+        step = spectrum.unpack(newton_step(local.obeying(spectrum, growth), variance)) * ~frozen
 
         total, owner = self.gram.sum(axis=0).real, spectrum.maps.column_owner
         mass = np.bincount(owner, total.diagonal()[:rank]) + TINY
@@ -129,7 +130,9 @@ class Moments:
         width = np.sqrt(np.abs(np.bincount(owner, total.diagonal()[rank : 2 * rank])) / mass)
         step /= max(1.0, np.max(np.abs(step) * (width + 1)) / _TRUSTED_TURN)
         step[np.abs((spectrum.rates + step).real) > FASTEST_GROWTH] = 0
+        step.real += (limited(spectrum.rates + step, growth) - (spectrum.rates + step)).real
         self._move(step, np.round(centre))
+        self.spectrum = spectrum.with_rates(limited(self.spectrum.rates, growth))  # to the last bit
         return local
 
     def _move(self, step: Array, shift: Array) -> None:

@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from enkf_dmd.core.arrays import Array, adjoint, densest, energy, interpolate_gaps
+from enkf_dmd.core.growth import limited
 from enkf_dmd.core.spectrum import Spectrum, from_eigenvalues
 from enkf_dmd.models.steady.varpro import Fit, Problem, prior_cost, project
 
@@ -83,7 +84,7 @@ def oscillation_peaks(fit: Fit, count: int) -> list[complex]:
     gridded[:, occupied] = np.add.reduceat(residual / size, first, axis=1)
 
     peaks: list[tuple[float, complex]] = []
-    for growth in _growth_ladder(span, 4.0):
+    for growth in np.unique(limited(_growth_ladder(span, 4.0), problem.growth).real):
         reach = gridded.shape[1] if growth >= 0 else int(cells_per_step * _LIFETIME / -growth) + 1
         window = gridded[:, :reach]
         envelope = np.exp(growth * np.arange(window.shape[1]) / cells_per_step)
@@ -117,6 +118,7 @@ def best_real_rate(fit: Fit) -> complex:
     rates = np.concatenate([growth, growth[1:2] / 4, -growth[1:2] / 4]).astype(complex)
     if fit.problem.lattice:
         rates = np.concatenate([rates, growth[::2] + 1j * np.pi])
+    rates = limited(rates, fit.problem.growth)
     trials = Spectrum(rates, np.zeros(len(rates), bool), real=True)
     columns = trials.basis(times, trials.safe_anchors(times))
     known = np.linalg.qr(fit.basis)[0]

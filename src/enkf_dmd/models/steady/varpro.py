@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy, masked_gram, solve_gram, solve_rows
+from enkf_dmd.core.growth import limited
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady.curvature import (
     LEAST_STEP_SHARE,
@@ -43,6 +44,7 @@ class Problem:
         Number of sensors that the rows stand for.
     remainder : float
         Energy of the data that the rows leave out.
+    growth : {"free", "stable", "zero"}
     """
 
     times: Array
@@ -50,6 +52,7 @@ class Problem:
     observed: Array | None
     sensors: int
     remainder: float = 0.0
+    growth: str = "free"
 
     @property
     def real(self) -> bool:
@@ -75,7 +78,8 @@ class Problem:
         """The first snapshots alone."""
         observed = None if self.observed is None else self.observed[:, :count]
         remainder = self.remainder * count / len(self.times)
-        return Problem(self.times[:count], self.rows[:, :count], observed, self.sensors, remainder)
+        times, rows = self.times[:count], self.rows[:, :count]
+        return replace(self, times=times, rows=rows, observed=observed, remainder=remainder)
 
     def backwards(self) -> "Problem":
         """With time running the other way, from the last snapshot."""
@@ -87,7 +91,7 @@ class Problem:
         """The strongest components alone, on which a search is cheap."""
         if self.observed is not None or len(self.rows) <= count:
             return self
-        return Problem(self.times, self.rows[:count], None, count)
+        return Problem(self.times, self.rows[:count], None, count, growth=self.growth)
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,8 @@ class Fit:
         timed = self.basis * (problem.times[:, None] - anchors)
         gram = masked_gram(np.hstack([self.basis, timed]), problem.observed)
         slopes = self.residual @ timed.conj()
-        return curvature(spectrum, gram, self.coefficients, slopes, problem.sensors)
+        local = curvature(spectrum, gram, self.coefficients, slopes, problem.sensors)
+        return local.obeying(spectrum, problem.growth)
 
 
 def prior_cost(fit: Fit, rates: Array) -> Array:
@@ -162,16 +167,16 @@ def project(problem: Problem, spectrum: Spectrum) -> Fit:
     return Fit(problem, spectrum, basis, coefficients, residual, cost)
 
 
-def canonical(spectrum: Spectrum, lattice: bool) -> Spectrum:
+def canonical(spectrum: Spectrum, problem: Problem) -> Spectrum:
     """Bound the growth rates, and choose the lowest of the frequencies that look alike."""
     frequency = spectrum.rates.imag
-    if lattice:
+    if problem.lattice:
         wrapped = frequency - 2 * np.pi * np.round(frequency / (2 * np.pi))
         frequency = np.where(spectrum.oscillates, wrapped, frequency)
     if spectrum.real:
         frequency = np.abs(frequency)
     growth = np.clip(spectrum.rates.real, -FASTEST_GROWTH, FASTEST_GROWTH)
-    return spectrum.with_rates(growth + 1j * frequency)
+    return spectrum.with_rates(limited(growth + 1j * frequency, problem.growth))
 
 
 def polish(problem: Problem, start: Spectrum, tolerance: float = 1e-2, rounds: int = 25) -> Fit:
@@ -179,7 +184,7 @@ def polish(problem: Problem, start: Spectrum, tolerance: float = 1e-2, rounds: i
 
     It stops when a full step would gain less than ``tolerance`` noise variances.
     """
-    fit = project(problem, canonical(start, problem.lattice))
+    fit = project(problem, canonical(start, problem))
     if not start.rank:
         return fit
     damping = 1e-4
@@ -198,7 +203,7 @@ def polish(problem: Problem, start: Spectrum, tolerance: float = 1e-2, rounds: i
                 1.0, np.abs(step) / (_LONGEST_LEAP + np.abs(fit.spectrum.rates.real))
             )
             moved = fit.spectrum.with_rates(fit.spectrum.rates + step)
-            trial = project(problem, canonical(moved, problem.lattice))
+            trial = project(problem, canonical(moved, problem))
             if trial.cost < fit.cost * (1 + 1e-14):
                 break
             damping = max(damping * 10, 1e-6)

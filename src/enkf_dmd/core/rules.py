@@ -1,0 +1,63 @@
+"""What the user knows of a system, with time in steps."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+
+SAME_TIME = 1e-9  # steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """What a model may hold. Frequencies are angular.
+
+    Attributes
+    ----------
+    driven : bool or None
+        Whether noise keeps the modes going; None leaves that open.
+    growth : {"free", "stable", "zero"}
+    frequencies : tuple of float
+        Those that are known.
+    band : (lowest, highest) or None
+        Where other frequencies are sought.
+    overtones : int or None
+        Exactly that many for a known frequency, and at most that many for another.
+    step : float
+        In the user's unit, for messages.
+    """
+
+    driven: bool | None = None
+    growth: str = "free"
+    frequencies: tuple[float, ...] = ()
+    band: tuple[float, float] | None = None
+    overtones: int | None = None
+    step: float = 1.0
+
+    @property
+    def names_lines(self) -> bool:
+        """Whether they say anything about frequencies."""
+        return bool(self.frequencies or self.band or self.overtones)
+
+
+class Drive(NamedTuple):
+    """Inputs (m, u), each held from its time until the next."""
+
+    times: Array
+    values: Array
+
+    def places(self, times: Array) -> Array:
+        """Which row holds at each of (n,) times."""
+        return np.maximum(np.searchsorted(self.times, times + SAME_TIME) - 1, 0)
+
+    def between(self, start: float, end: float) -> "Drive":
+        """The part that acts from ``start`` to ``end``."""
+        first, last = self.places(np.array([start, end]))
+        times = np.append(start, self.times[first + 1 : last + 1])
+        return Drive(times, self.values[first : last + 1])
+
+    def followed_by(self, later: "Drive") -> "Drive":
+        """With more inputs."""
+        return Drive(*(np.concatenate(pair) for pair in zip(self, later, strict=True)))

@@ -1,0 +1,117 @@
+"""The inputs that drive a system: checked, labelled, and scaled for the model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.data.snapshots import numeric
+from enkf_dmd.data.time_axis import TimeAxis
+from enkf_dmd.errors import DataError
+
+_FAR_FROM_ZERO = 2  # standard deviations: such an input is taken about its mean
+_REPEATS = 1e-7  # of an input: what is left once the others are taken out
+
+Table = tuple[Array, list[str] | None]  # values (u, m), and the names that the user gave
+
+
+def split_columns(data: Any, inputs: Any) -> tuple[Any, Any]:
+    """The data and the inputs, if those are given as names of a frame's columns."""
+    names = [inputs] if isinstance(inputs, str) else inputs
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        return data, inputs
+    columns = list(data.columns) if isinstance(data, pd.DataFrame) else []
+    for name in (name for name in names if name not in columns):
+        raise DataError(f"the data have no column {name!r} to take as an input")
+    return data.drop(columns=list(names)), data[list(names)]
+
+
+def input_table(inputs: Any, times: Array, axis: TimeAxis, order: Array | None = None) -> Table:
+    """The inputs at (m,) times. Those that have no times are put in the data's ``order``."""
+    names, timed = None, False
+    if isinstance(inputs, xr.Dataset):
+        inputs = inputs.to_dataarray("input")
+    if isinstance(inputs, pd.Series) and len(times) == 1 < len(inputs):  # one row of a frame
+        inputs = inputs.to_frame().T.reset_index(drop=True)
+    if isinstance(inputs, pd.DataFrame | pd.Series | xr.DataArray):
+        if isinstance(inputs, xr.DataArray):
+            timed = axis.name in inputs.coords and axis.name in inputs.dims
+            inputs = inputs.transpose(..., axis.name) if axis.name in inputs.dims else inputs
+            labelled = inputs.ndim == 2 and inputs.dims[0] in inputs.coords
+            names = list(map(str, inputs[inputs.dims[0]].values)) if labelled else None
+            own, values = inputs[axis.name].values if timed else None, inputs.values
+        else:
+            timed = not isinstance(inputs.index, pd.RangeIndex)
+            names = list(map(str, inputs.columns)) if isinstance(inputs, pd.DataFrame) else None
+            own, values = inputs.index, inputs.to_numpy(na_value=np.nan).T
+        inputs = values
+    values = numeric(inputs)
+    values = values.reshape(-1, 1) if values.ndim < 2 and len(times) == 1 else np.atleast_2d(values)
+    if values.ndim != 2 or values.shape[1] != len(times) or not len(values):
+        raise DataError(f"the inputs have shape {values.shape}, not (inputs, {len(times)} times)")
+    if timed:
+        order = np.argsort(own := axis.encode(own), kind="stable")
+        if not np.allclose(own[order], times, rtol=1e-12, atol=1e-9):
+            raise DataError("the inputs' times are not those of the data")
+    values = values if order is None else values[:, order]
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise DataError(
+            f"input {_shown(names, row)} is missing or infinite at {axis.show(times[column])}; "
+            "inputs may have no gaps, so fill them in"
+        )
+    return values.astype(np.result_type(values, float)), names
+
+
+def _shown(names: list[str] | None, index: int) -> str:
+    return repr(names[index]) if names else str(index + 1)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The model sees ``(input - centres) / scales``."""
+
+    names: list[str] | None
+    centres: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, tables: list[Table], real: bool) -> "Inputs":
+        """Raise unless a fit could tell the effect of each from the others', and from an offset."""
+        names, ones = tables[0][1], np.ones(len(tables[0][0]))
+        values = np.concatenate(
+            [cls(names, 0 * ones, ones).scaled(each, real) for each in tables]
+        ).T
+        means, scales = values.mean(axis=1), values.std(axis=1)
+        for row in np.flatnonzero(np.all(values == values[:, :1], axis=1))[:1]:
+            raise DataError(
+                f"input {_shown(names, row)} never changes, so its effect cannot be told from an "
+                "offset; leave it out"
+            )
+        novel = np.abs(np.diagonal(np.linalg.qr((values.T - means) / scales, mode="r")))
+        for row in np.flatnonzero(novel < _REPEATS * np.sqrt(values.shape[1]))[:1]:
+            raise DataError(
+                f"input {_shown(names, row)} repeats the inputs before it, so their effects cannot "
+                "be told apart; leave it out"
+            )
+        return cls(names, means * (np.abs(means) > _FAR_FROM_ZERO * scales), scales)
+
+    @property
+    def labels(self) -> list[str]:
+        """A name for each."""
+        return self.names or [f"input {number + 1}" for number in range(len(self.scales))]
+
+    def scaled(self, table: Table, real: bool) -> Array:
+        """Values (m, u) for the model, in the fit's order."""
+        values, names = table
+        if names and self.names:
+            for name in (name for name in self.names if name not in names):
+                raise DataError(f"the inputs lack {name!r}; the fit has {', '.join(self.names)}")
+            values = values[[names.index(name) for name in self.names]]
+        if len(values) != len(self.scales):
+            raise DataError(f"there are {len(values)} inputs, but the fit has {len(self.scales)}")
+        if real and np.iscomplexobj(values):
+            raise DataError("complex inputs do not go with real data")
+        return ((values.T - self.centres) / self.scales).astype(float if real else complex)

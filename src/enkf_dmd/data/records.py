@@ -1,0 +1,80 @@
+"""Several records of one system, laid end to end on one clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.data.inputs import Table, input_table, split_columns
+from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.new_snapshots import arranged
+from enkf_dmd.data.snapshots import Snapshots, as_snapshots
+from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.errors import DataError
+
+
+@dataclass(frozen=True)
+class Record:
+    """Snapshots, with their inputs if there are any."""
+
+    snapshots: Snapshots
+    inputs: Table | None
+
+    @classmethod
+    def of(cls, data: Any, t: Any, inputs: Any) -> "Record":
+        """From the arguments of a fit."""
+        if inputs is None:
+            return cls(as_snapshots(data, t), None)
+        data, inputs = split_columns(data, inputs)
+        found = as_snapshots(data, t)
+        return cls(found, input_table(inputs, found.times, found.layout.axis, found.order))
+
+    def values_like(self, layout: Layout) -> Array:
+        """The (d, m) values, with the sensors and the kind of times of another record."""
+        axis = self.snapshots.layout.axis
+        if (axis.kind == "number") != (layout.axis.kind == "number"):
+            raise DataError(
+                f"the times are {axis.kind}s, but the fit's times are {layout.axis.kind}s"
+            )
+        return arranged(self.snapshots, layout)
+
+
+def as_records(records: Sequence[Any], times: Any, inputs: Any) -> tuple[list[Record], list[Array]]:
+    """Each record, and its (d, m) values with the sensors in the order of the last."""
+    if not isinstance(records, list | tuple | np.ndarray) or not len(records):
+        raise DataError("fit_many takes a list with at least one record")
+    lists = []
+    for name, given in (("times", times), ("inputs", inputs)):
+        shared = given is None or isinstance(given, str) or all(isinstance(x, str) for x in given)
+        if not shared and len(given) != len(records):
+            raise DataError(
+                f"there are {len(records)} records, but {name} has {len(given)} entries"
+            )
+        lists.append([given] * len(records) if shared else given)
+    found, values = [], []
+    try:
+        for arguments in zip(records, *lists, strict=True):
+            found.append(Record.of(*arguments))
+        for record in found:
+            values.append(record.values_like(found[-1].snapshots.layout))
+    except DataError as error:
+        number = len(found) if len(found) < len(records) else len(values)
+        raise DataError(f"record {number + 1}: {error}") from error
+    if len({record.inputs is None for record in found}) > 1:
+        raise DataError("some records have inputs and others have none")
+    return found, values
+
+
+def end_to_end(records: list[Record]) -> tuple[Clock, list[Array]]:
+    """The clock of the last record with the step of all, and the steps of each, in a row."""
+    times = [record.snapshots.times for record in records]
+    gaps = np.concatenate([np.diff(each) for each in times])
+    if len(gaps) < 2:
+        raise DataError("too few snapshots: the records hold fewer than two steps in all")
+    shared, steps, start = Clock.of(np.append(0, np.cumsum(gaps))), [], 0.0
+    for each in times:
+        steps.append(start + (each - each[0]) / shared.step)
+        start = np.round(steps[-1][-1]) + 1
+    return Clock(float(times[-1][0]), shared.step, shared.median_step), steps

@@ -1,0 +1,74 @@
+"""Check what the user says of a system, and put it in the models' terms."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.rules import Rules
+from enkf_dmd.data.time_axis import Clock, TimeAxis
+from enkf_dmd.data.units import Length, as_length, in_unit_of
+from enkf_dmd.errors import DataError
+
+_EVEN = 0.12  # steps: times this close to whole ones cannot tell an alias from its twin
+_CLUMPED = 0.3  # steps: where a tenth of the gaps are shorter, the times suit far shorter periods
+_UNSEEN = 1e-6  # what is left of a wave at the times, once its mean is taken out
+
+
+def lengths(values: Any, name: str) -> tuple[Length, ...] | None:
+    """One length of time or several, as a setting."""
+    if values is None:
+        return None
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return tuple(as_length(value, name) for value in (values if several else [values])) or None
+
+
+def as_rules(
+    settings: dict[str, Any], axis: TimeAxis, clock: Clock, steps: Array, real: bool
+) -> Rules:
+    """The rules of a `KalmanDMD` with these settings, for snapshots at (m,) steps."""
+
+    def frequencies(name: str) -> list[float]:
+        periods = [in_unit_of(axis, each) for each in settings[name] or ()]
+        if min(periods, default=1) < 0 and (real or name != "periods"):
+            raise DataError(f"{name} must be positive")
+        return [2 * np.pi * clock.step / period for period in periods]
+
+    known, band = frequencies("periods"), frequencies("period_range")
+    if band and band[0] <= band[1]:
+        raise DataError("period_range must be (shortest, longest)")
+    if len(set(known)) < len(known):
+        raise DataError("periods holds the same period twice")
+    for frequency, period in zip(known, settings["periods"] or (), strict=True):
+        if np.std(np.exp(1j * frequency * steps)) < _UNSEEN:
+            raise DataError(
+                f"a period of {period} looks constant at these times, so it cannot be fitted"
+            )
+    if (1 + real) * len(known) + 1 >= len(steps):
+        raise DataError(f"{len(steps)} snapshots are too few for {len(known)} known periods")
+    return Rules(
+        driven=settings["driven"],
+        growth=settings["growth"],
+        frequencies=tuple(known),
+        band=(band[1], band[0]) if band else None,
+        overtones=settings["harmonics"],
+        step=clock.step,
+    )
+
+
+def unsought_periods(steps: Array, clock: Clock, axis: TimeAxis) -> str:
+    """A note if the times are uneven enough to show periods below two steps; else empty."""
+    if np.abs(steps - np.round(steps)).max() < _EVEN:
+        return ""
+    shortest = f"{2 * clock.step:.4g} {axis.short_unit}".strip()
+    return (
+        f"the times are uneven, and periods shorter than {shortest} (twice the median step) were "
+        "not sought; give period_range (--period-range) to look for them"
+    )
+
+
+def may_hide_a_period(steps: Array, result: Decomposition) -> bool:
+    """Whether that note is a reason to doubt the fit."""
+    return bool(not result.rates.imag.any() or np.quantile(np.diff(steps), 0.1) < _CLUMPED)

@@ -1,0 +1,114 @@
+"""Set wild values aside: fit, look at the misfits, and fit again with those values as gaps."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, chunks
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.outliers import find_spikes, find_wild
+from enkf_dmd.core.whitened import Screen, WhitenedModel
+from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
+
+# From the data, and perhaps a model of almost the same, to a model and the doubts about it.
+Fit = Callable[[SensorBlocks, WhitenedModel | None], tuple[WhitenedModel, list[str]]]
+
+_ROUNDS = 5  # each fit shows the wild values that the last one's noise hid; two or three are usual
+_LEAST_OWN_SHARE = 0.01  # of the noise's variance, that is left to a value which the fit follows
+_GLANCE = 2**16  # values
+_SLIGHT = 0.3  # of the noise's energy: wild values with less have not changed the kind of model
+_TYPICAL = 25  # noise variances, that a value which is let back in counts for
+_SETTLED = 0.03  # of the wild values: once fewer change sides, they are all near the limit
+_BEYOND_THE_FIT = 1.5  # times the largest misfit that was kept: tails go on in a stream
+
+
+class _Verdict(NamedTuple):
+    places: Array  # of the wild values, in the flattened (all sensors, all snapshots) matrix
+    largest_kept: float  # misfit
+    largest_new: float
+    new_squares: float
+
+
+def _places(blocks: SensorBlocks, rows: slice) -> Array:
+    columns = np.searchsorted(blocks.all_times, blocks.times)
+    return np.flatnonzero(blocks.active)[rows, None] * len(blocks.all_times) + columns
+
+
+def _spikes(blocks: SensorBlocks, eager: bool) -> Array:
+    """A start that wild values cannot spoil. If the first sensors have none, they are rare."""
+    found = []
+    for rows, values in blocks:
+        total, first = blocks.counts.sum(), chunks(*values.shape, _GLANCE)[0]
+        if not found and len(values) > first.stop:
+            if not find_spikes(values[first], blocks.times, total, eager).any():
+                return np.zeros(0, int)
+        found.append(_places(blocks, rows)[find_spikes(values, blocks.times, total, eager)])
+    return np.concatenate(found)
+
+
+def _judge(model: WhitenedModel, blocks: SensorBlocks, aside: Array, eager: bool) -> _Verdict:
+    """Judge all values, by a model that has not seen those at the places ``aside``."""
+    sensors, noise = np.flatnonzero(blocks.active), model.noise_variances()
+    among, found, largest, new = np.cumsum(model.sensors.active) - 1, [], 0.0, [np.zeros(1)]
+    for rows, values in blocks:
+        own = among[sensors[rows]]
+        span, own = slice(own[0], own[-1] + 1), own - own[0]
+        values = values * (blocks.scale / model.sensors.units[span][own, None])
+        signal = model.trusted_signal(blocks.times, span)[own]
+        variance, level = model.signal_variance(blocks.times, span)[own], noise[span][own, None]
+        places = _places(blocks, rows)
+        unseen = np.isin(places, aside)
+        # The fit leans towards a value that it has seen, and may miss one that it has not.
+        seen = np.maximum(level - variance, _LEAST_OWN_SHARE * level)
+        spread = np.sqrt(np.where(unseen, level + variance, seen))
+        misfits = (values - signal) / np.where(spread > 0, spread, np.inf)
+        wild = find_wild(values, signal, misfits, blocks.times, blocks.counts.sum(), eager)
+        found.append(places[wild])
+        largest = np.fmax.reduce(np.abs(misfits[~wild]), initial=largest)
+        new.append(np.abs(misfits[wild & ~unseen]))
+    sizes = np.concatenate(new)
+    return _Verdict(np.concatenate(found), float(largest), sizes.max(), sizes @ sizes)
+
+
+def fit_robustly(
+    fit: Fit, blocks: SensorBlocks, eager: bool
+) -> tuple[WhitenedModel, list[str], Outliers]:
+    """The fit without the wild values, its doubts, and those values. See `find_wild`."""
+
+    def without(places: Array) -> SensorBlocks:
+        return blocks.without(*np.divmod(places, len(blocks.all_times))) if len(places) else blocks
+
+    aside, largest, forgiven = _spikes(blocks, eager), 0.0, np.zeros(0, int)
+    model, notes = fit(without(aside), None)
+    for _ in range(0 if model.is_calm and not len(aside) else _ROUNDS):
+        wild, largest, new, squares = _judge(model, blocks, aside, eager)
+        wild = np.union1d(wild, np.intersect1d(aside, forgiven))  # no value is let back in twice
+        if len(np.setxor1d(wild, aside)) <= _SETTLED * len(aside) and new < LEAST_LIMIT + 1:
+            break
+        back = np.setdiff1d(aside, wild)
+        slight = squares + _TYPICAL * len(back) < _SLIGHT * blocks.counts.sum()
+        aside, forgiven = wild, np.union1d(forgiven, back)
+        model, notes = fit(without(aside), model if slight else None)
+    sensors, snapshots = np.divmod(aside, len(blocks.all_times))
+    outliers = Outliers(
+        count=len(aside),
+        sensors=sensors.tolist(),
+        steps=blocks.all_times[snapshots].tolist(),
+        limit=max(LEAST_LIMIT, _BEYOND_THE_FIT * largest),
+    )
+    return model, notes, outliers
+
+
+def screen(model: WhitenedModel, outliers: Outliers, values: Array, steps: Array) -> Screen:
+    """What `WhitenedModel.update` asks about (d, n) values."""
+
+    def tamed(index: int) -> Array:
+        step, snapshot = steps[index : index + 1], values[:, index]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            misfits = (
+                np.abs(snapshot - model.predict(step)[:, 0]) / model.predict_std(step, True)[:, 0]
+            )
+        return np.where(outliers.judge(misfits, float(step[0])), np.nan, snapshot)
+
+    return tamed

@@ -1,0 +1,97 @@
+"""Random systems that noise or inputs keep going, or that are started again and again.
+
+Each has pairs of modes with Gaussian shapes. Its noise level is relative to the signal's RMS.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.experiments.systems.modal import spaced_frequencies, with_conjugates
+from enkf_dmd.experiments.systems.truth import Truth
+
+_SIZES = (0.5, 1.5)  # of the modes, as in `random_oscillations`
+
+
+def _gaussian(rng: np.random.Generator, *shape: int) -> Array:
+    return rng.standard_normal((*shape, 2)) @ np.array([1, 1j])
+
+
+def _pairs(
+    rng: np.random.Generator, count: int, sensors: Sequence[int], frequencies: Any, ratios: Any
+) -> tuple[Array, Array]:
+    """Rates (n,), and shapes (d, n) that give each a stationary size near one under unit kicks."""
+    turning = spaced_frequencies(rng, count, frequencies, least_separation=0.15)
+    rates = (1j - rng.uniform(ratios[0], ratios[1], count)) * turning
+    shapes = _gaussian(rng, rng.choice(sensors), count)
+    sizes = rng.uniform(*_SIZES, count) * np.sqrt(-np.expm1(2 * rates.real))
+    return rates, shapes * sizes / np.linalg.norm(shapes, axis=0)
+
+
+def _truth(state: Array, rates: Array, shapes: Array, **more: Any) -> Truth:
+    times, scale = np.arange(float(state.shape[1])), float(np.sqrt(np.mean(state**2)))
+    return Truth(
+        times, state, scale, with_conjugates(rates), shapes=with_conjugates(shapes / 2), **more
+    )
+
+
+def pushed(rates: Array, pushes: Array) -> Array:
+    """Amplitudes (n, m) that start at zero, and get (n, m) pushes after each snapshot."""
+    return np.array(
+        [lfilter([0, 1], [1, -np.exp(r)], p) for r, p in zip(rates, pushes, strict=True)]
+    )
+
+
+def random_driven(
+    oscillations: int,
+    sensors: Sequence[int],
+    snapshots: int,
+    frequency_range: Sequence[float],
+    damping_ratio_range: Sequence[float],
+    rng: np.random.Generator,
+) -> Truth:
+    """Independent white kicks keep each oscillation going."""
+    rates, shapes = _pairs(rng, oscillations, sensors, frequency_range, damping_ratio_range)
+    warm_up = int(8 / -rates.real.max())
+    amplitudes = pushed(rates, _gaussian(rng, oscillations, warm_up + snapshots))[:, warm_up:]
+    return _truth((shapes @ amplitudes).real, rates, shapes)
+
+
+def random_forced(
+    oscillations: int,
+    inputs: int,
+    sensors: Sequence[int],
+    snapshots: int,
+    frequency_range: Sequence[float],
+    damping_ratio_range: Sequence[float],
+    rng: np.random.Generator,
+    feedthrough: float = 0.0,
+) -> Truth:
+    """White inputs, which are known, drive the oscillations from rest."""
+    rates, shapes = _pairs(rng, oscillations, sensors, frequency_range, damping_ratio_range)
+    values, gains = rng.standard_normal((inputs, snapshots)), _gaussian(rng, oscillations, inputs)
+    gains /= np.linalg.norm(gains, axis=1, keepdims=True)
+    direct = feedthrough * rng.standard_normal((len(shapes), inputs)) / np.sqrt(len(shapes))
+    state = (shapes @ pushed(rates, gains @ values)).real + direct @ values
+    return _truth(state, rates, shapes, inputs=values, gains=with_conjugates(gains.T).T)
+
+
+def random_records(
+    oscillations: int,
+    records: int,
+    sensors: Sequence[int],
+    snapshots: int,
+    frequency_range: Sequence[float],
+    damping_ratio_range: Sequence[float],
+    rng: np.random.Generator,
+) -> Truth:
+    """Ring-downs of that many ``snapshots`` each, from random starts, one after the other."""
+    rates, shapes = _pairs(rng, oscillations, sensors, frequency_range, damping_ratio_range)
+    starts = _gaussian(rng, records, oscillations) / np.sqrt(-np.expm1(2 * rates.real))
+    curves = np.exp(np.outer(rates, np.arange(snapshots)))
+    state = np.hstack([(shapes * start @ curves).real for start in starts])
+    record = np.repeat(np.arange(records), snapshots)
+    return _truth(state, rates, shapes, record=record, starts=with_conjugates(starts))

@@ -1,0 +1,86 @@
+"""The compiled filter and smoother against statsmodels', and the gradient against differences."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from signals import forced, kicked, noisy, uneven_times, with_gaps
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+from enkf_dmd.core.rules import Drive
+from enkf_dmd.models.driven.filter import Filter
+from enkf_dmd.models.driven.likelihood import Trial
+from enkf_dmd.models.driven.parameters import Parameters
+from enkf_dmd.models.driven.series import Series
+from enkf_dmd.models.driven.terms import Driven, Line, Motion, Terms
+
+
+def some_terms(seed):
+    rng = np.random.default_rng(seed)
+    modes = (
+        Driven(Motion.MODE, complex(-0.05, rng.uniform(0.3, 2)), rng.normal(size=(2, 2)) @ [1, 1j]),
+        Driven(Motion.MODE, complex(-rng.uniform(0.1, 1)), rng.normal(size=2)),
+    )
+    trends = (Driven(Motion.LEVEL, 0j, rng.normal(size=2) / 10),)
+    return Terms(noise=rng.uniform(0.1, 1, 2), offset=False, modes=modes, trends=trends)
+
+
+def textbook(terms, times, values):
+    """The same model, built from the differential equation and not from the package's matrices."""
+    (wave, red), (level,), gaps = terms.modes, terms.trends, np.append(np.diff(times), 1)
+    turned, kept = np.exp(wave.rate * gaps), np.exp(red.rate.real * gaps)
+    steps, spread = np.zeros((2, 4, 4, len(times)))
+    steps[:2, :2] = [[turned.real, -turned.imag], [turned.imag, turned.real]]
+    steps[2, 2], steps[3, 3] = kept, 1
+    stationary = 1 / -np.expm1(2 * np.array([wave.rate, wave.rate, red.rate]).real)
+    spread[range(3), range(3)] = stationary[:, None] * (1 - np.abs([turned, turned, kept]) ** 2)
+    spread[3, 3] = gaps
+    model = KalmanSmoother(2, 4, nobs=len(times))
+    model.bind(np.ascontiguousarray(values))
+    model["design"] = np.column_stack(
+        [wave.loading.real, -wave.loading.imag, red.loading, level.loading]
+    )
+    model["obs_cov"], model["selection"] = np.diag(terms.noise), np.eye(4)
+    model["transition"], model["state_cov"] = steps, spread
+    model.initialize_known(np.zeros(4), np.diag([*stationary, 0]))
+    return model
+
+
+@given(seed=st.integers(0, 1000), even=st.booleans(), gaps=st.sampled_from([0, 0.3]))
+def test_the_likelihood_and_the_smoother_are_those_of_statsmodels(seed, even, gaps):
+    times = np.arange(300.0) if even else uneven_times(300, seed)
+    values, terms = with_gaps(noisy(kicked(300, 2, seed=seed), 0.5), gaps, seed).T, some_terms(seed)
+    series = Series(times, values, even)
+    trial, expected = Trial(series, terms), textbook(terms, times, values).smooth()
+    assert -trial.cost - series.count * np.log(2 * np.pi) / 2 == pytest.approx(expected.llf, 1e-6)
+    variances = np.empty((300, 4))
+    states = Filter(trial.system, series.steps, series.seen, readout=np.eye(4)).smooth(
+        series.channels, variances
+    )
+    np.testing.assert_allclose(states, expected.smoothed_state.T, atol=1e-5)
+    np.testing.assert_allclose(variances, expected.smoothed_state_cov.diagonal(), atol=1e-4)
+
+
+def test_separate_records_have_the_sum_of_their_likelihoods():
+    times, values, terms = np.arange(90.0), kicked(90, 2).T, some_terms(1)
+    joined = Trial(Series(times, values, True, restarts=np.array([30.0])), terms)
+    apart = [Trial(Series(times[p], values[p], True), terms) for p in (slice(30), slice(30, None))]
+    assert joined.cost == pytest.approx(sum(trial.cost for trial in apart))
+
+
+def test_the_gradient_is_that_of_the_cost():
+    times, (inputs, values) = uneven_times(150), forced(150)
+    free = Driven(Motion.FREE, -0.1 + 1j, np.array([1, 0.5j]), np.array([0.2, 0.1j]), start=0.7)
+    terms = some_terms(2).adding(free).adding(Line(0.4j, 2))
+    terms = terms.but(offset=True, feedthrough=np.eye(2) / 10, mixing=np.tri(3))
+    series = Series(times, with_gaps(values, 0.1).T, False, drive=Drive(times, inputs.T))
+    parameters = Parameters(Trial(series, terms))
+    nudges = 1e-5 * np.diag(parameters.scale)
+    costs = [
+        [Trial(series, parameters.terms(parameters.vector + s * n)).cost for s in (1, -1)]
+        for n in nudges
+    ]
+    expected = -np.diff(costs)[:, 0] / 2e-5
+    np.testing.assert_allclose(
+        parameters.derivatives().gradient * parameters.scale, expected, atol=2e-3
+    )
