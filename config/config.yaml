@@ -16,6 +16,14 @@ datasets:
     <<: *co2
     title: Mauna Loa CO2, time-varying
     time_varying: true
+  sunspots:
+    title: Yearly sunspot numbers
+    package: statsmodels
+    path: datasets/sunspots/sunspots.csv
+    credit: NOAA National Geophysical Data Center; public domain
+    horizon: 11
+    folds: 8
+    season: 11
   sst:
     title: Tropical sea-surface temperature
     package: iris_sample_data

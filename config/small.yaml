@@ -29,6 +29,7 @@ experiments:
 datasets:
   co2: null
   co2_time_varying: null
+  sunspots: null
 
 study:
   ode:
@@ -47,6 +48,10 @@ study:
   random_many: null
   random_unscaled: null
   random_gaps: null
+  driven: {seeds: 1, parameters: {snapshots: 600}, methods: {subspace_long: null}}
+  forced: {seeds: 1, parameters: {snapshots: 200}, methods: {control_long: null}}
+  records: null
+  outliers: null
   cos_t: null
   cos_t_third: null
   cos_t_gaps: null

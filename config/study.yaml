@@ -164,6 +164,73 @@ study:
     record: [seconds]
     methods: {optimized: *optimized, kalman: {estimator: KalmanDMD, settings: {rank: 6}}}
 
+  driven:
+    title: Oscillations that noise keeps going
+    system: random_driven
+    parameters:
+      oscillations: 3
+      sensors: [1, 2, 3, 5, 8]
+      snapshots: 4000
+      frequency_range: [0.2, 2.5]
+      damping_ratio_range: [0.01, 0.05]
+    noise: 0.7
+    seeds: 100
+    record: [seconds]
+    methods:
+      subspace:
+        estimator: pyoma2_covariance
+        label: pyOMA2 SSI-cov, 20 block rows
+        settings: {rank: 6, block_rows: 20}
+      subspace_long:
+        estimator: pyoma2_covariance
+        label: pyOMA2 SSI-cov, 40 block rows
+        settings: {rank: 6, block_rows: 40}
+      kalman: &told_nothing {estimator: KalmanDMD, label: "KalmanDMD, rank found", batches: 2}
+
+  forced:
+    title: Two known inputs
+    system: random_forced
+    parameters:
+      oscillations: 2
+      inputs: 2
+      sensors: [1, 2, 4, 10]
+      snapshots: 800
+      frequency_range: [0.2, 2.5]
+      damping_ratio_range: [0.02, 0.1]
+    noise: 0.5
+    seeds: 100
+    record: [seconds]
+    methods:
+      control: # it is scored on those of its many eigenvalues that lie closest to the truth
+        {estimator: pydmd_control, label: "PyDMD DMDc, 20 rows", settings: {least_rows: 20}}
+      control_long: {estimator: pydmd_control, label: "PyDMD DMDc, 60 rows", settings: {least_rows: 60}}
+      kalman: *told_nothing
+
+  records:
+    title: Twenty short records
+    system: random_records
+    parameters:
+      oscillations: 2
+      records: 20
+      sensors: [2]
+      snapshots: 25
+      frequency_range: [0.2, 2.5]
+      damping_ratio_range: [0.02, 0.1]
+    noise: 0.5
+    seeds: 100
+    record: [seconds]
+    methods: {kalman: *told_nothing}
+
+  outliers: # the bound is that of the clean record
+    title: Random, with one value in twenty wild
+    system: random_oscillations
+    parameters: *oscillations
+    outliers: 0.05
+    noise: 0.5
+    seeds: 100
+    record: [seconds]
+    methods: {optimized: *optimized, kalman: *told_nothing}
+
   cos_t:
     title: Growth rate cos t
     system: modulated_rotation
@@ -322,6 +389,40 @@ targets:
      statistic: rms, at_most: 1.2}
   - {claim: "coverage of 95% intervals",
      experiment: random_gaps, method: kalman, score: coverage,
+     statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "rate error over the bound",
+     experiment: driven, method: kalman, score: kept_error_over_bound,
+     statistic: rms, at_most: 1.2}
+  - {claim: "fits that lose a mode",
+     experiment: driven, method: kalman, score: lost, statistic: mean, at_most: 0.05}
+  - {claim: "coverage of 95% intervals",
+     experiment: driven, method: kalman, score: coverage,
+     statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "automatic rank is right",
+     experiment: driven, method: kalman, score: rank_right, statistic: mean, at_least: 0.9}
+  - {claim: "rate error over the bound",
+     experiment: forced, method: kalman, score: kept_error_over_bound,
+     statistic: rms, at_most: 1.2}
+  - {claim: "fits that lose a mode",
+     experiment: forced, method: kalman, score: lost, statistic: mean, at_most: 0.05}
+  - {claim: "coverage of 95% intervals",
+     experiment: forced, method: kalman, score: coverage,
+     statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "rate error over the bound",
+     experiment: records, method: kalman, score: kept_error_over_bound,
+     statistic: rms, at_most: 1.3}
+  - {claim: "fits that lose a mode",
+     experiment: records, method: kalman, score: lost, statistic: mean, at_most: 0.05}
+  - {claim: "coverage of 95% intervals",
+     experiment: records, method: kalman, score: coverage,
+     statistic: mean, at_least: 0.92, at_most: 0.98}
+  - {claim: "rate error over the bound",
+     experiment: outliers, method: kalman, score: kept_error_over_bound,
+     statistic: rms, at_most: 1.25}
+  - {claim: "fits that lose a mode",
+     experiment: outliers, method: kalman, score: lost, statistic: mean, at_most: 0.05}
+  - {claim: "coverage of 95% intervals",
+     experiment: outliers, method: kalman, score: coverage,
      statistic: mean, at_least: 0.92, at_most: 0.98}
   - {claim: "smoothed local rate error",
      experiment: cos_t, method: kalman, score: local_rate_error, statistic: rms, at_most: 0.05}

@@ -55,7 +55,9 @@ def test_the_study_has_a_row_for_each_method_and_level(project):
     table = pd.read_csv(project / "results/small/tables/study.csv")
     assert table.groupby("case")["runs"].sum().to_dict() == {
         "chirp": 6,
+        "driven": 2,
         "ensemble_size": 6,
+        "forced": 2,
         "ode": 16,
     }
 

@@ -35,6 +35,6 @@ rule add_noise:
         mem_mb=memory("add_noise"),
         runtime=minutes("add_noise"),
     params:
-        settings=stage_settings("noise", "missing", "seeds"),
+        settings=stage_settings("noise", "missing", "outliers", "seeds"),
     shell:
         job("add_noise", "{input.truth:q}")

@@ -81,6 +81,7 @@ $defs:
             setting: {type: string}
             values: {type: array, items: {type: number}, minItems: 1}
         missing: {type: number, minimum: 0, exclusiveMaximum: 1}
+        outliers: {type: number, minimum: 0, exclusiveMaximum: 1}
         seeds: {$ref: "#/$defs/count"}
         fit_until: {$ref: "#/$defs/until"}
         score_from: {$ref: "#/$defs/size"}
@@ -112,6 +113,9 @@ $defs:
       sensors: {type: array, items: {$ref: "#/$defs/count"}, minItems: 1}
       frequency_range: {$ref: "#/$defs/pair"}
       damping_range: {$ref: "#/$defs/pair"}
+      damping_ratio_range: {$ref: "#/$defs/pair"}
+      inputs: {$ref: "#/$defs/count"}
+      records: {$ref: "#/$defs/count"}
       size_range: {type: [array, "null"], items: {type: number}, minItems: 2, maxItems: 2}
       least_separation: {$ref: "#/$defs/size"}
       modes:
@@ -144,6 +148,7 @@ $defs:
       trial_size: {$ref: "#/$defs/positive"}
       weighting: {type: number, exclusiveMinimum: 0, maximum: 1}
       window: {$ref: "#/$defs/count"}
+      block_rows: {$ref: "#/$defs/count"}
 
   method:
     type: [object, "null"]

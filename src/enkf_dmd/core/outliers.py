@@ -170,7 +170,7 @@ def _lone_extremes(values: Array, times: Array, total: int, eager: bool) -> Arra
     wild = find_wild(values, centre, values - centre, times, total, eager)
     rows, columns = np.nonzero(wild)
     sizes = np.pad(np.nan_to_num(np.abs(values - centre)), [(0, 0), (2, 2)], mode="reflect")
-    around = np.sort(sizes[rows[:, None], columns[:, None] + [0, 1, 3, 4]], axis=1)
+    around = np.sort(sizes[rows[:, None], columns[:, None] + np.array([0, 1, 3, 4])], axis=1)
     inside = (columns > 1) & (columns < values.shape[1] - 2)  # there, one neighbour may be wild too
     wild[rows, columns] = sizes[rows, columns + 2] > _ALONE * np.where(inside, *around.T[2:])
     return wild

@@ -37,12 +37,13 @@ def _places(blocks: SensorBlocks, rows: slice) -> Array:
 
 def _spikes(blocks: SensorBlocks, eager: bool) -> Array:
     """A start that wild values cannot spoil. If the first sensors have none, they are rare."""
-    found = []
+    found: list[Array] = []
+    total = blocks.counts.sum()
     for rows, values in blocks:
-        total, first = blocks.counts.sum(), chunks(*values.shape, _GLANCE)[0]
-        if not found and len(values) > first.stop:
-            if not find_spikes(values[first], blocks.times, total, eager).any():
-                return np.zeros(0, int)
+        first = chunks(len(values), len(blocks.times), _GLANCE)[0]
+        glance = not found and len(values) > first.stop
+        if glance and not find_spikes(values[first], blocks.times, total, eager).any():
+            return np.zeros(0, int)
         found.append(_places(blocks, rows)[find_spikes(values, blocks.times, total, eager)])
     return np.concatenate(found)
 
@@ -68,7 +69,7 @@ def _judge(model: WhitenedModel, blocks: SensorBlocks, aside: Array, eager: bool
         largest = np.fmax.reduce(np.abs(misfits[~wild]), initial=largest)
         new.append(np.abs(misfits[wild & ~unseen]))
     sizes = np.concatenate(new)
-    return _Verdict(np.concatenate(found), float(largest), sizes.max(), sizes @ sizes)
+    return _Verdict(np.concatenate(found), float(largest), sizes.max(), float(sizes @ sizes))
 
 
 def fit_robustly(

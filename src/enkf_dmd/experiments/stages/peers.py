@@ -113,15 +113,15 @@ def pydmd_optimized(
     return pydmd_bagged(data, times, rank, least_rows, constraints, warm_start, trials=0)
 
 
-def pydmd_control(data: Array, times: Array, inputs: Array, rank: int, delays: int = 1) -> Record:
-    """DMD with control. With ``delays``, that many snapshots and their inputs are stacked."""
+def pydmd_control(data: Array, times: Array, inputs: Array, least_rows: int = 0) -> Record:
+    """DMD with control. The inputs raise the rank of stacked delays, so nothing is truncated."""
     from pydmd import DMDc
     from pydmd.utils import pseudo_hankel_matrix
 
-    rows = pseudo_hankel_matrix(data, delays)
+    rows = _delayed(data, least_rows)
     # A window's newest snapshot feels the input of its own time through the feed-through.
-    controls = pseudo_hankel_matrix(inputs, delays + 1)
-    model = DMDc(svd_rank=rank, svd_rank_omega=rank + len(controls)).fit(rows, controls)
+    controls = pseudo_hankel_matrix(inputs, len(rows) // len(data) + 1)
+    model = DMDc(svd_rank=-1, svd_rank_omega=-1).fit(rows, controls)
     return {"rates": log_eigenvalues(model.eigs) / (times[1] - times[0])}
 
 
