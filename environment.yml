@@ -7,7 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - cftime>=1.6
-  - filelock>=3.13
+  - filelock>=4
   - h5py>=3.11
   - ipykernel>=6.29
   - iris-sample-data>=2.5

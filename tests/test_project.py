@@ -16,7 +16,7 @@ MODULES = {
     for path in PACKAGE.rglob("*.py")
 }
 LAYERS = [
-    {"_version", "errors", "progress", "memory"},
+    {"_version", "errors", "progress", "memory", "optional"},
     {"core"},
     {"data", "models"},
     {"fitted"},

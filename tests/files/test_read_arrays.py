@@ -14,7 +14,7 @@ VALUES = noisy(waves(TIMES, 12), 0.01)
 
 
 def load(path, **options):
-    return read(path, ReadOptions(**options), lambda note: None)
+    return read([path], ReadOptions(**options)).records[0].data
 
 
 def dataset(calendar="standard"):

@@ -24,7 +24,7 @@ def text(delimiter=",", decimal=".", blank="", date="%Y-%m-%d", header=True, ord
 def parse(folder, content, **options):
     path = folder / "data.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read(path, ReadOptions(**options), lambda note: None).sort_index()
+    return read([path], ReadOptions(**options)).records[0].data.sort_index()
 
 
 @given(
@@ -65,9 +65,8 @@ def test_years_stay_numbers_and_a_text_column_is_left_out(tmp_path):
 def test_rows_under_the_header_are_left_out_and_told_of_if_they_hold_numbers(tmp_path):
     assert parse(tmp_path, "t,x\n-,-\n0,1.5\n1,2.5\n2,0.5\n").shape == (3, 1)
     (tmp_path / "a.csv").write_text("t,x\n#REF!,7.5\n0,1.5\n1,2.5\n2,0.5\n")
-    notes = []
-    assert read(tmp_path / "a.csv", ReadOptions(), notes.append).shape == (3, 1)
-    assert "line 2" in notes[0]
+    reading = read([tmp_path / "a.csv"], ReadOptions())
+    assert reading.records[0].data.shape == (3, 1) and "line 2" in reading.notes[0]
 
 
 def test_a_code_for_missing_values_is_asked_about(tmp_path):

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+from contextlib import suppress
 
 from enkf_dmd.experiments.config.plugins import packaged_file, source_files
+from enkf_dmd.files.paths import expand as expand_paths
 
 RESULTS = PLAN["results"].rstrip("/")
 RUN = f"{RESULTS}/{{kind}}/{{name}}"
@@ -111,32 +113,37 @@ def scores_behind(rows, kind, file):
     return sorted({f"{RESULTS}/{kind}/{row['experiment']}/{file}.nc" for row in rows})
 
 
-def dataset_file(name, block):
+def files_at(name, pattern):
     """A relative path is sought in the working folder, then beside the Snakefile."""
+    for folder in (Path(), ROOT):
+        with suppress(DataError):
+            return expand_paths([folder / Path(pattern).expanduser()])
+    refuse(f"datasets.{name}.path: there is no file {pattern!r}")
+
+
+def dataset_files(name, block):
     if "package" in block:
         try:
-            return packaged_file(block)
+            return [packaged_file(block)]
         except DataError as error:
             refuse(f"datasets.{name}.{error}")
-    for folder in (Path(), ROOT):
-        if (path := folder / Path(block["path"]).expanduser()).is_file():
-            return path
-    refuse(f"datasets.{name}.path: there is no file {block['path']!r}")
+    patterns = block["path"] if isinstance(block["path"], list) else [block["path"]]
+    return [path for pattern in patterns for path in files_at(name, pattern)]
 
 
-DATASET_FILES = {name: dataset_file(name, block) for name, block in PLAN["datasets"].items()}
+DATASET_FILES = {name: dataset_files(name, block) for name, block in PLAN["datasets"].items()}
 
 
 def dataset_input(wildcards):
     """A package's file is no input, as its place changes with the environment's."""
     packaged = "package" in PLAN["datasets"][wildcards.name]
-    return [] if packaged else [portable(DATASET_FILES[wildcards.name])]
+    return [] if packaged else list(map(portable, DATASET_FILES[wildcards.name]))
 
 
 def packaged_content(wildcards):
     if dataset_input(wildcards):
         return ""
-    with DATASET_FILES[wildcards.name].open("rb") as file:
+    with DATASET_FILES[wildcards.name][0].open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

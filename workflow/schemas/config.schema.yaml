@@ -168,12 +168,15 @@ $defs:
       seeds: {$ref: "#/$defs/count"}
       batches: {$ref: "#/$defs/count"}
 
+  values: {type: [string, number, array], items: {type: [string, number]}}
+
   dataset:
     type: [object, string, "null"]
     additionalProperties: false
     required: [path]
     properties:
-      path: {type: string}
+      path: {type: [string, array], items: {type: string}, minItems: 1}
+      separate_records: {type: boolean}
       package: {type: string}
       title: {type: string}
       credit: {type: string}
@@ -181,17 +184,29 @@ $defs:
       rank: {$ref: "#/$defs/count"}
       noise: {$ref: "#/$defs/positive"}
       time_varying: {type: boolean}
+      driven: {type: [boolean, "null"]}
+      periods: {$ref: "#/$defs/values"}
+      period_range: {$ref: "#/$defs/values"}
+      harmonics: {$ref: "#/$defs/index"}
+      growth: {enum: [free, stable, zero]}
+      robust: {type: [boolean, "null"]}
+      inputs: {$ref: "#/$defs/values"}
       horizon: {$ref: "#/$defs/count"}
       folds: {$ref: "#/$defs/count"}
       season: {$ref: "#/$defs/count"}
-      variable: {type: string}
-      time: {type: [string, integer]}
+      variable: {$ref: "#/$defs/values"}
+      time: {$ref: "#/$defs/values"}
+      time_format: {type: string}
+      time_zone: {type: string}
+      layout: {enum: [wide, long, transposed, year-month]}
+      header_row: {$ref: "#/$defs/index"}
+      sheet: {type: [string, integer]}
       dt: {$ref: "#/$defs/positive"}
       date_order: {enum: [dmy, mdy, ymd]}
       decimal: {enum: [".", ","]}
       delimiter: {type: string}
       encoding: {type: string}
-      missing: {type: [string, number]}
+      missing: {$ref: "#/$defs/values"}
       blank_rows: {enum: [skip, missing]}
 
   row:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from enkf_dmd.cli.arguments import parser
+from enkf_dmd.cli.arguments import parse
 from enkf_dmd.cli.terminal import printable
 from enkf_dmd.errors import DataError
 
@@ -13,7 +13,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    arguments = parser().parse_args(argv)
+    arguments = parse(argv)
     try:
         from enkf_dmd.cli import commands
 

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,9 +13,15 @@ _EXAMPLES = {
   enkf-dmd fit co2.csv -o fit.nc
   enkf-dmd fit sst.nc -o fit.nc --variable sst --forecast 12 --report report.html
   enkf-dmd fit flow.mat -o fit.nc --variable VORTALL --dt 0.2 --rank 21 --time-varying
+  enkf-dmd fit 'wind_*.nc' -o fit.nc --variable u,v --periods 24h,1y --growth stable
+  enkf-dmd fit run1.csv run2.csv -o fit.nc --separate-records --inputs torque
 """,
+    "inspect": "  enkf-dmd inspect logger.dat\n",
     "update": "  enkf-dmd update fit.nc this_week.csv\n",
-    "forecast": "  enkf-dmd forecast fit.nc --steps 52 -o next_year.csv\n",
+    "forecast": """\
+  enkf-dmd forecast fit.nc --steps 52 -o next_year.csv
+  enkf-dmd forecast fit.nc --inputs plan.csv -o response.csv
+""",
 }
 
 
@@ -27,6 +34,23 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"needs a whole number of at least 1, not {text!r}")
     return int(text)
+
+
+def _whole(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"needs a whole number, not {text!r}")
+    return int(text)
+
+
+def _answer(text: str) -> bool | None:
+    answers = {"yes": True, "true": True, "no": False, "false": False, "auto": None}
+    if text.lower() not in answers:
+        raise argparse.ArgumentTypeError(f"takes yes, no or auto, not {text!r}")
+    return answers[text.lower()]
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
 
 
 def _positive(text: str) -> float:
@@ -57,23 +81,65 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group(
         "reading the file (needed only if it is ambiguous)"
     ).add_argument
-    add("--variable", metavar="V", help="the variable, or columns joined by commas")
+    add("--variable", metavar="V", help="variables or columns to fit, joined by commas")
     add(
         "--time",
         metavar="T",
-        help="the dimension, vector or column of times; a column's place from 1; "
+        help="the dimension, vector or columns (A,B) of times; a column's place from 1; "
         "an array's axis from 0; or 'none'",
     )
-    add("--dt", type=_positive, help="the step, if the file has no times")
+    add("--dt", type=_positive, help="the step, if the file has no times or only a counter")
+    add("--time-format", metavar="F", help="a strptime pattern, unix-s, unix-ms, or 'number'")
+    add("--time-zone", metavar="ZONE", help="of the clock, such as Europe/Berlin or UTC")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="what 01/02/03 means")
+    add("--layout", choices=["wide", "long", "transposed", "year-month"], help="of a table")
+    add("--header-row", type=_whole, metavar="N", help="the line that names the columns; 0: none")
+    add("--sheet", metavar="NAME", help="of a workbook")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--delimiter", metavar="D", help="one character, 'tab' or 'space'")
     add("--encoding", metavar="E", help="of the text, such as cp1251")
-    add("--missing", metavar="CODE", help="a value that means missing, as in --missing=-999")
+    add(
+        "--missing",
+        action="append",
+        metavar="CODE",
+        help="a value that means missing, as in --missing=-999; may be repeated",
+    )
     add("--blank-rows", choices=["skip", "missing"], help="in a table with no times")
+    add("--inputs", metavar="A,B", help="columns or variables that drive the system")
 
 
-def parser() -> argparse.ArgumentParser:
+def _add_files(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "input",
+        type=Path,
+        nargs="+",
+        metavar="INPUT",
+        help="text, xlsx, Parquet, NetCDF, Zarr, HDF5, .mat, NumPy or WAV, which may be packed; "
+        "several files, or a pattern, are joined in time",
+    )
+    command.add_argument(
+        "--separate-records", action="store_true", help="each file is a run of the same system"
+    )
+
+
+def _add_knowledge(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("what you know (default: the data decide)").add_argument
+    for name, purpose in (
+        ("driven", "whether noise keeps the modes going"),
+        ("robust", "whether to set wild values aside"),
+    ):
+        add(f"--{name}", type=_answer, nargs="?", const=True, metavar="yes|no", help=purpose)
+        add(f"--no-{name}", dest=name, action="store_false", default=None, help=argparse.SUPPRESS)
+    for name, shown, purpose in (
+        ("periods", "P,Q", "known periods, in the unit of the times or as in 12.42h"),
+        ("period-range", "LOW,HIGH", "where periods are sought"),
+    ):
+        add(f"--{name}", type=_items, nargs="+", metavar=shown, help=purpose)
+    add("--harmonics", type=_whole, metavar="N", help="overtones of each fundamental")
+    add("--growth", choices=["free", "stable", "zero"], help="a limit on the growth rates")
+
+
+def _parser() -> argparse.ArgumentParser:
     """The parser of all commands."""
     top = _Parser(
         prog="enkf-dmd",
@@ -85,7 +151,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
 
     fit = _command(commands, "fit", "find the modes in a file")
-    fit.add_argument("input", type=Path, help="NetCDF, CSV, TSV, .npy, .npz or .mat")
+    _add_files(fit)
     fit.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FIT.nc", help="where to save the fit"
     )
@@ -109,18 +175,39 @@ def parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--time-varying", action="store_true", help="let rates and modes drift")
     _add_results(fit)
+    _add_knowledge(fit)
     _add_reading(fit)
+
+    inspect = _command(commands, "inspect", "say what would be read from a file, with no fit")
+    _add_files(inspect)
+    _add_reading(inspect)
 
     update = _command(commands, "update", "add later snapshots to a saved fit")
     update.add_argument("fit", type=Path, metavar="FIT.nc", help="replaced only on success")
-    update.add_argument("input", type=Path, metavar="MORE_DATA", help="the same sensors, later")
+    update.add_argument(
+        "input", type=Path, nargs="+", metavar="MORE_DATA", help="the same sensors, later"
+    )
     _add_results(update)
     _add_reading(update)
 
     forecast = _command(commands, "forecast", "forecast from a saved fit")
     forecast.add_argument("fit", type=Path, metavar="FIT.nc", help="written by the fit command")
-    forecast.add_argument("--steps", type=_count, required=True, metavar="N", help="how far ahead")
+    forecast.add_argument("--steps", type=_count, metavar="N", help="how far ahead")
+    forecast.add_argument(
+        "--inputs", type=Path, metavar="PLAN", help="a file of planned inputs, if the fit has any"
+    )
     forecast.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT", help="a .nc or .csv file"
     )
     return top
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The arguments of one command."""
+    arguments = (parser := _parser()).parse_args(argv)
+    if arguments.command == "forecast" and not (arguments.steps or arguments.inputs):
+        parser.error("forecast needs --steps, or --inputs with a plan")
+    for name in ("periods", "period_range"):  # they may be set apart by commas or by spaces
+        if groups := getattr(arguments, name, None):
+            setattr(arguments, name, [item for group in groups for item in group])
+    return arguments

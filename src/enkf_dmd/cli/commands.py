@@ -1,28 +1,36 @@
 """What the commands do."""
 
-import json
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 from tqdm import tqdm
 
 from enkf_dmd import progress
+from enkf_dmd.cli.habits import Habits
 from enkf_dmd.cli.terminal import printable
+from enkf_dmd.data.records import Record
 from enkf_dmd.errors import DataError
-from enkf_dmd.estimators.base import Estimator
-from enkf_dmd.estimators.loading import build, load
-from enkf_dmd.files.forecast import forecast_dataset, forecast_frame, write_forecast
-from enkf_dmd.files.netcdf import require_writable, write_dataset, write_text
-from enkf_dmd.files.readers import ReadOptions, read
+from enkf_dmd.estimators.loading import build, fit_records, load
+from enkf_dmd.files.forecast import (
+    Forecast,
+    forecast_dataset,
+    forecast_frame,
+    next_times,
+    write_forecast,
+)
+from enkf_dmd.files.netcdf import write_dataset
+from enkf_dmd.files.paths import expand
+from enkf_dmd.files.readers import Reading, ReadOptions, read
+from enkf_dmd.files.safe import locked, require_writable, write_text
 from enkf_dmd.views.table import describe_fit, mode_listing
 
+_NEEDS_A_PLAN = "a fit with inputs needs a plan to forecast: use forecast --inputs PLAN"
 _PRINTED_SENSORS = 4
 
 
@@ -56,65 +64,110 @@ def _check_outputs(inputs: list[Path], outputs: list[Path | None]) -> None:
         taken.append(path.resolve())
 
 
-def _finish(
-    model: Estimator[Any], path: Path, arguments: Namespace, options: ReadOptions, notes: list[str]
-) -> None:
+def _tell(label: str, texts: list[str]) -> None:
+    for text in texts:
+        print(f"{label}: {printable(text)}", file=sys.stderr)
+
+
+def _describe(reading: Reading) -> None:
+    print("\n".join(map(printable, reading.description)), flush=True)
+
+
+def _finish(model: Any, path: Path, arguments: Namespace, reading: Reading) -> None:
     """Write the report and then the fit, so that a failure leaves an old fit as it was."""
     steps, fit = arguments.forecast, model._fitted
-    dataset = model.to_dataset().assign_attrs(read_options=json.dumps(asdict(options)))
-    if steps:
-        dataset = dataset.merge(forecast_dataset(fit, steps, "forecast_time"), compat="override")
+    forecast = Forecast.of(fit, next_times(fit, steps)) if steps else None
+    dataset = model.to_dataset().assign_attrs(reading.attributes())
+    if forecast:
+        dataset = dataset.merge(forecast_dataset(forecast, "forecast_time"), compat="override")
     if arguments.report:
         from enkf_dmd.views.page import fit_report
 
-        write_text(fit_report(fit, arguments.input.name, steps, notes), arguments.report)
+        title = arguments.input[0].name + " and more" * (len(arguments.input) > 1)
+        page = fit_report(fit, title, steps, reading.description, reading.notes)
+        write_text(page, arguments.report)
     write_dataset(dataset, path)
 
-    for label, texts in (("note", notes), ("warning", model.warnings)):
-        for text in texts:
-            print(f"{label}: {printable(text)}", file=sys.stderr)
-    print(printable(describe_fit(fit)))
+    _tell("note", reading.notes + fit.remarks)
+    _tell("warning", model.warnings)
+    print("\n" + printable(describe_fit(fit)))
     if len(model.rates):
         print(
             "\n" + mode_listing(fit).rename(columns=printable).to_string(index=False, col_space=6)
         )
-    if steps and fit.layout.space.size <= _PRINTED_SENSORS:
-        frame = forecast_frame(fit, steps).rename(columns=printable).rename_axis(None)
+    if forecast and fit.layout.space.size <= _PRINTED_SENSORS:
+        frame = forecast_frame(forecast).rename(columns=printable).rename_axis(None)
         print("\nforecast\n" + frame.to_string(max_rows=10, float_format="{:.6g}".format))
 
 
+def _read(arguments: Namespace) -> Reading:
+    reading = read(arguments.input, _options(arguments), separate=arguments.separate_records)
+    _describe(reading)
+    return reading
+
+
+def _inspect(arguments: Namespace) -> None:
+    reading = _read(arguments)
+    for record in reading.records:
+        Record.of(record.data, None, record.inputs)  # refuses what a fit would
+    _tell("note", reading.notes)
+
+
 def _fit(arguments: Namespace) -> None:
-    _check_outputs([arguments.input], [arguments.output, arguments.report])
-    model = build(arguments.method, arguments.rank, arguments.noise, arguments.time_varying)
-    options = _options(arguments)
-    notes: list[str] = []
+    _check_outputs(expand(arguments.input), [arguments.output, arguments.report])
+    model = build(vars(arguments))
+    if arguments.forecast and arguments.inputs:
+        raise DataError(_NEEDS_A_PLAN)
+    reading = _read(arguments)
     with _progress_bar():
-        model.fit(read(arguments.input, options, notes.append))
-    _finish(model, arguments.output, arguments, options, notes)
+        fit_records(model, reading.records)
+    _finish(model, arguments.output, arguments, reading)
 
 
 def _update(arguments: Namespace) -> None:
-    model = load(arguments.fit)
-    _check_outputs([arguments.input], [arguments.fit, arguments.report])
-    with netCDF4.Dataset(arguments.fit) as file:
-        stored = json.loads(getattr(file, "read_options", "{}"))
-        arguments.forecast = arguments.forecast or len(file.dimensions.get("forecast_time", ()))
-    given = {key: value for key, value in asdict(_options(arguments)).items() if value is not None}
-    options = replace(ReadOptions(**stored), **given)
-    notes: list[str] = []
-    with _progress_bar():
-        model.update(read(arguments.input, options, notes.append))
-    arguments.forecast = arguments.forecast or None
-    _finish(model, arguments.fit, arguments, options, notes)
+    _check_outputs(expand(arguments.input), [arguments.fit, arguments.report])
+    with locked(arguments.fit):
+        model: Any = load(arguments.fit)
+        fit = model._fitted
+        if arguments.forecast and fit.inputs:
+            raise DataError(_NEEDS_A_PLAN)
+        if arguments.inputs and not fit.inputs:
+            raise DataError("this model was fitted without inputs, so an update takes none")
+        habits = Habits.of(arguments.fit, fit)
+        arguments.forecast = arguments.forecast or habits.forecast
+        reading = habits.read_more(arguments.input, _options(arguments), fit)
+        _describe(reading)
+        ((data, inputs),) = reading.records
+        with _progress_bar():
+            model.update(data, **({} if inputs is None else {"inputs": inputs}))
+        _finish(model, arguments.fit, arguments, reading)
+
+
+def _planned(model: Any, arguments: Namespace) -> Forecast:
+    fit = model._fitted
+    plan, times = Habits.of(arguments.fit, fit).read_plan(arguments.inputs, fit)
+    if (steps := arguments.steps or len(plan)) > len(plan):
+        raise DataError(f"the plan has {len(plan)} rows, too few for --steps {steps}")
+    following = next_times(fit, steps)
+    times = following if times is None else times[:steps]
+    return Forecast.of(fit, times, model._planned(times, plan[:steps]))
 
 
 def _forecast(arguments: Namespace) -> None:
-    _check_outputs([arguments.fit], [arguments.output])
-    write_forecast(load(arguments.fit)._fitted, arguments.steps, arguments.output)
+    _check_outputs([arguments.fit, *filter(None, [arguments.inputs])], [arguments.output])
+    model = load(arguments.fit)
+    fit = model._fitted
+    if arguments.inputs:
+        write_forecast(_planned(model, arguments), arguments.output)
+    elif fit.inputs:
+        raise DataError(_NEEDS_A_PLAN)
+    else:
+        write_forecast(Forecast.of(fit, next_times(fit, arguments.steps)), arguments.output)
 
 
 def run(arguments: Namespace) -> None:
     """Carry out the parsed command."""
+    commands = {"fit": _fit, "inspect": _inspect, "update": _update, "forecast": _forecast}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a fit's own warnings are printed with its results
-        {"fit": _fit, "update": _update, "forecast": _forecast}[arguments.command](arguments)
+        commands[arguments.command](arguments)

@@ -30,6 +30,8 @@ class SensorBlocks:
         Sensors with at least one value.
     counts, stuck : (active sensors,)
         Number of values of each, and whether they are all equal.
+    ranges : (d,)
+        From each sensor's lowest value to its highest; NaN without any.
     times, all_times : (snapshots with a value,), (m,)
     widest_sensor, widest_values : int, (m,)
         The sensor with the largest range and few gaps, and its values, for plots.
@@ -41,7 +43,7 @@ class SensorBlocks:
         self._slabs, self._sensors, self.all_times = slabs, sensors, times
         self._kept = np.zeros(len(times), bool)
         self.real = True
-        counts, stuck, largest, widest = [], [], 0.0, -1.0
+        counts, ranges, largest, widest = [], [], 0.0, -1.0
         for start, block in self._raw():
             self.real &= not np.iscomplexobj(block)
             high, low = np.fmax.reduce(block, axis=1), np.fmin.reduce(block, axis=1)
@@ -51,9 +53,9 @@ class SensorBlocks:
             whole = seen.all()
             counts.append(np.full(len(block), len(times)) if whole else seen.sum(axis=1))
             self._kept |= whole or seen.any(axis=0)
-            stuck.append(high == low)
             with np.errstate(invalid="ignore"):
-                width = np.nan_to_num(np.abs(high * 1.0 - low) * (counts[-1] / len(times)))
+                ranges.append(np.abs(high * 1.0 - low))
+                width = np.nan_to_num(ranges[-1] * (counts[-1] / len(times)))
             if width.max() > widest:
                 widest, row = width.max(), int(width.argmax())
                 self.widest_sensor, self.widest_values = start + row, block[row].copy()
@@ -63,7 +65,8 @@ class SensorBlocks:
             raise DataError("every value in the data is missing")
         self.active = np.concatenate(counts) > 0
         self.counts = np.concatenate(counts)[self.active]
-        self.stuck = np.concatenate(stuck)[self.active]
+        self.ranges = np.concatenate(ranges)
+        self.stuck = self.ranges[self.active] == 0
         self.times = times[self._kept]
         self.scale = float(2.0 ** np.frexp(largest)[1])
         self.shape = (len(self.counts), len(self.times))
@@ -98,6 +101,15 @@ class SensorBlocks:
                 block = block.astype(np.result_type(block, np.float32))
                 block[sensors[here] - start, snapshots[here]] = np.nan
                 yield block
+
+        return SensorBlocks(slabs, self._sensors, self.all_times)
+
+    def divided(self, sizes: Array) -> "SensorBlocks":
+        """The same data, with each of the sensors in units of its entry of ``sizes`` (d,)."""
+
+        def slabs() -> Iterator[Array]:
+            for start, block in self._raw():
+                yield block / sizes[start : start + len(block), None]
 
         return SensorBlocks(slabs, self._sensors, self.all_times)
 

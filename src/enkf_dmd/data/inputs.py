@@ -19,14 +19,14 @@ Table = tuple[Array, list[str] | None]  # values (u, m), and the names that the 
 
 
 def split_columns(data: Any, inputs: Any) -> tuple[Any, Any]:
-    """The data and the inputs, if those are given as names of a frame's columns."""
+    """The data and the inputs, if those are given as names of columns or variables."""
     names = [inputs] if isinstance(inputs, str) else inputs
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         return data, inputs
-    columns = list(data.columns) if isinstance(data, pd.DataFrame) else []
+    columns = list(data) if isinstance(data, pd.DataFrame | xr.Dataset) else []
     for name in (name for name in names if name not in columns):
         raise DataError(f"the data have no column {name!r} to take as an input")
-    return data.drop(columns=list(names)), data[list(names)]
+    return data[[name for name in columns if name not in names]], data[list(names)]
 
 
 def input_table(inputs: Any, times: Array, axis: TimeAxis, order: Array | None = None) -> Table:

@@ -1,5 +1,6 @@
 """The labels of the user's data, so that results come back in the same form."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,18 +21,39 @@ class Layout:
 
     Attributes
     ----------
-    kind : {"array", "xarray", "frame", "series"}
+    kind : {"array", "xarray", "frame", "series", "dataset"}
     space : xarray.DataArray
         One snapshot's dimensions, coordinates, name and attributes; its values mean nothing.
     axis : TimeAxis
     time_position : int
         Of the time dimension among the input's dimensions.
+    parts : tuple of Layout
+        Of each variable of a dataset, whose ``space`` is just all their sensors in a row.
     """
 
     kind: str
     space: xr.DataArray
     axis: TimeAxis
     time_position: int
+    parts: tuple["Layout", ...] = ()
+
+    @classmethod
+    def stacked(cls, parts: list["Layout"]) -> "Layout":
+        """Several variables on one time axis."""
+        space = cls.blank_space({"stacked_sensor": sum(part.space.size for part in parts)})
+        return cls("dataset", space, parts[0].axis, 0, tuple(parts))
+
+    def spans(self) -> Iterator[tuple["Layout", slice]]:
+        """Each variable, and its sensors' places; there is at least one."""
+        start = 0
+        for part in self.parts or (self,):
+            yield part, slice(start, start := start + part.space.size)
+
+    def part_of(self, sensor: int) -> tuple["Layout", int]:
+        """The variable that a sensor is of, and its place there."""
+        return next(
+            (part, sensor - rows.start) for part, rows in self.spans() if sensor < rows.stop
+        )
 
     @staticmethod
     def blank_space(
@@ -72,6 +94,10 @@ class Layout:
         """Return (d, m) values as the kind of object that the user gave."""
         if self.kind == "array":
             return values
+        if self.parts:
+            return xr.Dataset(
+                {p.space.name: p.field(values[rows], times) for p, rows in self.spans()}
+            )
         if self.kind == "xarray":
             return self.field(values, times)
         if self.kind == "series":
@@ -82,6 +108,10 @@ class Layout:
         """Return (d, r) values as the kind of object that the user gave."""
         if self.kind == "array":
             return values
+        if self.parts:
+            return xr.Dataset(
+                {p.space.name: p.wrap_modes(values[rows]) for p, rows in self.spans()}
+            )
         modes = np.arange(values.shape[1])
         if self.kind == "xarray":
             return self.on_space(values, **{self.free_name("mode"): modes})
@@ -94,6 +124,9 @@ class Layout:
 
     def describe_sensor(self, sensor: int) -> str:
         """Where one sensor is, in words."""
+        if self.parts:
+            part, place = self.part_of(sensor)
+            return f"{part.space.name}, " * (part.space.size > 1) + part.describe_sensor(place)
         if self.space.size == 1 or self.kind == "frame":
             return str(self.sensor_names()[sensor] if self.kind != "array" else "the series")
         places = zip(self.space.dims, np.unravel_index(sensor, self.space.shape), strict=True)
@@ -114,6 +147,15 @@ class Layout:
 
     def sensor_names(self) -> pd.Index:
         """A label (d,) for each sensor."""
+        if self.parts:
+            labels = [
+                (part.space.name, *(label if isinstance(label, tuple) else [label]))
+                if part.space.dims
+                else label
+                for part in self.parts
+                for label in part.sensor_names()
+            ]
+            return pd.Index(labels, tupleize_cols=False)
         if not self.space.dims:
             return pd.Index([self.space.name if self.space.name is not None else "value"])
         indexes = [self.space.get_index(dim) for dim in self.space.dims]

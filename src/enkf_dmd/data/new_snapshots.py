@@ -34,9 +34,14 @@ def _order(new: pd.Index, old: pd.Index, name: str) -> Array:
     return new.get_indexer(old)
 
 
-def arranged(snapshots: Snapshots, layout: Layout) -> Array:
-    """The (d, n) values, in the order of the sensors of ``layout``."""
-    new, old = snapshots.layout, layout
+def _positions(new: Layout, old: Layout) -> Array:
+    """Where (d,) each sensor of ``old`` lies in ``new``."""
+    if new.parts and old.parts:
+        spans = {part.space.name: (part, rows.start) for part, rows in new.spans()}
+        if {*spans} != {*(names := [part.space.name for part in old.parts])}:
+            raise _mismatch(f"their variables are {list(spans)}, not {names}")
+        pairs = zip((spans[name] for name in names), old.parts, strict=True)
+        return np.concatenate([start + _positions(ours, part) for (ours, start), part in pairs])
     for what, ours, theirs in (
         ("units", old.units, new.units),
         ("time units", old.axis.unit, new.axis.unit),
@@ -45,19 +50,25 @@ def arranged(snapshots: Snapshots, layout: Layout) -> Array:
             raise _mismatch(f"their {what} are {theirs}, not {ours}")
     if new.space.size != old.space.size:
         raise _mismatch(f"they have {new.space.size} sensors, not {old.space.size}")
-    values = np.concatenate(list(snapshots.slabs()))
+    places = np.arange(old.space.size)
     if "array" in (old.kind, new.kind) or not old.space.dims or not new.space.dims:
-        return values
+        return places
     if set(new.space.dims) != set(old.space.dims):
         raise _mismatch(f"their dimensions are {new.space.dims}, not {old.space.dims}")
-    position = new.on_space(np.arange(len(values))).transpose(*old.space.dims).values
+    position = new.on_space(places).transpose(*old.space.dims).values
     for index, dim in enumerate(old.space.dims):
         if dim in old.space.indexes and dim in new.space.indexes:
             order = _order(new.space.get_index(dim), old.space.get_index(dim), str(dim))
             position = position.take(order, axis=index)
     if position.shape != old.space.shape:
         raise _mismatch(f"their shape is {position.shape}, not {old.space.shape}")
-    return values[position.ravel()]
+    return position.ravel()
+
+
+def arranged(snapshots: Snapshots, layout: Layout) -> Array:
+    """The (d, n) values, in the order of the sensors of ``layout``."""
+    positions = _positions(snapshots.layout, layout)
+    return np.concatenate(list(snapshots.slabs()))[positions]
 
 
 def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
@@ -65,8 +76,9 @@ def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
     if isinstance(data, pd.Series) and layout.kind == "frame" and layout.space.size > 1:
         t, data = data.name if t is None else t, data.to_frame().T  # one row of a frame
     counted = t is None and data.attrs.get(COUNTED, False)
-    if isinstance(data, xr.DataArray):
-        if time not in data.dims and set(data.dims) == set(layout.space.dims):
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        space = {dim for part, _ in layout.spans() for dim in part.space.dims}
+        if time not in data.dims and set(data.dims) == space:
             data = data.expand_dims(time)
         if t is None and time in data.dims:
             counted, t = counted or time not in data.coords, time

@@ -11,8 +11,7 @@ from enkf_dmd.core.arrays import Array, chunks
 from enkf_dmd.core.blocks import Slabs
 
 SLAB_VALUES = 2**24  # read from disk at once
-VALID_RANGE = "enkf_dmd_valid_range"  # encoding key: values outside (low, high) are missing
-_COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc")
+_COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc", "compressors")
 
 
 def _cuts(sizes: dict, snapshots: int) -> Iterator[dict]:
@@ -71,8 +70,6 @@ def variable_slabs(variable: xr.Variable, time: str, order: Array) -> Slabs:
             held.append(_Spool(variable, time))
         fresh = (_rows(variable.isel(cut), time) for cut in _cuts(sizes, len(order)))
         for slab in held[0] if held else fresh:
-            if valid := variable.encoding.get(VALID_RANGE):
-                slab = np.where((slab < valid[0]) | (slab > valid[1]), np.nan, slab)
             yield slab[:, order] if shuffled else slab
 
     return slabs

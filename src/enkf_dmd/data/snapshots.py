@@ -115,6 +115,26 @@ def _from_data_array(data: xr.DataArray, t: Any) -> Snapshots:
     return Snapshots(variable_slabs(data.variable, name, order), times[order], layout, order)
 
 
+def _from_dataset(data: xr.Dataset, t: Any) -> Snapshots:
+    parts = []
+    for name, variable in data.data_vars.items():
+        try:
+            parts.append(_from_data_array(variable, t))
+        except DataError as error:
+            raise DataError(f"variable {name!r} of the Dataset: {error}") from error
+        if parts[-1].layout.axis != parts[0].layout.axis:
+            raise DataError(f"variable {name!r} of the Dataset has another time axis; drop it")
+    if not parts:
+        raise DataError("the data are empty")
+
+    def slabs() -> Iterator[Array]:
+        for part in parts:
+            yield from part.slabs()
+
+    layout = Layout.stacked([part.layout for part in parts])
+    return Snapshots(slabs, parts[0].times, layout, parts[0].order)
+
+
 def _time_column(frame: pd.DataFrame) -> Any:
     """The column that holds the times, if the index is only a row count."""
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
@@ -177,8 +197,8 @@ def _encode(axis: TimeAxis, labels: Any, count: int) -> Array:
 def as_snapshots(data: Any, t: Any = None) -> Snapshots:
     """Read the labels of ``data``. Labelled snapshots are put in time order."""
     if isinstance(data, xr.Dataset):
-        raise DataError(f"choose one variable of the Dataset: {', '.join(map(str, data))}")
-    if isinstance(data, xr.DataArray):
+        snapshots = _from_dataset(data, t)
+    elif isinstance(data, xr.DataArray):
         snapshots = _from_data_array(data, t)
     elif isinstance(data, pd.DataFrame | pd.Series):
         snapshots = _from_pandas(data, t)

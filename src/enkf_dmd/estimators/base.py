@@ -19,7 +19,8 @@ from enkf_dmd.data.new_snapshots import new_snapshots
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
 from enkf_dmd.data.time_axis import Clock, require_increasing
 from enkf_dmd.errors import DataError, FitWarning
-from enkf_dmd.files.netcdf import PathLike, write_dataset
+from enkf_dmd.files.netcdf import write_dataset
+from enkf_dmd.files.safe import PathLike
 from enkf_dmd.files.saved_fit import to_dataset
 from enkf_dmd.fitted import AnyModel, Fitted
 from enkf_dmd.memory import require_memory, require_room_to_fit
@@ -72,8 +73,9 @@ class Estimator(Generic[AnyModel]):
 
         Parameters
         ----------
-        X : (d, m) or (m,) array, xarray.DataArray, pandas.DataFrame or pandas.Series
+        X : (d, m) or (m,) array, DataArray, Dataset, DataFrame or Series
             Sensors by snapshots; a frame has a row for each snapshot. NaN is a missing value.
+            The variables of a Dataset are fitted together, and are given back apart.
         t : (m,) numbers or dates, or str, optional
             The times, or the name of the dimension or column that holds them. By default
             they come from the labels of ``X``, or are 0, 1, 2, ...
@@ -93,6 +95,11 @@ class Estimator(Generic[AnyModel]):
             raise DataError(
                 f"too few snapshots: {len(snapshots.times)}, and at least 3 are needed; "
                 "an array is (sensors, snapshots)"
+            )
+        if snapshots.layout.parts and not self._streams:
+            raise DataError(
+                f"{type(self).__name__} fits one variable: choose one of the Dataset, or use "
+                "KalmanDMD, which puts each on its own scale"
             )
         clock = Clock.of(snapshots.times)
         return clock, self._blocks(snapshots.slabs, snapshots.layout, clock.steps(snapshots.times))

@@ -13,9 +13,10 @@ from enkf_dmd.core.checks import choice, frequency_list, levels, rank_setting, w
 from enkf_dmd.core.rules import Drive
 from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.data.inputs import Inputs, Table, input_table, split_columns
+from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.outliers import Outliers
 from enkf_dmd.data.records import Record, as_records, end_to_end
-from enkf_dmd.data.time_axis import Clock, TimeAxis, require_increasing
+from enkf_dmd.data.time_axis import Clock, require_increasing
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.base import Estimator
@@ -32,6 +33,15 @@ from enkf_dmd.views.power import frequency_response
 
 def _flag(value: Any, name: str) -> bool | None:
     return None if value is None else bool(choice(value, name, (True, False)))
+
+
+def _variable_sizes(layout: Layout, ranges: Array) -> Array:
+    """For each of the (d,) sensors, the typical range of its variable."""
+    sizes = np.ones(len(ranges))
+    for _, rows in layout.spans():
+        moving = ranges[rows][ranges[rows] > 0]
+        sizes[rows] = np.median(moving) if len(moving) else 1
+    return sizes
 
 
 class KalmanDMD(Estimator[WhitenedModel]):
@@ -173,16 +183,23 @@ class KalmanDMD(Estimator[WhitenedModel]):
     def _best(
         self,
         blocks: SensorBlocks,
-        axis: TimeAxis,
+        layout: Layout,
         clock: Clock,
         drive: Drive | None,
         restarts: Array | None = None,
     ) -> tuple[WhitenedModel, list[str], Outliers | None]:
         """The model, the doubts about it, and the values that were set aside."""
         self._require_enough(blocks)
+        if layout.parts and self.noise is None:
+            sizes, whole = _variable_sizes(layout, blocks.ranges), replace(layout, parts=())
+            model, notes, outliers = self._best(
+                blocks.divided(sizes), whole, clock, drive, restarts
+            )
+            model.sensors.units = model.sensors.units * sizes[model.sensors.active]
+            return model, notes, outliers
         if self.time_varying:
             return self._screened(self._drifting(blocks, clock), blocks)
-        rules = knowledge.as_rules(self.settings, axis, clock, blocks.times, blocks.real)
+        rules = knowledge.as_rules(self.settings, layout.axis, clock, blocks.times, blocks.real)
         fit = ConstantRates(self.rank, self._given_noise(blocks.active), rules, drive, restarts)
         model, notes, outliers = self._screened(fit, blocks)
         if self.growth != "free":
@@ -224,7 +241,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         if record.inputs is not None:
             scaling = Inputs.of([record.inputs], blocks.real)
             drive = Drive(blocks.all_times, scaling.scaled(record.inputs, blocks.real))
-        model, notes, outliers = self._best(blocks, snapshots.layout.axis, clock, drive)
+        model, notes, outliers = self._best(blocks, snapshots.layout, clock, drive)
         notes = self._begin(
             model, snapshots, clock, blocks, notes, outliers=outliers, inputs=scaling
         )
@@ -260,7 +277,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             scaled = [scaling.scaled(table, blocks.real) for table in tables]
             drive = Drive(blocks.all_times, np.concatenate(scaled))
         restarts = np.array([each[0] for each in steps[1:]])
-        model, notes, outliers = self._best(blocks, layout.axis, clock, drive, restarts)
+        model, notes, outliers = self._best(blocks, layout, clock, drive, restarts)
         assert isinstance(model, DrivenModel)
         if outliers:
             joined[outliers.mask(range(len(joined)), blocks.all_times)] = np.nan

@@ -1,27 +1,55 @@
 """Make an estimator from its name, or from a saved fit."""
 
-from typing import Any
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.baselines import CompressedDMD, ExactDMD, ExtendedDMD
 from enkf_dmd.estimators.enkf import EnKFDMD
 from enkf_dmd.estimators.kalman import KalmanDMD
-from enkf_dmd.files.netcdf import PathLike
+from enkf_dmd.files.safe import PathLike
 from enkf_dmd.files.saved_fit import SavedFit
+
+if TYPE_CHECKING:
+    from enkf_dmd.files.readers.account import Content
 
 ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind for kind in (ExactDMD, CompressedDMD, ExtendedDMD, EnKFDMD, KalmanDMD)
 }
 
 
-def build(method: str, rank: int | None, noise: float | None, time_varying: bool) -> Estimator[Any]:
-    """The estimator behind the command line's and the config's ``method``."""
-    if method != "exact":
-        return {"kalman": KalmanDMD, "enkf": EnKFDMD}[method](rank, noise, time_varying)
-    if noise is not None or time_varying:
-        raise DataError("--noise and --time-varying do not apply to --method exact")
-    return ExactDMD(rank)
+#: The settings that the command line and the config have, beside ``method``.
+SETTINGS = (
+    "rank", "noise", "time_varying", "driven", "periods", "period_range", "harmonics", "growth",
+    "robust",
+)  # fmt: skip
+_METHODS = {"kalman": KalmanDMD, "enkf": EnKFDMD, "exact": ExactDMD}
+
+
+def build(given: Mapping[str, Any]) -> Estimator[Any]:
+    """The estimator that flags, or the keys of a data set, describe."""
+    method, kind = given["method"], _METHODS[given["method"]]
+    settings = {name: given[name] for name in SETTINGS if given.get(name) is not None}
+    if not settings.get("time_varying"):
+        settings.pop("time_varying", None)
+    others = [name for name in ("inputs", "separate_records", "scheduler") if given.get(name)]
+    takes = inspect.signature(kind).parameters
+    for name in (
+        name for name in (*settings, *others) if kind is not KalmanDMD and name not in takes
+    ):
+        raise DataError(f"--{name.replace('_', '-')} does not apply to --method {method}")
+    return kind(**settings)
+
+
+def fit_records(model: Any, records: Sequence["Content"]) -> None:
+    """Fit what was read from files."""
+    data, inputs = zip(*records, strict=True)
+    if len(records) > 1:
+        model.fit_many(data, inputs=None if inputs[0] is None else inputs)
+    else:
+        model.fit(data[0], **({} if inputs[0] is None else {"inputs": inputs[0]}))
 
 
 def load(path: PathLike) -> Estimator[Any]:

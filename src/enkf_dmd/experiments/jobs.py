@@ -67,11 +67,11 @@ def target_table(inputs: Paths, output: Path, **settings: Any) -> None:
 
 
 def fit_dataset(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
-    """Fit a user's file, which is the input unless it lies in a package."""
+    """Fit a user's files, which are the inputs unless they lie in a package."""
     from enkf_dmd.experiments.config.plugins import packaged_file
     from enkf_dmd.experiments.stages.datasets import write_fit
 
-    write_fit(block, inputs[0] if inputs else packaged_file(block), output)
+    write_fit(block, inputs or [packaged_file(block)], output)
 
 
 def backtest(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
@@ -79,7 +79,7 @@ def backtest(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
     from enkf_dmd.experiments.config.plugins import packaged_file
     from enkf_dmd.experiments.stages.datasets import write_backtest
 
-    write_backtest(block, inputs[1] if inputs[1:] else packaged_file(block), inputs[0], output)
+    write_backtest(block, inputs[1:] or [packaged_file(block)], inputs[0], output)
 
 
 def render(inputs: Paths, output: Path, parameters: dict[str, Any]) -> None:

@@ -1,12 +1,6 @@
 """Conventions of every file that this package writes."""
 
 import json
-import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,42 +8,9 @@ import xarray as xr
 
 from enkf_dmd._version import __version__
 from enkf_dmd.errors import DataError
+from enkf_dmd.files.safe import PathLike, replacing
 
 FORMAT_VERSION = 2
-
-PathLike = str | os.PathLike[str]
-
-
-def require_writable(path: PathLike) -> Path:
-    """The file behind ``path``, if one can be written there."""
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise DataError(f"cannot write {path}: the folder {target.parent} does not exist")
-    if target.exists() and not target.is_file():
-        raise DataError(f"cannot write {path}: it is not a regular file")
-    return target
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
-    target = require_writable(path)
-    scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def write_text(text: str, path: PathLike) -> None:
-    """Write UTF-8 text atomically."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
 
 
 def stamp(
@@ -57,6 +18,9 @@ def stamp(
 ) -> xr.Dataset:
     """Add the attributes that say what a file is and how it was made."""
     return dataset.assign_attrs(
+        Conventions="CF-1.11",
+        title=f"enkf-dmd {kind}",
+        history=f"written by enkf-dmd {__version__}",
         artifact=kind,
         format_version=np.int32(FORMAT_VERSION),
         package_version=__version__,
@@ -101,9 +65,12 @@ def join_complex(dataset: xr.Dataset) -> xr.Dataset:
 
 def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
     """Write plain NetCDF-4 atomically."""
+    encoding = {name: {"_FillValue": None} for name in dataset.coords}  # CF allows them no gaps
     with replacing(path) as scratch:
         try:
-            split_complex(dataset).to_netcdf(scratch, engine="netcdf4", format="NETCDF4")
+            split_complex(dataset).to_netcdf(
+                scratch, engine="netcdf4", format="NETCDF4", encoding=encoding
+            )
         except RuntimeError as error:  # how the library reports a full disk
             raise DataError(f"cannot write {path}: {error}") from error
 

@@ -1,7 +1,6 @@
 """A fit as a dataset: results for people and other programs, then its state."""
 
 import json
-import re
 from typing import Any
 
 import numpy as np
@@ -12,72 +11,46 @@ from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.outliers import Outliers
-from enkf_dmd.data.time_axis import Clock, TimeAxis
+from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
+from enkf_dmd.files.labels import describe_layout, read_layout, stored_spaces, time_coordinate
 from enkf_dmd.files.migrations import upgrade
-from enkf_dmd.files.netcdf import PathLike, described, read_artifact, split_complex, stamp
+from enkf_dmd.files.netcdf import described, read_artifact, split_complex, stamp
+from enkf_dmd.files.safe import PathLike
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.table import line_table, mode_table, per
 
-_RESERVED = re.compile(
-    r"mode|time|forecast_time|rate_covariance|kind|(state|record)_.*"
-    r"|(period|growth_rate|(angular_)?frequency(_hz)?|damping_ratio|slope|share|(line_)?amplitude"
-    r"|line_phase|modes|forecast)(_std|_history|_real|_imag)?"
-)
-# Each key of the stored time axis, and the attribute that it holds.
-_AXIS = {key: key for key in ("name", "kind", "unit", "epoch", "calendar", "zone")}
+Variables = dict[str, xr.Variable]
 
 
-def _results(fit: Fitted[Any], space: list[str]) -> dict[str, xr.Variable]:
+def _on_sensors(fit: Fitted[Any], layout: Layout, rows: slice, space: list[str]) -> Variables:
+    """The results that have a value at each sensor of one variable."""
+    result = fit.result
+    found = {"modes": (result.modes[rows], "unit-norm mode", "1")}
+    if result.modes_std is not None:
+        found["modes_std"] = result.modes_std[rows], "standard error of the mode", "1"
+    for name, (values, title, units) in line_table(fit, rows).items():
+        found[f"line_{name}"] = values, title, units or layout.units
+    dims, shape = [*space, "mode"], (*layout.space.shape, len(result.rates))
+    return {key: described(dims, v.reshape(shape), *about) for key, (v, *about) in found.items()}
+
+
+def _results(fit: Fitted[Any]) -> Variables:
     result, layout = fit.result, fit.layout
     per_time = per(layout.axis.short_unit)
     variables = {name: described("mode", *entry) for name, entry in mode_table(fit).items()}
     variables["amplitude"] = described("mode", result.amplitudes, "amplitude", layout.units)
-    dims, shape = [*space, "mode"], (*layout.space.shape, len(result.rates))
-    variables["modes"] = described(dims, result.modes.reshape(shape), "unit-norm mode")
-    if result.modes_std is not None and result.rates_cov is not None:
-        spread = result.modes_std.reshape(shape)
-        variables["modes_std"] = described(dims, spread, "standard error of the mode")
+    if result.rates_cov is not None:
         title = "covariance of growth rate and angular frequency"
         variables["rate_covariance"] = described(
             "mode", result.rates_cov[:, 0, 1], title, per_time.replace("-1", "-2")
         )
-    for name, (values, title, units) in line_table(fit, slice(None)).items():
-        variables[f"line_{name}"] = described(dims, values.reshape(shape), title, units)
     if fit.time_varying and fit.keep_history:
         history = fit.rate_history(smoothed=True)[0]
         for name, values in (("growth_rate", history.real), ("angular_frequency", history.imag)):
             title = f"local {name.replace('_', ' ')}"
             variables[f"{name}_history"] = described(("time", "mode"), values, title, per_time)
     return variables
-
-
-def _storable(coordinate: xr.Variable, name: str) -> xr.Variable:
-    """A copy of a user's coordinate that NetCDF can hold, and that describes itself."""
-    values = coordinate.values
-    if values.dtype == object:
-        values = np.array([str(value) for value in values.flat], object).reshape(values.shape)
-    attrs = {
-        key: value
-        for key, value in coordinate.attrs.items()
-        if key != "bounds" and np.asarray(value).dtype.kind in "iufU" and np.ndim(value) < 2
-    }
-    defaults = {"long_name": name} | ({} if values.dtype.kind in "Mm" else {"units": "1"})
-    return xr.Variable(coordinate.dims, values, defaults | attrs)
-
-
-def storable_space(layout: Layout) -> tuple[list[str], dict[str, xr.Variable], dict[str, str]]:
-    """The sensors' dimensions and coordinates in a file, and the alias there of each name."""
-    aliases: dict[str, str] = {}
-    for name in map(str, dict.fromkeys([*layout.space.dims, *layout.space.coords])):
-        plain = re.fullmatch(r"[^\W\d]\w*", name) and not _RESERVED.fullmatch(name)
-        aliases[name] = name if plain else f"input_coordinate_{len(aliases)}"
-    coords = {}
-    for key, coordinate in layout.space.coords.variables.items():
-        stored = _storable(coordinate, str(key))
-        dims = [aliases[str(dim)] for dim in stored.dims]
-        coords[aliases[str(key)]] = xr.Variable(dims, stored.values, stored.attrs)
-    return [aliases[str(dim)] for dim in layout.space.dims], coords, aliases
 
 
 def stamp_with_settings(dataset: xr.Dataset, kind: str, fit: Fitted[Any]) -> xr.Dataset:
@@ -114,21 +87,16 @@ def _internal(prefix: str, arrays: Arrays) -> dict[str, xr.Variable]:
 def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
     """Describe a fitted model."""
     layout = fit.layout
-    space, coords, aliases = storable_space(layout)
+    variables, stored = _results(fit), stored_spaces(layout)
+    coords: Variables = {}
+    for each in stored:
+        found = _on_sensors(fit, each.layout, each.rows, each.dims)
+        variables |= {each.key(name): variable for name, variable in found.items()}
+        coords |= each.coords
     coords["mode"] = described("mode", np.arange(len(fit.result.rates), dtype="i4"), "mode number")
-    coords["time"] = xr.Variable("time", fit.times, {"long_name": "time"} | layout.axis.attributes)
-    variables = _results(fit, space)
+    coords["time"] = time_coordinate("time", fit.times, layout.axis)
     variables |= _internal("record", _record(fit)) | _internal("state", fit.model.store())
-    description = {
-        "kind": layout.kind,
-        "name": layout.space.name,
-        "attributes": layout.space.attrs,
-        "dimensions": list(map(str, layout.space.dims)),
-        "aliases": aliases,
-        "time_position": layout.time_position,
-        "input_names": fit.inputs and fit.inputs.names,
-        "time_axis": {key: getattr(layout.axis, name) for key, name in _AXIS.items()},
-    }
+    description = describe_layout(stored) | {"input_names": fit.inputs and fit.inputs.names}
     dataset = stamp_with_settings(xr.Dataset(variables, coords), "fit", fit)
     return split_complex(dataset).assign_attrs(
         estimator=fit.estimator,
@@ -138,26 +106,6 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
         notes="\n".join(fit.remarks),
         layout=json.dumps(description, default=str),
     )
-
-
-def _read_layout(dataset: xr.Dataset) -> Layout:
-    description = json.loads(dataset.attrs["layout"])
-    aliases = description["aliases"]
-    originals = {alias: name for name, alias in aliases.items()}
-    stored = xr.Dataset(
-        {alias: dataset.variables[alias] for alias in originals if alias in dataset.variables}
-    )
-    coords = {}
-    for alias, variable in xr.decode_cf(stored).variables.items():
-        attrs = {k: v for k, v in variable.attrs.items() if (k, str(v)) != ("units", "1")}
-        dims = [originals[dim] for dim in variable.dims]
-        coords[originals[alias]] = xr.Variable(dims, variable.values, attrs)
-    sizes = {dim: dataset.sizes[aliases[dim]] for dim in description["dimensions"]}
-    name = description["name"]
-    name = tuple(name) if isinstance(name, list) else name
-    space = Layout.blank_space(sizes, coords, name, description["attributes"])
-    axis = TimeAxis(**{name: description["time_axis"][key] for key, name in _AXIS.items()})
-    return Layout(description["kind"], space, axis, description["time_position"])
 
 
 class SavedFit:
@@ -190,7 +138,7 @@ class SavedFit:
             estimator=self.estimator,
             settings=settings,
             model=model,
-            layout=_read_layout(self._dataset),
+            layout=read_layout(self._dataset),
             clock=Clock(
                 origin=float(record["clock_origin"]),
                 step=float(record["clock_step"]),

@@ -1,5 +1,7 @@
 """The shape of one mode, as lines or as maps."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -9,6 +11,7 @@ from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.views.style import band, literal
 
+SHOWN_VARIABLES = 3
 _LONGEST_SIDE = 1000  # cells that are drawn
 
 
@@ -51,17 +54,17 @@ def _line(axes: Axes, field: xr.DataArray, spread: Array | None, label: str, col
         )
 
 
-def draw_mode(
-    panel: SubFigure,
+def _draw_mode(
+    axes: Sequence[Axes],
     layout: Layout,
     values: Array,
     spread: Array | None,
-    oscillates: bool,
     colour: str,
-    name: str = "value",
+    name: str,
 ) -> None:
     """Amplitude and phase of a mode's (d,) contribution, or its signed value if it is real."""
-    field = layout.on_space(values).squeeze(drop=True)
+    field, oscillates = layout.on_space(values).squeeze(drop=True), len(axes) > 1
+    field = field if field.ndim else field.expand_dims("sensor")
     # Of three or more dimensions, the first slice with data stands for the rest.
     while field.ndim > 2:
         field = field[int(field.notnull().any(field.dims[1:]).values.argmax())]
@@ -72,7 +75,6 @@ def draw_mode(
     size = abs(field) if oscillates else field.real
     phase = field.copy(data=np.degrees(np.angle(field.values)))
     label = ("amplitude" if oscillates else name) + unit
-    axes = panel.subplots(1, 2 if oscillates else 1, squeeze=False)[0]
     if field.ndim == 2:
         _map(axes[0], size, label, cmap="viridis")
         if oscillates:
@@ -86,3 +88,21 @@ def draw_mode(
             None if spread is None else np.minimum(np.degrees(spread / (size.values + 1e-300)), 90)
         )
         _line(axes[1], phase, angle, "phase [°]", colour)
+
+
+def draw_variables(
+    panel: SubFigure,
+    layout: Layout,
+    values: Array,
+    spread: Array | None,
+    oscillates: bool,
+    colour: str,
+    name: str = "value",
+) -> None:
+    """`_draw_mode` in a row for each of the first variables."""
+    spans = list(layout.spans())[:SHOWN_VARIABLES]
+    grid = panel.subplots(len(spans), 1 + oscillates, squeeze=False)
+    for axes, (part, rows) in zip(grid, spans, strict=True):
+        _draw_mode(axes, part, values[rows], None if spread is None else spread[rows], colour, name)
+        if layout.parts:
+            axes[0].set_title(literal(part.space.name), loc="left")

@@ -21,7 +21,9 @@ def render(template: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(version=__version__, **values)
 
 
-def fit_report(fit: Fitted[Any], title: str, forecast: int | None, notes: list[str]) -> str:
+def fit_report(
+    fit: Fitted[Any], title: str, forecast: int | None, source: list[str], notes: list[str]
+) -> str:
     """One self-contained page on a fit."""
     picture = io.BytesIO()
     plot_summary(fit, forecast).savefig(picture, format="png", dpi=130)
@@ -30,6 +32,7 @@ def fit_report(fit: Fitted[Any], title: str, forecast: int | None, notes: list[s
         title=title,
         description=describe_fit(fit),
         fit=fit,
+        source=source,
         notes=notes,
         modes=mode_listing(fit),
         picture=base64.b64encode(picture.getvalue()).decode(),

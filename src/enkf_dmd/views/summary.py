@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.core.checks import whole_number
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.modes import draw_mode
+from enkf_dmd.views.modes import SHOWN_VARIABLES, draw_variables
 from enkf_dmd.views.spectra import draw_power, draw_response, frequency_label
 from enkf_dmd.views.style import COLOURS, SERIES, band, ellipse, literal, styled
 from enkf_dmd.views.table import listed_kind, listed_modes, pair_sizes, persons_unit
@@ -92,7 +92,11 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
     fit_axes.set_ylim(low - 0.02 * (high - low), high + 0.2 * (high - low))  # room for the legend
     where = literal(layout.describe_sensor(fit.traced_sensor)) + " (real part)" * (not fit.real)
     title = "Fit and forecast" if ahead else "Fit"
-    fit_axes.set(title=f"{title}: {where}", xlabel=x_label, ylabel=literal(layout.label))
+    fit_axes.set(
+        title=f"{title}: {where}",
+        xlabel=x_label,
+        ylabel=literal(layout.part_of(fit.traced_sensor)[0].label),
+    )
     fit_axes.legend(ncols=5, loc="upper left")
     residual_axes.set(title=f"Residuals: {where}", xlabel=x_label, ylabel="data − fit")
 
@@ -130,16 +134,15 @@ def _mode(panel: SubFigure, fit: Fitted[Any], mode: int, number: int) -> None:
         result.trend is not None and result.trend.kind != "offset" and mode == result.trend.modes[0]
     ):
         slope, spread = result.trend.slope * length, result.trend.slope_std * length
-        draw_mode(
-            panel, layout, slope, spread, not fit.real, colour, f"last slope, per {_per_time(fit)}"
-        )
+        name = f"last slope, per {_per_time(fit)}"
+        draw_variables(panel, layout, slope, spread, not fit.real, colour, name)
     else:
         weight = result.amplitudes[mode] * halves
         if result.kinds[mode] not in _LASTING and result.reference_time > fit.clock.origin:
             weight = _usual_weight(fit, mode) * halves  # its last amplitude is a matter of chance
         errors = None if result.modes_std is None else result.modes_std[:, mode] * abs(weight)
         oscillates = bool(rate.imag) or not fit.real
-        draw_mode(panel, layout, result.modes[:, mode] * weight, errors, oscillates, colour)
+        draw_variables(panel, layout, result.modes[:, mode] * weight, errors, oscillates, colour)
 
 
 def _usual_weight(fit: Fitted[Any], mode: int) -> complex:
@@ -159,9 +162,10 @@ def plot_summary(fit: Fitted[Any], forecast: int | None = None) -> Figure:
     count, modes = len(fit.past_times()), listed_modes(fit)
     ahead = max(count // 5, 1) if forecast is None else whole_number(forecast, "forecast", 1)
     shown, extra = modes[:_SHOWN_MODES], fit.time_varying or fit.inputs is not None
-    heights = (
-        [2.6, 2.4, 2.3] + [2.3] * extra + [2.0 if fit.layout.space.size > 1 else 1.5] * len(shown)
+    each = (
+        2.0 * max(len(fit.layout.parts[:SHOWN_VARIABLES]), 1) if fit.layout.space.size > 1 else 1.5
     )
+    heights = [2.6, 2.4, 2.3] + [2.3] * extra + [each] * len(shown)
     figure = Figure(figsize=(10, sum(heights)))
     top, power, middle, *panels = figure.subfigures(
         len(heights), 1, squeeze=False, height_ratios=heights

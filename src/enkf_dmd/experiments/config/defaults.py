@@ -33,7 +33,7 @@ _METHOD = {
 }
 _DATASET = {
     "method": "kalman", "rank": None, "noise": None, "time_varying": False,
-    "horizon": None, "folds": 1, "season": None, "credit": "",
+    "horizon": None, "folds": 1, "season": None, "credit": "", "separate_records": False,
 }  # fmt: skip
 
 
@@ -135,7 +135,7 @@ def _dataset(name: str, block: Block | str) -> dict[str, Any]:
     dataset: dict[str, Any] = _DATASET | {"title": name}
     dataset |= {"path": block} if isinstance(block, str) else block
     try:
-        build(dataset["method"], dataset["rank"], dataset["noise"], dataset["time_varying"])
+        build(dataset)
     except DataError as error:
         raise DataError(f"datasets.{name}: {error}") from error
     return dataset

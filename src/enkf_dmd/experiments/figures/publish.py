@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from enkf_dmd.files.forecast import as_spreadsheet_text
-from enkf_dmd.files.netcdf import PathLike, replacing, write_text
+from enkf_dmd.files.safe import PathLike, replacing, write_text
 
 _TEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",

@@ -13,7 +13,8 @@ from enkf_dmd.experiments.stages.peers import Record
 from enkf_dmd.experiments.stages.scoring import RAW, fit_records, read_scores
 from enkf_dmd.experiments.stages.synthetic import measurements, truth_of
 from enkf_dmd.experiments.systems import Truth
-from enkf_dmd.files.netcdf import PathLike, read_artifact
+from enkf_dmd.files.netcdf import read_artifact
+from enkf_dmd.files.safe import PathLike
 from enkf_dmd.views.style import COLOURS
 
 SHOWN_SEED = 0  # figures of a single run always show this one

@@ -9,32 +9,39 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Z95, Array
-from enkf_dmd.data.new_snapshots import new_snapshots
+from enkf_dmd.data.records import Record
 from enkf_dmd.errors import DataError, FitWarning
 from enkf_dmd.estimators.base import Estimator
-from enkf_dmd.estimators.loading import build, load
+from enkf_dmd.estimators.loading import build, fit_records, load
 from enkf_dmd.experiments.runs import Block
 from enkf_dmd.experiments.stages import naive
 from enkf_dmd.files.netcdf import described, stamp, write_dataset
-from enkf_dmd.files.readers import ReadOptions, read
+from enkf_dmd.files.readers import Reading, ReadOptions, read
+from enkf_dmd.files.readers.account import Content
 from enkf_dmd.memory import require_memory
 from enkf_dmd.views.table import listed_modes
 
 
-def _read(block: Block, source: Path) -> Any:
-    names = [field.name for field in fields(ReadOptions)]
-    options = {name: block[name] for name in names if block.get(name) is not None}
-    texts: Block = {name: value if name == "dt" else str(value) for name, value in options.items()}
-    return read(source, ReadOptions(**texts), lambda note: print(f"note: {note}"))
+def _flag_value(name: str, value: Any) -> Any:
+    """A key of the config as the command line would give it."""
+    if name in ("dt", "header_row"):
+        return value
+    texts = list(map(str, value if isinstance(value, list) else [value]))
+    return texts if name == "missing" else ",".join(texts)
 
 
-def _model(block: Block) -> Estimator[Any]:
-    return build(block["method"], block["rank"], block["noise"], block["time_varying"])
+def _read(block: Block, sources: list[Path]) -> Reading:
+    names = [field.name for field in fields(ReadOptions) if block.get(field.name) is not None]
+    options = ReadOptions(**{name: _flag_value(name, block[name]) for name in names})
+    reading = read(sources, options, separate=block["separate_records"])
+    print("\n".join(reading.description + [f"note: {note}" for note in reading.notes]))
+    return reading
 
 
-def write_fit(block: Block, source: Path, path: Path) -> None:
-    """Fit the whole file, as ``enkf-dmd fit`` would."""
-    _model(block).fit(_read(block, source)).save(path)
+def write_fit(block: Block, sources: list[Path], path: Path) -> None:
+    """Fit all of the files, as ``enkf-dmd fit`` would."""
+    fit_records(model := build(block), (reading := _read(block, sources)).records)
+    write_dataset(model.to_dataset().assign_attrs(reading.attributes()), path)
 
 
 def _season(model: Estimator[Any], count: int) -> int:
@@ -48,12 +55,15 @@ def _fold(
     simple: dict[str, Array],
     later: Array,
     times: Array,
+    plan: Block,
     whole: Estimator[Any],
 ) -> xr.Dataset:
     """Errors of the model and of ``simple`` forecasts on (d, n) values, labelled like ``whole``."""
     layout, sensor = whole._fitted.layout, whole._fitted.traced_sensor
-    forecasts = np.array([model.forecast(times), *simple.values()])
-    spread = model.forecast(times, True)[1] if model.has_uncertainty else later.real * np.nan
+    forecasts = np.array([model.forecast(times, **plan), *simple.values()])
+    spread = (
+        model.forecast(times, True, **plan)[1] if model.has_uncertainty else later.real * np.nan
+    )
     errors = np.abs(forecasts - later)
     known = np.isfinite(later) & np.isfinite(forecasts[0])
     covered = np.sum(errors[0] <= Z95 * spread, axis=0) * (1.0 if model.has_uncertainty else np.nan)
@@ -76,13 +86,24 @@ def _fold(
     return xr.Dataset(variables, coords)
 
 
-def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> None:
-    """Forecast the last ``folds`` stretches of ``horizon`` steps, each from the data before."""
+def _plain(record: Content, whole: Estimator[Any]) -> tuple[Array, Array, Array | None]:
+    """A record's (d, m) values, (m,) times and (k, m) inputs, without labels."""
+    found = Record.of(record.data, None, record.inputs)
+    values = found.values_like(whole._fitted.layout)
+    return values, found.snapshots.times, None if found.inputs is None else found.inputs[0]
+
+
+def write_backtest(block: Block, sources: list[Path], fit_path: Path, path: Path) -> None:
+    """Forecast the last ``folds`` stretches of ``horizon`` steps, each from the data before.
+
+    Of several records the last is tested. Inputs count as known in advance.
+    """
     whole = load(fit_path)
     layout = whole._fitted.layout
     require_memory(32.0 * layout.space.size * len(whole.times), "testing forecasts of this file")
-    values, times = new_snapshots(_read(block, source), None, layout)
-    times = np.array(whole._fitted.times) if times is None else times
+    *others, (values, times, inputs) = (
+        _plain(each, whole) for each in _read(block, sources).records
+    )
     folds, horizon = block["folds"], block["horizon"] or max(len(times) // (5 * block["folds"]), 1)
     first, season = len(times) - folds * horizon, block["season"]
     if first < 4:
@@ -90,7 +111,7 @@ def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> No
             f"{folds} folds of horizon {horizon} leave too few of {len(times)} snapshots"
         )
 
-    model = _model(block)
+    model: Any = build(block)
     parts: list[xr.Dataset] = []
     for start in range(first, len(times), horizon):
         past, held = slice(start), slice(start, start + horizon)
@@ -98,12 +119,17 @@ def write_backtest(block: Block, source: Path, fit_path: Path, path: Path) -> No
             warnings.simplefilter("ignore", FitWarning)
             if parts and model.time_varying:
                 model.update(values[:, start - horizon : start], times[start - horizon : start])
+            elif others or inputs is not None:
+                last = values[:, past], times[past], None if inputs is None else inputs[:, past]
+                records, when, driving = zip(*others, last, strict=True)
+                model.fit_many(records, when, None if inputs is None else driving)
             else:
                 model.fit(values[:, past], times[past])
+        plan = {} if inputs is None else {"inputs": inputs[:, held]}
         season = season or _season(model, start)
         simple = naive.forecasts(
             values[:, past], times[past], times[held], season, len(model.rates)
         )
-        parts.append(_fold(model, simple, values[:, held], times[held], whole))
+        parts.append(_fold(model, simple, values[:, held], times[held], plan, whole))
     used = {**block, "horizon": horizon, "season": season}
     write_dataset(stamp(xr.concat(parts, "time"), "backtest", used, None), path)

@@ -9,7 +9,7 @@ import pandas as pd
 from enkf_dmd.experiments.figures.publish import readable
 from enkf_dmd.experiments.runs import Block
 from enkf_dmd.experiments.scores.verdicts import tally
-from enkf_dmd.files.netcdf import write_text
+from enkf_dmd.files.safe import write_text
 from enkf_dmd.views.page import render
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import papermill
 from traitlets.config import Config
 
-from enkf_dmd.files.netcdf import replacing
+from enkf_dmd.files.safe import replacing
 
 
 def execute(template: Path, parameters: dict[str, Any], path: Path) -> None:

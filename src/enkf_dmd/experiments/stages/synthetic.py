@@ -8,7 +8,8 @@ import xarray as xr
 
 from enkf_dmd.experiments.runs import LARGE, Block, collect, stream, varied
 from enkf_dmd.experiments.systems import Truth, is_random, simulate
-from enkf_dmd.files.netcdf import described, read_artifact, replacing, stamp, write_dataset
+from enkf_dmd.files.netcdf import described, read_artifact, stamp, write_dataset
+from enkf_dmd.files.safe import replacing
 
 _CATALOGUE = {
     "state": (("sensor", "time"), "noise-free state"),

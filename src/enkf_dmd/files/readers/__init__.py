@@ -1,57 +1,130 @@
-"""Read a user's file as labelled data. Anything decided on the way is told to ``note``."""
+"""Read users' files as labelled data, and say how that was done."""
 
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
-import xarray as xr
-
+from enkf_dmd.data.snapshots import COUNTED
 from enkf_dmd.errors import DataError
-from enkf_dmd.files.readers.matrices import read_matlab, read_numpy
-from enkf_dmd.files.readers.netcdf import read_netcdf
-from enkf_dmd.files.readers.options import Note, ReadOptions
-from enkf_dmd.files.readers.table import read_table
+from enkf_dmd.files.paths import expand, in_natural_order
+from enkf_dmd.files.readers.account import Account, Content
+from enkf_dmd.files.readers.archives import unpack
+from enkf_dmd.files.readers.description import describe
+from enkf_dmd.files.readers.formats import read_file
+from enkf_dmd.files.readers.joining import join
+from enkf_dmd.files.readers.limits import stored_size
+from enkf_dmd.files.readers.options import ReadOptions
 
-__all__ = ["ReadOptions", "read"]
+__all__ = ["ReadOptions", "Reading", "read"]
 
-_BY_CONTENT = {
-    b"CDF\x01": read_netcdf,
-    b"CDF\x02": read_netcdf,
-    b"CDF\x05": read_netcdf,
-    b"\x89HDF": read_netcdf,
-    b"\x93NUMPY": read_numpy,
-    b"MATLAB 5": read_matlab,
-    b"MATLAB 7": read_matlab,
-}
-_BY_SUFFIX = {
-    ".nc": read_netcdf,
-    ".nc4": read_netcdf,
-    ".npy": read_numpy,
-    ".npz": read_numpy,
-    ".mat": read_matlab,
-}
-_REFUSED = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"\x80\x04": "a pickle, which is never opened",
-    b"\x80\x05": "a pickle, which is never opened",
-}
+# Scripts pass these to files of all kinds, so having no effect is worth only a note.
+_HARMLESS = ("date_order", "decimal", "delimiter", "encoding", "blank_rows", "dt")
 
 
-def read(path: Path, options: ReadOptions, note: Note) -> xr.DataArray | pd.DataFrame:
-    """Open NetCDF, CSV, TSV, .npy, .npz or .mat data; large NetCDF values stay on disk."""
-    if not path.is_file():
-        raise DataError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
-    with path.open("rb") as file:
-        start = file.read(16)
-    if not start:
-        raise DataError(f"{path} is empty")
-    readers = [reader for mark, reader in _BY_CONTENT.items() if start.startswith(mark)]
-    reader = readers[0] if readers else _BY_SUFFIX.get(path.suffix.lower())
-    for mark, what in _REFUSED.items():
-        if reader is None and start.startswith(mark):
-            raise DataError(f"{path} is {what}")
+@dataclass(frozen=True)
+class Reading:
+    """What files held.
+
+    Attributes
+    ----------
+    records : list of Content
+        One, unless the files are separate records.
+    description, notes : list of str
+    options, decisions : ReadOptions, dict
+        For later files of the same record to follow.
+    """
+
+    records: list[Content]
+    description: list[str]
+    notes: list[str]
+    options: ReadOptions
+    decisions: dict[str, Any]
+
+    def attributes(self) -> dict[str, str]:
+        """For the saved fit."""
+        return {
+            "read_options": json.dumps(asdict(self.options)),
+            "read_decisions": json.dumps(self.decisions),
+            "source": "\n".join(self.description),
+        }
+
+
+@contextmanager
+def _naming(name: object) -> Iterator[None]:
     try:
-        return (reader or read_table)(path, options, note)
+        yield
     except DataError as error:
-        raise DataError(f"{path}: {error}") from error
+        raise DataError(f"{name}: {error}") from error
+
+
+def _unpacked(paths: list[Path], notes: list[str]) -> dict[str, Path]:
+    files = {}
+    for path in paths:
+        with _naming(path):
+            members = in_natural_order(unpack(path, notes))
+        for place, member in enumerate(members, 1):
+            name = f"{path}/{member.name}" if members[1:] else str(path)
+            files[name if name not in files else f"{name} ({place})"] = member
+    return files
+
+
+def _idle_flags(given: ReadOptions, used: set[str]) -> Iterator[str]:
+    for name in (k for k, value in asdict(given).items() if value is not None and k not in used):
+        message = f"--{name.replace('_', '-')} has no effect on this file"
+        if name not in _HARMLESS:
+            raise DataError(f"{message}; drop it")
+        yield message
+
+
+def _for_the_fit(content: Content) -> Content:
+    """Counted times go on from a fit's, so the inputs must not carry them."""
+    if content.inputs is None or not content.data.attrs[COUNTED]:
+        return content
+    return Content(content.data, content.inputs.reset_index(drop=True))
+
+
+def read(
+    paths: Sequence[Path],
+    options: ReadOptions,
+    *,
+    separate: bool = False,
+    earlier: dict[str, Any] | None = None,
+    typed: ReadOptions | None = None,
+) -> Reading:
+    """Open files of any format. Large arrays stay on disk.
+
+    Parameters
+    ----------
+    paths : list of paths or patterns
+    options : ReadOptions
+    separate : bool
+        Whether each file is a record of its own. Otherwise they are joined in time.
+    earlier : dict, optional
+        The decisions made for earlier files of the same record.
+    typed : ReadOptions, optional
+        Those of the ``options`` that must have an effect; by default all.
+    """
+    notes: list[str] = []
+    files = _unpacked(expand(paths), notes)
+    contents, accounts, settled = {}, {}, dict(earlier or {})
+    # The largest file holds the most evidence, so it decides for the others.
+    by_size = sorted(files, key=lambda name: -stored_size(files[name]))
+    for name in by_size:
+        accounts[name] = account = Account(options, settled)
+        with _naming(name):
+            contents[name] = read_file(files[name], account)
+        settled = account.decisions | settled
+        notes += [f"{name}: " * (len(files) > 1) + note for note in account.notes]
+    notes += _idle_flags(typed or options, set().union(*(a.used for a in accounts.values())))
+    contents, lead = {name: contents[name] for name in files}, by_size[0]
+    if len(files) == 1:
+        records, title = [contents[lead]], lead
+    elif separate:
+        records, title = list(contents.values()), f"{len(files)} records, the largest {lead}"
+    else:
+        records, title = [join(contents, notes)], f"{len(files)} files, joined in time"
+    description = describe(title, contents[lead] if separate else records[0], accounts[lead])
+    return Reading(list(map(_for_the_fit, records)), description, notes, options, settled)

@@ -1,11 +1,11 @@
 """What a user can say about a file, where it does not say so itself."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from enkf_dmd.errors import DataError
 
-Note = Callable[[str], None]
+_LISTED = 20  # names in one message
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,20 @@ class ReadOptions:
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
-    missing: str | None = None
+    missing: str | Sequence[str] | None = None
     blank_rows: str | None = None
+    time_format: str | None = None
+    time_zone: str | None = None
+    header_row: int | None = None
+    layout: str | None = None
+    sheet: str | None = None
+    inputs: str | None = None
+
+
+def listing(names: Iterable[object], most: int = _LISTED) -> str:
+    """The first few names, and a count of the rest."""
+    texts = list(map(str, names))
+    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
 
 
 def choose(found: Iterable[str], what: str, flag: str) -> str:
@@ -30,4 +42,11 @@ def choose(found: Iterable[str], what: str, flag: str) -> str:
         return names[0]
     if not names:
         raise DataError(f"there is no {what}")
-    raise DataError(f"there is more than one {what}; choose with {flag}: {', '.join(names)}")
+    raise DataError(f"there is more than one {what}; choose with {flag}: {listing(names)}")
+
+
+def split_names(wanted: str | None, known: Iterable[object]) -> list[str]:
+    """The names in a flag's value. A name may itself hold a comma."""
+    if not wanted:
+        return []
+    return [wanted] if wanted in known else [name.strip() for name in wanted.split(",")]

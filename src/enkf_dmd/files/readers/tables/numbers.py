@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.errors import DataError
+from enkf_dmd.files.readers.times.clocks import Where
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing", "<na>"}
 _MISSING |= {"#n/a", "#na", "#nv", "\\n", "-", "--", "---", "–", "—", ".", "..", "?"}
@@ -16,30 +18,30 @@ _NUMBER = re.compile(
     r"|[-+]?inf(?:inity)?",
     re.IGNORECASE,
 )
-_SENTINELS = (
-    -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999, -32768,
-    1e20, 1e30, 1e36,
-)  # fmt: skip
+_UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_COMPLEX = re.compile(rf"\(?(?:[-+]?{_UNSIGNED} ?)?[-+]{{0,2}} ?{_UNSIGNED}[ij]\)?", re.IGNORECASE)
 
-Column = Sequence[str]
+#: The spellings that the fast parser is told of. `is_missing` catches the rest.
+MISSING_WORDS = sorted({form for w in _MISSING for form in (w, w.upper(), w.title())} | {"NaN"})
 
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or a usual word for that."""
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or not cell.strip("*")
 
 
 def looks_like_number(cell: str) -> bool:
     """Whether a cell is a number under some convention."""
-    return _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN)) is not None
+    cell = cell if cell.isascii() else cell.translate(_PLAIN)
+    return bool(_NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell))
 
 
 def _grouped(cell: str, mark: str) -> bool:
     return re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", cell) is not None
 
 
-def decimal_mark(columns: list[Column], delimiter: str) -> str:
-    """The decimal mark of the file, or an error if its numbers could mean two things."""
+def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str) -> str | None:
+    """The decimal mark if the cells show one, or an error if they could mean two things."""
     doubtful: tuple[str, str, bool] | None = None
     for column in columns:
         for cell in column:
@@ -52,7 +54,7 @@ def decimal_mark(columns: list[Column], delimiter: str) -> str:
                 return "," if marks[0] == "." else "."
             doubtful = doubtful or (cell, marks[0], any(map(str.isdigit, column)))
     if doubtful is None:
-        return "."
+        return None
     cell, mark, beside_integers = doubtful
     if (mark == "." and delimiter != ";") or (delimiter == ";" and not beside_integers):
         return mark
@@ -62,9 +64,11 @@ def decimal_mark(columns: list[Column], delimiter: str) -> str:
     )
 
 
-def _convert(cell: str, decimal: str) -> float:
+def _convert(cell: str, decimal: str) -> complex:
     if is_missing(cell):
         return np.nan
+    if _COMPLEX.fullmatch(cell):
+        return complex(cell.lower().replace(" ", "").replace("+-", "-").replace("i", "j"))
     text, other = cell.translate(_PLAIN), "," if decimal == "." else "."
     whole = text.partition(decimal)[0]
     if not looks_like_number(text) or (other in text and not _grouped(whole, other)):
@@ -72,31 +76,22 @@ def _convert(cell: str, decimal: str) -> float:
     return float(re.sub(rf"[ '{other}]", "", text).replace(",", ".").lower().replace("d", "e"))
 
 
-def parse_numbers(column: Column, decimal: str, name: str, lines: list[int]) -> Array:
-    """The (m,) floats of a column, with NaN where a value is missing."""
-    values = np.empty(len(column))
-    for index, cell in enumerate(column):
+def parse_numbers(cells: pd.Series, decimal: str, name: str, where: Where) -> Array:
+    """The (m,) numbers of a column of text, with NaN where a value is missing."""
+    plain = cells if decimal == "." else cells.str.replace(".", "x").str.replace(",", ".")
+    values = np.array(pd.to_numeric(plain, errors="coerce"), float)
+    rows = np.flatnonzero(np.isnan(values) & cells.notna().to_numpy())
+    places, distinct = pd.factorize(cells.iloc[rows])
+    converted = []
+    for place, cell in enumerate(distinct):
         try:
-            plain = cell.replace(decimal, "", 1).lstrip("-").isdecimal()
-            values[index] = float(cell.replace(",", ".")) if plain else _convert(cell, decimal)
+            converted.append(_convert(cell, decimal))
         except ValueError:
             raise DataError(
-                f"line {lines[index]}, column {name!r}: {cell!r} is not a number; see --decimal, "
-                "or --missing if it marks a missing value"
+                f"{where(rows[np.argmax(places == place)])}, column {name!r}: {cell!r} is not a "
+                "number; see --decimal, or --missing if it marks a missing value"
             ) from None
-        if np.isinf(values[index]):
-            raise DataError(f"line {lines[index]}, column {name!r}: {cell!r} is infinite")
+    others = np.array(converted)
+    values = values.astype(np.result_type(values, others), copy=False)
+    values[rows] = others[places]
     return values
-
-
-def refuse_sentinels(values: Array, name: str) -> None:
-    """Raise if a usual code for a missing value lies far outside the rest of a column."""
-    coded = np.isin(values, _SENTINELS)
-    rest = values[~coded & ~np.isnan(values)]
-    if coded.any() and len(rest) > 1:
-        for code in np.unique(values[coded]):
-            if abs(code - np.median(rest)) > 3 * np.ptp(rest):
-                raise DataError(
-                    f"column {name!r} holds {code:g}, which looks like a code for a missing value; "
-                    f"give --missing={code:g}, or --missing=none if it is a measurement"
-                )

@@ -1,0 +1,1 @@
+"""Formats that hold arrays. Large values stay on disk until a fit asks for them."""

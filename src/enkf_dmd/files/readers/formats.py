@@ -1,0 +1,69 @@
+"""Tell a file's format from its first bytes or, failing that, from its name."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from enkf_dmd.errors import DataError
+from enkf_dmd.files.readers.account import Account, Content
+from enkf_dmd.files.readers.archives import ZARR_MARKS, zip_members
+from enkf_dmd.files.readers.arrays.matlab import read_matlab
+from enkf_dmd.files.readers.arrays.netcdf import read_netcdf, read_zarr
+from enkf_dmd.files.readers.arrays.plain import read_hdf5, read_numpy, read_wav
+from enkf_dmd.files.readers.tables import read_sheet
+from enkf_dmd.files.readers.tables.delimited import read_delimited
+from enkf_dmd.files.readers.tables.sheet import Sheet
+from enkf_dmd.files.readers.tables.workbooks import read_parquet, read_xlsx
+
+Reader = Callable[[Path, Account], Content | Sheet]
+
+_BY_CONTENT: dict[bytes, Reader] = {
+    **dict.fromkeys((b"CDF\x01", b"CDF\x02", b"CDF\x05"), read_netcdf),
+    **dict.fromkeys((b"MATLAB 5", b"MATLAB 7"), read_matlab),
+    **dict.fromkeys((b"RIFF", b"RIFX", b"RF64"), read_wav),
+    b"\x89HDF": read_hdf5,
+    b"\x93NUMPY": read_numpy,
+    b"PAR1\x15": read_parquet,
+}
+_BY_SUFFIX: dict[str, Reader] = {
+    **dict.fromkeys((".nc", ".nc4"), read_netcdf),
+    **dict.fromkeys((".h5", ".hdf5"), read_hdf5),
+    **dict.fromkeys((".npy", ".npz"), read_numpy),
+    ".mat": read_matlab,
+    ".parquet": read_parquet,
+}
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old or locked spreadsheet; save it as xlsx or CSV",
+    b"\x80\x04": "a pickle, which is never opened",
+    b"\x80\x05": "a pickle, which is never opened",
+    b"GRIB": "GRIB; convert it to NetCDF",
+}
+
+
+def _reader(path: Path) -> Reader:
+    if path.is_dir():
+        if not any((path / mark).exists() for mark in ZARR_MARKS):
+            raise DataError("it is a folder, and no Zarr store; name its files, or a pattern")
+        return read_zarr
+    with path.open("rb") as file:
+        start = file.read(16)
+    if not start:
+        raise DataError("it is empty")
+    if start.startswith(b"PK\x03\x04"):
+        if "mimetype" in (names := zip_members(path)):
+            raise DataError("it is an OpenDocument spreadsheet; save it as xlsx or CSV")
+        return read_xlsx if "[Content_Types].xml" in names else read_numpy
+    readers = [reader for mark, reader in _BY_CONTENT.items() if start.startswith(mark)]
+    reader = readers[0] if readers else _BY_SUFFIX.get(path.suffix.lower())
+    for mark, what in _REFUSED.items():
+        if reader is None and start.startswith(mark):
+            raise DataError(f"it is {what}")
+    return reader or read_delimited
+
+
+def read_file(path: Path, account: Account) -> Content:
+    """One file that is not packed."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the libraries' remarks on fill values and calendars
+        found = _reader(path)(path, account)
+        return read_sheet(found, account) if isinstance(found, Sheet) else found

@@ -1,0 +1,77 @@
+"""Replace a file whole or not at all, and one writer at a time."""
+
+import glob
+import os
+import shutil
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock
+
+from enkf_dmd.errors import DataError
+
+PathLike = str | os.PathLike[str]
+
+_held: set[tuple[int, Path]] = set()
+
+
+def require_writable(path: PathLike) -> Path:
+    """The file behind ``path``, if one can be written there."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise DataError(f"cannot write {path}: the folder {target.parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise DataError(f"cannot write {path}: it is not a regular file")
+    if not os.access(target.parent, os.W_OK):
+        raise DataError(f"cannot write {path}: the folder {target.parent} is read-only")
+    return target
+
+
+def _beside(target: Path, ending: str) -> Path:
+    return target.with_name(f".{target.name[:100]}.{ending}")
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[Path]:
+    """Wait until nothing else writes the file, and clear what a killed writer left."""
+    target = require_writable(path)
+    if (key := (threading.get_ident(), target)) in _held:
+        yield target
+        return
+    with FileLock(lock := _beside(target, "lock")):
+        _held.add(key)
+        try:
+            for stale in target.parent.glob(
+                glob.escape(_beside(target, "").name) + "????????.part"
+            ):
+                stale.unlink(missing_ok=True)
+            yield target
+        finally:
+            _held.remove(key)
+            with suppress(OSError):  # whoever waits sees that it is gone, and makes another
+                lock.unlink()
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
+    with locked(path) as target:
+        scratch = _beside(target, f"{uuid.uuid4().hex[:8]}.part")
+        try:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def write_text(text: str, path: PathLike) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
