@@ -26,10 +26,10 @@ def other_rounding(request, monkeypatch):
     """Stand in for another processor, to find tests that hang on this one's rounding."""
     if (seed := request.config.getoption("--last-bit")) is None:
         return
-    exact = SensorBlocks.__iter__
+    exact = SensorBlocks._active
 
     def changed(blocks):
         for rows, block in exact(blocks):
-            yield rows, np.ascontiguousarray(last_bit_changed(block, seed))
+            yield rows, np.ascontiguousarray(last_bit_changed(block * 1.0, seed))
 
-    monkeypatch.setattr(SensorBlocks, "__iter__", changed)
+    monkeypatch.setattr(SensorBlocks, "_active", changed)

@@ -8,6 +8,7 @@ import numpy as np
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.model import Model, rows_of
 from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.rows import is_remote
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.outliers import NOTE, Outliers
@@ -74,6 +75,11 @@ class Fitted(Generic[AnyModel]):
         if self._result is None:
             self._result = self.model.decompose().in_time_units(self.clock.origin, self.clock.step)
         return self._result
+
+    @property
+    def sensors_held(self) -> int:
+        """How many sensors' results this process must hold: none if dask's workers do."""
+        return 0 if is_remote(self.result.modes) else self.layout.space.size
 
     def advance(self, times: Array, traced: Array, notes: list[str]) -> list[str]:
         """Record (n,) snapshots that the model has taken in; return the notes that are new."""

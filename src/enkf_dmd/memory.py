@@ -10,6 +10,7 @@ from enkf_dmd.errors import DataError
 LIMIT_VARIABLE = "ENKF_DMD_MAX_MEMORY_GB"
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _TYPICAL_RANK = 10
+_NUMBERS_FOR_A_REMOTE_SENSOR = 12  # its count, range, noise and the like
 
 
 def memory_limit() -> float:
@@ -37,9 +38,15 @@ def require_memory(needed: float, work: str) -> None:
         )
 
 
-def require_room_to_fit(sensors: int, snapshots: int, rank: int | None, streams: bool) -> None:
-    """Raise if a fit is too large; a method that ``streams`` never holds the whole record."""
+def require_room_to_fit(
+    sensors: int, snapshots: int, rank: int | None, streams: bool, remote: bool
+) -> None:
+    """Raise if a fit is too large.
+
+    A method that ``streams`` never holds the whole record, nor a ``remote`` fit its modes.
+    """
     rank = rank or _TYPICAL_RANK
-    needed = 8.0 * (sensors * 9 * rank + snapshots * (20 * rank + 8 * min(sensors, 100)))
+    each = _NUMBERS_FOR_A_REMOTE_SENSOR if remote else 9 * rank
+    needed = 8.0 * (sensors * each + snapshots * (20 * rank + 8 * min(sensors, 100)))
     needed += 0 if streams else 8.0 * 5 * sensors * snapshots
     require_memory(needed, f"fitting {sensors} sensors x {snapshots} snapshots")

@@ -206,6 +206,7 @@ def test_a_table_is_read_as_it_is_meant(name, block, tmp_path, monkeypatch):
         (table("t,a\n", STEPS, np.where(STEPS % 9 == 1, -7999, A)), {}, "--missing=-7999"),
         (table("t,a\n", STEPS, np.where(STEPS % 9 == 1, 888.8, A)), {}, "--missing=888.8"),
         (table("t,site,a\n", STEPS, ["n", "s"] * 20, A), {}, "--layout"),
+        (LONG.replace(",n,", ",N,", 1), {}, "'N' and 'n' may be one sensor"),
         (table("t,a\n", STEPS / 8, A), {"dt": 0.5}, "--dt 0.5 contradicts"),
         (table("t,a\n", STEPS, A), {"time_zone": "UTC"}, "--time-zone has no effect"),
         (table("t,a\n", DAYS.date, A), {"time_zone": "Mars"}, "--time-zone takes"),

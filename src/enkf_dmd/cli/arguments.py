@@ -174,6 +174,7 @@ def _parser() -> argparse.ArgumentParser:
         help="the noise's standard deviation (default: found)",
     )
     fit.add_argument("--time-varying", action="store_true", help="let rates and modes drift")
+    fit.add_argument("--scheduler", metavar="ADDRESS", help="of a dask cluster that sees the files")
     _add_results(fit)
     _add_knowledge(fit)
     _add_reading(fit)

@@ -12,6 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from enkf_dmd import progress
+from enkf_dmd.cli.cluster import connected, on_workers
 from enkf_dmd.cli.habits import Habits
 from enkf_dmd.cli.terminal import printable
 from enkf_dmd.data.records import Record
@@ -118,10 +119,14 @@ def _fit(arguments: Namespace) -> None:
     model = build(vars(arguments))
     if arguments.forecast and arguments.inputs:
         raise DataError(_NEEDS_A_PLAN)
+    if arguments.scheduler and arguments.separate_records:
+        raise DataError("--scheduler does not go with --separate-records, which are read whole")
     reading = _read(arguments)
-    with _progress_bar():
-        fit_records(model, reading.records)
-    _finish(model, arguments.output, arguments, reading)
+    with connected(arguments.scheduler):
+        reading = on_workers(reading) if arguments.scheduler else reading
+        with _progress_bar():
+            fit_records(model, reading.records)
+        _finish(model, arguments.output, arguments, reading)
 
 
 def _update(arguments: Namespace) -> None:

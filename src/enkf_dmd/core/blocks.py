@@ -1,16 +1,79 @@
 """Snapshots that are read a few sensors at a time, so that they need not fit in memory."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array, chunks
+from enkf_dmd.core.rows import add_up, cut, map_rows, select, stacked, sum_rows
 from enkf_dmd.errors import DataError
 
 Slabs = Callable[[], Iterable[Array]]
 
 _EVEN_SLACK = 0.2  # steps: months and rounded times count as even
+_CACHED = 2**16  # values that stay in the processor's cache from one pass to the next
+
+
+@dataclass(frozen=True)
+class RemoteSlabs:
+    """`Slabs` of a (d, m) dask array that is cut only between sensors."""
+
+    array: Any
+
+    def __call__(self) -> Iterator[Array]:
+        """Fetch them one by one, for work that the workers cannot do."""
+        return (slab.compute() for slab in self.array.to_delayed().ravel())
+
+
+@dataclass
+class _Survey:
+    """What a first look at some sensors shows. Surveys of consecutive sensors add up."""
+
+    counts: list[Array]
+    ranges: list[Array]
+    seen: Array
+    largest: float
+    real: bool
+    widest: tuple[float, int, Array]  # its merit, its place and its values
+
+    @classmethod
+    def of(cls, block: Array) -> "_Survey":
+        real, count = not np.iscomplexobj(block), block.shape[1]
+        parts = [block[part] for part in chunks(len(block), count, _CACHED)]
+        high, low = np.hstack([(part.max(axis=1), part.min(axis=1)) for part in parts])
+        counts, seen = np.full(len(block), count), np.ones(count, bool)
+        if np.isnan(high).any():
+            high, low = np.fmax.reduce(block, axis=1), np.fmin.reduce(block, axis=1)
+            present = block == block
+            counts, seen = present.sum(axis=1), present.any(axis=0)
+        size = np.abs(np.concatenate([high, low]) * 1.0 if real else block)
+        with np.errstate(invalid="ignore"):
+            ranges = np.abs(high * 1.0 - low)
+            merits = np.nan_to_num(ranges * (counts / count))
+        row, largest = int(merits.argmax()), float(np.fmax.reduce(size, axis=None, initial=0))
+        return cls([counts], [ranges], seen, largest, real, (merits[row], row, block[row].copy()))
+
+    def __add__(self, later: "_Survey") -> "_Survey":
+        merit, row, values = later.widest
+        better = merit > self.widest[0]
+        return _Survey(
+            self.counts + later.counts,
+            self.ranges + later.ranges,
+            self.seen | later.seen,
+            max(self.largest, later.largest),
+            self.real and later.real,
+            (merit, row + sum(map(len, self.counts)), values) if better else self.widest,
+        )
+
+
+def _on_kept(
+    function: Callable[..., Any], kept: Array, dtype: type, block: Array, *beside: Array
+) -> Any:
+    return function((block if kept.all() else block[:, kept]).astype(dtype, copy=False), *beside)
 
 
 class SensorBlocks:
@@ -41,31 +104,20 @@ class SensorBlocks:
 
     def __init__(self, slabs: Slabs, sensors: int, times: Array) -> None:
         self._slabs, self._sensors, self.all_times = slabs, sensors, times
-        self._kept = np.zeros(len(times), bool)
-        self.real = True
-        counts, ranges, largest, widest = [], [], 0.0, -1.0
-        for start, block in self._raw():
-            self.real &= not np.iscomplexobj(block)
-            high, low = np.fmax.reduce(block, axis=1), np.fmin.reduce(block, axis=1)
-            size = np.abs(np.concatenate([high, low]) if self.real else block)
-            largest = float(np.fmax.reduce(size, axis=None, initial=largest))
-            seen = block == block
-            whole = seen.all()
-            counts.append(np.full(len(block), len(times)) if whole else seen.sum(axis=1))
-            self._kept |= whole or seen.any(axis=0)
-            with np.errstate(invalid="ignore"):
-                ranges.append(np.abs(high * 1.0 - low))
-                width = np.nan_to_num(ranges[-1] * (counts[-1] / len(times)))
-            if width.max() > widest:
-                widest, row = width.max(), int(width.argmax())
-                self.widest_sensor, self.widest_values = start + row, block[row].copy()
+        self._remote = slabs.array if isinstance(slabs, RemoteSlabs) else None
+        if self._remote is None:
+            survey = add_up(_Survey.of(block) for _, block in self._raw())
+        else:
+            survey = sum_rows(_Survey.of, self._remote)
+        self._kept, self.real, largest = survey.seen, survey.real, survey.largest
+        _, self.widest_sensor, self.widest_values = survey.widest
         if np.isinf(largest):
             raise DataError("the data contain infinite values; mark missing values as NaN")
         if not self._kept.any():
             raise DataError("every value in the data is missing")
-        self.active = np.concatenate(counts) > 0
-        self.counts = np.concatenate(counts)[self.active]
-        self.ranges = np.concatenate(ranges)
+        self.active = np.concatenate(survey.counts) > 0
+        self.counts = np.concatenate(survey.counts)[self.active]
+        self.ranges = np.concatenate(survey.ranges)
         self.stuck = self.ranges[self.active] == 0
         self.times = times[self._kept]
         self.scale = float(2.0 ** np.frexp(largest)[1])
@@ -80,17 +132,39 @@ class SensorBlocks:
                 yield start + part.start, slab[part]
             start += len(slab)
 
-    def __iter__(self) -> Iterator[tuple[slice, Array]]:
-        """Yield (rows, values): a slice of the active sensors and a double-precision copy."""
+    def _active(self) -> Iterator[tuple[slice, Array]]:
         start = 0
         for raw_start, block in self._raw():
             active = self.active[raw_start : raw_start + len(block)]
-            block = block if active.all() else block[active]
-            block = block if self._kept.all() else block[:, self._kept]
-            if len(block):
-                values = np.multiply(block, 1 / self.scale, dtype=float if self.real else complex)
-                yield slice(start, start + len(block)), values
-                start += len(block)
+            if len(block := block if active.all() else block[active]):
+                yield slice(start, start := start + len(block)), block
+
+    def _prepared(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return partial(_on_kept, function, self._kept, float if self.real else complex)
+
+    def _each(self, function: Callable[..., Any], beside: tuple[Array, ...]) -> Iterator[Any]:
+        work = self._prepared(function)
+        return (work(block, *cut(beside, rows)) for rows, block in self._active())
+
+    def __iter__(self) -> Iterator[tuple[slice, Array]]:
+        """Yield (rows, values): a slice of the active sensors and a double-precision copy."""
+        scaled = self._prepared(lambda block: block * (1 / self.scale))
+        return ((rows, scaled(block)) for rows, block in self._active())
+
+    def total(self, function: Callable[..., Any], *beside: Array) -> Any:
+        """Add up ``function`` of each block and its rows of the arrays ``beside``.
+
+        It runs where the data lie. It gets them in their own units, and must not change them.
+        """
+        if self._remote is None:
+            return add_up(self._each(function, beside))
+        return sum_rows(self._prepared(function), select(self._remote, self.active), *beside)
+
+    def stack(self, function: Callable[..., Array], *beside: Array) -> Any:
+        """As `total`, but the results have a row for each sensor, and stay where the data lie."""
+        if self._remote is None:
+            return stacked(self._each(function, beside), self.shape[0])
+        return map_rows(self._prepared(function), select(self._remote, self.active), *beside)
 
     def without(self, sensors: Array, snapshots: Array) -> "SensorBlocks":
         """The same data with gaps at (n,) places, which count all sensors and all snapshots."""
@@ -106,6 +180,9 @@ class SensorBlocks:
 
     def divided(self, sizes: Array) -> "SensorBlocks":
         """The same data, with each of the sensors in units of its entry of ``sizes`` (d,)."""
+        if self._remote is not None:
+            scaled = map_rows(np.divide, self._remote, sizes[:, None])
+            return SensorBlocks(RemoteSlabs(scaled), self._sensors, self.all_times)
 
         def slabs() -> Iterator[Array]:
             for start, block in self._raw():
@@ -120,16 +197,6 @@ class SensorBlocks:
     def dense(self) -> Array:
         """All blocks as one array."""
         return np.concatenate([block for _, block in self])
-
-
-def spread(values: Array, active: Array) -> Array:
-    """Place the rows of ``values`` where ``active`` is true, and NaN elsewhere."""
-    if active.all():
-        return values
-    blank = complex(np.nan, np.nan) if np.iscomplexobj(values) else np.nan
-    result = np.full((len(active), *values.shape[1:]), blank)
-    result[active] = values
-    return result
 
 
 def even_snapshots(blocks: SensorBlocks, method: str) -> Array:

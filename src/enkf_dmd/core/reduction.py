@@ -14,7 +14,7 @@ from enkf_dmd.core.arrays import (
     masked_gram,
     solve_rows,
 )
-from enkf_dmd.core.components import principal_components
+from enkf_dmd.core.components import principal_components, total_over
 
 IndexedBlocks = Callable[[], Iterable[tuple[slice, Array]]]
 
@@ -97,7 +97,7 @@ def reduce(
                 yield np.where(np.isnan(block), found.loadings[rows] @ coordinates, block)
 
     for _ in range(_REFILLS if gaps else 1):
-        series, remainder = principal_components(filled, shape)
+        series, remainder = principal_components(total_over(filled), shape)
         reliability = _reliabilities(energy(series, axis=1), remainder, shape, most)
         columns = series[: len(reliability)].T
         # A sensor with very few values is held back, as if one more snapshot had shown zero.

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks, spread
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.rows import spread
 from enkf_dmd.core.stored import Arrays, Stored
 
 NOT_WHITE = (

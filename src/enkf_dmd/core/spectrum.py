@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
+from enkf_dmd.core.even_times import factored
 from enkf_dmd.core.stored import Arrays, Stored
 
 
@@ -124,6 +125,8 @@ class Spectrum:
 
     def basis(self, times: Array, anchors: Array) -> Array:
         """The (m, r) basis, in which mode j equals one at ``anchors[j]``."""
+        if (factors := factored(times, anchors, self.rates)) is not None:
+            return self.columns(factors.values())
         return self.columns(bounded_exp((times[:, None] - anchors) * self.rates))
 
     def multiplier(self, factors: Array) -> Array:

@@ -95,7 +95,7 @@ class WhitenedModel(Model, ABC):
         """See `Model`."""
         variance = self.signal_variance(steps, self._rows(sensor))
         variance += include_noise * self.noise_variances()[self._rows(sensor), None]
-        return self._in_units(np.sqrt(variance, out=variance), sensor)
+        return self._in_units(np.sqrt(variance), sensor)
 
     def random_density(self, frequencies: Array, rows: slice) -> Array | float:
         """What random terms add (rows, n) to the whitened `background`."""

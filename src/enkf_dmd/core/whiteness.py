@@ -6,36 +6,33 @@ from scipy import special
 from enkf_dmd.core.arrays import TINY, Array, energy
 
 FALSE_ALARM = 1e-3  # of each test that a fit's warnings rest on
-_TESTED_LAGS = 20  # more would dilute the first few, where most faults show
+TESTED_LAGS = 20  # more would dilute the first few, where most faults show
 _NEGLIGIBLE_CORRELATION = 0.03  # a long record can detect it, but it moves no error bar
 
 
-def autocorrelation(rows: Array, lags: int, basis: Array | None = None) -> Array:
-    """Autocorrelation at lags 1 to ``lags``, pooled over ``rows`` (k, m).
-
-    Fitting a ``basis`` (m, r) correlates even white noise a little, which many sensors
-    would reveal; that part is removed.
-    """
-
-    def lagged(series: Array) -> Array:
-        sums = [
-            np.einsum("ij,ij->", series[:, :-lag].conj(), series[:, lag:])
-            for lag in range(1, lags + 1)
-        ]
-        return np.array(sums)
-
-    correlation = lagged(rows) / (energy(rows) + TINY**2)
-    if basis is not None and basis.size:
-        correlation += lagged(np.linalg.qr(basis)[0].T) / max(len(basis) - basis.shape[1], 1)
-    return correlation
+def _lagged(rows: Array, lags: int) -> Array:
+    columns = np.ascontiguousarray(rows.T)
+    return np.array([np.vdot(columns[:-lag], columns[lag:]) for lag in range(1, lags + 1)])
 
 
-def is_white(rows: Array, sensors: float, length: float, basis: Array | None = None) -> bool:
+def autocorrelation(rows: Array, lags: int) -> Array:
+    """Autocorrelation at lags 1 to ``lags``, pooled over ``rows`` (k, m)."""
+    return _lagged(rows, lags) / (energy(rows) + TINY**2)
+
+
+def imprint_of(basis: Array) -> Array:
+    """Fitting a ``basis`` (m, r) lowers even white noise's autocorrelation, by this (lags,)."""
+    if not basis.size:
+        return np.zeros(TESTED_LAGS)
+    return _lagged(np.linalg.qr(basis)[0].T, TESTED_LAGS) / max(len(basis) - basis.shape[1], 1)
+
+
+def is_white(rows: Array, sensors: float, length: float, imprint: Array | None = None) -> bool:
     """Portmanteau test on ``rows``, which hold ``sensors`` independent series of ``length``."""
-    lags = int(min(_TESTED_LAGS, length // 4))
+    lags = int(min(TESTED_LAGS, length // 4))
     if lags < 1 or not rows.size:
         return True
-    correlation = autocorrelation(rows, lags, basis)
+    correlation = autocorrelation(rows, lags) + (0 if imprint is None else imprint[:lags])
     parts = 2 if np.iscomplexobj(rows) else 1
     statistic = parts * sensors * length * energy(correlation)
     first_lag = sensors * length * abs(correlation[0]) ** 2  # where red noise shows most

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.blocks import Slabs
+from enkf_dmd.core.blocks import RemoteSlabs, Slabs
 
 SLAB_VALUES = 2**24  # read from disk at once
+_REMOTE_SHARE = 2  # a worker holds several slabs at once, so they are smaller
 _COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc", "compressors")
 
 
@@ -56,17 +57,40 @@ class _Spool:
             yield slab
 
 
+def slab_chunks(variable: xr.Variable, time: str) -> dict:
+    """Sizes of dask chunks that hold all times of consecutive sensors."""
+    sizes = {dim: size for dim, size in variable.sizes.items() if dim != time}
+    first = next(_cuts(sizes, variable.sizes[time] * _REMOTE_SHARE))
+    return dict.fromkeys(variable.dims, -1) | {dim: part.stop for dim, part in first.items()}
+
+
+def is_compressed(variable: xr.Variable) -> bool:
+    """Whether reading a part unpacks whole chunks of the file."""
+    return any(variable.encoding.get(name) for name in _COMPRESSIONS)
+
+
+def _remote(variable: xr.Variable, time: str, order: Array) -> RemoteSlabs:
+    rows = variable.chunk(slab_chunks(variable, time)).transpose(..., time).data
+    rows = rows.reshape(-1, len(order))
+    return RemoteSlabs(
+        rows.map_blocks(np.take, order, axis=1, dtype=rows.dtype)
+        if np.any(np.diff(order) < 0)
+        else rows
+    )
+
+
 def variable_slabs(variable: xr.Variable, time: str, order: Array) -> Slabs:
     """Slabs (sensors, m) of ``variable``, with the snapshots taken in ``order`` (m,)."""
+    if variable.chunks:
+        return _remote(variable, time, order)
     sizes = {dim: size for dim, size in variable.sizes.items() if dim != time}
     shuffled = bool(np.any(np.diff(order) < 0))
-    compressed = any(variable.encoding.get(name) for name in _COMPRESSIONS)
     held: list[_Spool | list[Array]] = []
 
     def slabs() -> Iterator[Array]:
         if not held and variable.size <= SLAB_VALUES:
             held.append([_rows(variable, time)])
-        elif not held and compressed:
+        elif not held and is_compressed(variable):
             held.append(_Spool(variable, time))
         fresh = (_rows(variable.isel(cut), time) for cut in _cuts(sizes, len(order)))
         for slab in held[0] if held else fresh:

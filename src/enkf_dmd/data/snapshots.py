@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import Slabs
+from enkf_dmd.core.blocks import RemoteSlabs, Slabs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.slabs import variable_slabs
 from enkf_dmd.data.time_axis import TimeAxis, holds_dates, require_increasing
@@ -132,7 +132,9 @@ def _from_dataset(data: xr.Dataset, t: Any) -> Snapshots:
             yield from part.slabs()
 
     layout = Layout.stacked([part.layout for part in parts])
-    return Snapshots(slabs, parts[0].times, layout, parts[0].order)
+    remote = [part.slabs.array for part in parts if isinstance(part.slabs, RemoteSlabs)]
+    whole: Slabs = RemoteSlabs(np.concatenate(remote)) if len(remote) == len(parts) else slabs
+    return Snapshots(whole, parts[0].times, layout, parts[0].order)
 
 
 def _time_column(frame: pd.DataFrame) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array, bounded_exp
-from enkf_dmd.core.blocks import SensorBlocks, Slabs
+from enkf_dmd.core.blocks import RemoteSlabs, SensorBlocks, Slabs
 from enkf_dmd.core.checks import frequency_list, whole_number
 from enkf_dmd.core.model import Model
 from enkf_dmd.core.result import Decomposition
@@ -105,7 +105,8 @@ class Estimator(Generic[AnyModel]):
         return clock, self._blocks(snapshots.slabs, snapshots.layout, clock.steps(snapshots.times))
 
     def _blocks(self, slabs: Slabs, layout: Layout, steps: Array) -> SensorBlocks:
-        require_room_to_fit(layout.space.size, len(steps), self.rank, self._streams)
+        remote = self._streams and isinstance(slabs, RemoteSlabs)
+        require_room_to_fit(layout.space.size, len(steps), self.rank, self._streams, remote)
         blocks = SensorBlocks(slabs, layout.space.size, steps)
         if blocks.shape[1] < 3 or blocks.counts.max() < 3:
             raise DataError("too few snapshots: no sensor has 3 values")
@@ -266,7 +267,7 @@ class Estimator(Generic[AnyModel]):
 
     def _forecast(self, model: Model, times: Array, return_std: bool, include_noise: bool) -> Any:
         layout, steps = self._fitted.layout, self._fitted.clock.steps(times)
-        needed = 8.0 * (2 + return_std) * layout.space.size * len(times)
+        needed = 8.0 * (2 + return_std) * self._fitted.sensors_held * len(times)
         require_memory(needed, f"a forecast of {len(times)} snapshots")
         mean = layout.wrap_snapshots(model.predict(steps), times)
         if not return_std:

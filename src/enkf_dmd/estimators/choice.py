@@ -11,15 +11,22 @@ from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.driven.fit import DrivenFit
+from enkf_dmd.models.driven.lift import MOST_SENSORS
 from enkf_dmd.models.driven.model import DrivenModel
 from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
 from enkf_dmd.models.steady.suspicion import KeptGoing
 
+_MOST, _MOST_IF_REDUCED = 60, 30  # modes
 _LEAD = 1.0  # nats that the driven search must gain, as it has had more tries
 _DISAGREES = 4  # standard errors of a growth rate: among dozens of modes, chance stays below
 _ROUNDING = 1e-6  # e-foldings over the record
 
 Found = tuple[WhitenedModel, list[str]]
+
+
+def _within_reach(steady: SteadyFit, blocks: SensorBlocks) -> bool:
+    """Whether the driven model, which sees many sensors through a few, could have that rank."""
+    return steady.spectrum.rank <= (_MOST_IF_REDUCED if blocks.shape[0] > MOST_SENSORS else _MOST)
 
 
 def _is_better(driven: DrivenFit, steady: SteadyFit, rank: int | None) -> bool:
@@ -82,7 +89,8 @@ class ConstantRates:
                 return found.model()
             steady = self._steady(blocks, patient=True)
         else:
-            if self.rules.driven is False or not (steady.suspect or steady.runs_away):
+            doubted = (steady.suspect or steady.runs_away) and _within_reach(steady, blocks)
+            if self.rules.driven is False or not doubted:
                 return steady.model, steady.notes
             found = self._driven(blocks, steady.spectrum)
         return (

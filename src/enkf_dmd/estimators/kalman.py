@@ -21,7 +21,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.choice import ConstantRates
-from enkf_dmd.estimators.robust import Fit, fit_robustly, screen
+from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse, screen
 from enkf_dmd.models.drifting.fit import fit_drifting
 from enkf_dmd.models.drifting.model import DriftingModel
 from enkf_dmd.models.drifting.starts import Known
@@ -174,11 +174,11 @@ class KalmanDMD(Estimator[WhitenedModel]):
     def _screened(
         self, fit: Fit, blocks: SensorBlocks
     ) -> tuple[WhitenedModel, list[str], Outliers | None]:
-        return (
-            (*fit(blocks, None), None)
-            if self.robust is False
-            else fit_robustly(fit, blocks, bool(self.robust))
-        )
+        if self.robust is False or (
+            self.robust is None and blocks.shape[0] > 1 and is_sparse(blocks)
+        ):
+            return *fit(blocks, None), None
+        return fit_robustly(fit, blocks, bool(self.robust))
 
     def _best(
         self,

@@ -17,6 +17,7 @@ Fit = Callable[[SensorBlocks, WhitenedModel | None], tuple[WhitenedModel, list[s
 _ROUNDS = 5  # each fit shows the wild values that the last one's noise hid; two or three are usual
 _LEAST_OWN_SHARE = 0.01  # of the noise's variance, that is left to a value which the fit follows
 _GLANCE = 2**16  # values
+_RESTING = 0.5  # of the values
 _SLIGHT = 0.3  # of the noise's energy: wild values with less have not changed the kind of model
 _TYPICAL = 25  # noise variances, that a value which is let back in counts for
 _SETTLED = 0.03  # of the wild values: once fewer change sides, they are all near the limit
@@ -33,6 +34,17 @@ class _Verdict(NamedTuple):
 def _places(blocks: SensorBlocks, rows: slice) -> Array:
     columns = np.searchsorted(blocks.all_times, blocks.times)
     return np.flatnonzero(blocks.active)[rows, None] * len(blocks.all_times) + columns
+
+
+def is_sparse(blocks: SensorBlocks) -> bool:
+    """Whether the sensors that move mostly rest at one value, so that spikes are the signal."""
+    rows, values = next(iter(blocks))
+    values = values[~blocks.stuck[rows]].real
+    values = np.sort(values[:: values.size // _GLANCE + 1], axis=1)
+    counts = np.sum(values == values, axis=1)
+    middle = values[np.arange(len(values)), counts // 2, None]
+    resting = np.maximum(np.sum(values == middle, axis=1), np.sum(values == values[:, :1], axis=1))
+    return bool(resting.sum() > _RESTING * counts.sum())
 
 
 def _spikes(blocks: SensorBlocks, eager: bool) -> Array:

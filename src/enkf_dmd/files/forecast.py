@@ -40,7 +40,7 @@ class Forecast:
 
 def next_times(fit: Fitted[Any], steps: int) -> Array:
     """The next (steps,) times, if there is room for a forecast of them."""
-    require_memory(40.0 * steps * (fit.layout.space.size + 20), f"a forecast of {steps} steps")
+    require_memory(40.0 * steps * (fit.sensors_held + 20), f"a forecast of {steps} steps")
     return fit.following(steps)
 
 

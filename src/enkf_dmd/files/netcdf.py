@@ -42,7 +42,7 @@ def split_complex(dataset: xr.Dataset) -> xr.Dataset:
             del result[name]
             for part, word in (("real", "real"), ("imag", "imaginary")):
                 title = f"{variable.attrs.get('long_name', name)}, {word} part"
-                values = getattr(variable.values, part)
+                values = getattr(variable.data, part)
                 attrs = variable.attrs | {"long_name": title}
                 result[f"{name}_{part}"] = xr.Variable(variable.dims, values, attrs)
     return result

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.model import Model
+from enkf_dmd.core.rows import is_remote
 from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
@@ -78,7 +79,7 @@ def _internal(prefix: str, arrays: Arrays) -> dict[str, xr.Variable]:
     variables = {}
     for key, value in arrays.items():
         if value is not None:
-            name, array = f"{prefix}_{key}", np.asarray(value)
+            name, array = f"{prefix}_{key}", value if is_remote(value) else np.asarray(value)
             dims = [f"{name}_{axis}" for axis in range(array.ndim)]
             variables[name] = described(dims, array, "internal: " + name.replace("_", " "))
     return variables

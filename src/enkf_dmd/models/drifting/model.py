@@ -16,9 +16,9 @@ from enkf_dmd.core.arrays import (
     solve_gram,
 )
 from enkf_dmd.core.belief import Belief
-from enkf_dmd.core.blocks import spread
 from enkf_dmd.core.reduction import as_real, measurements
 from enkf_dmd.core.result import Decomposition, as_shares, normalise, share_errors
+from enkf_dmd.core.rows import spread
 from enkf_dmd.core.sensors import SURPRISED, Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.stored import Arrays, Stored, as_list

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
-from enkf_dmd.core.whiteness import is_white
+from enkf_dmd.core.whiteness import imprint_of, is_white
 from enkf_dmd.models.driven.design import Design
 from enkf_dmd.models.driven.filter import Filter
 from enkf_dmd.models.driven.forcing import response
@@ -101,7 +101,7 @@ class Trial:
             return True
         rows = from_channels(self.innovations, series.real).T
         length = series.count / self.innovations.shape[1]
-        return is_white(rows, len(rows), length, self.design.basis(series.times))
+        return is_white(rows, len(rows), length, imprint_of(self.design.basis(series.times)))
 
     @cached_property
     def shrunk(self) -> Posterior:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
-from enkf_dmd.core.blocks import spread
 from enkf_dmd.core.result import Decomposition, Trend, as_shares, free_kind, normalise, share_errors
+from enkf_dmd.core.rows import spread
 from enkf_dmd.core.sensors import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.driven.errors import RandomErrors, by_line

@@ -7,9 +7,10 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array, bounded_exp, chunks
-from enkf_dmd.core.blocks import require_even, spread
+from enkf_dmd.core.blocks import require_even
 from enkf_dmd.core.model import Model, rows_of
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
+from enkf_dmd.core.rows import spread
 from enkf_dmd.core.spectrum import Spectrum, log_eigenvalues
 from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.models.enkf.filter import Settings, analyse, forecast

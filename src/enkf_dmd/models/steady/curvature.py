@@ -30,6 +30,24 @@ class Curvature(NamedTuple):
         return Curvature(self.descent * free, gauss_newton, self.from_noise * both)
 
 
+def _of_complex(
+    unexplained: Array, inverse: Array, coefficients: Array, slopes: Array, sensors: float
+) -> Curvature:
+    """Where the basis is the modes themselves, the maps between them cost nothing."""
+    if len(inverse) == 1:
+        outer = adjoint(coefficients) @ coefficients
+    else:
+        outer = coefficients.conj()[:, :, None] * coefficients[:, None, :]
+
+    def packed(weights: Array) -> Array:
+        form = (unexplained * weights).sum(axis=0)
+        return np.block([[form.real, -form.imag], [form.imag, form.real]])
+
+    pull = np.sum(coefficients.conj() * slopes, axis=0)
+    noise = packed(inverse.conj()) * (sensors / len(inverse))
+    return Curvature(np.append(pull.real, pull.imag), packed(outer), noise)
+
+
 def curvature(
     spectrum: Spectrum, gram: Array, coefficients: Array, slopes: Array, sensors: float
 ) -> Curvature:
@@ -51,6 +69,8 @@ def curvature(
     inverse = invert_gram(gram[:, :rank, :rank])
     mixed = gram[:, :rank, rank : 2 * rank]
     unexplained = gram[:, rank : 2 * rank, rank : 2 * rank] - adjoint(mixed) @ inverse @ mixed
+    if not spectrum.real and spectrum.oscillates.all():
+        return _of_complex(unexplained, inverse, coefficients, slopes, sensors)
     unexplained = adjoint(maps.from_modal) @ unexplained @ maps.from_modal
     if len(gram) == 1:
         outer = maps.to_modal.conj() @ (adjoint(coefficients) @ coefficients) @ maps.to_modal.T

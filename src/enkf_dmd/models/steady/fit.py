@@ -1,8 +1,9 @@
 """Fit constant rates: weigh the sensors, search, summarise the record and judge the result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,12 +12,10 @@ from enkf_dmd.core.arrays import (
     TINY,
     Array,
     adjoint,
-    inner_products,
     interpolate_gaps,
-    masked_gram,
 )
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.components import principal_components
+from enkf_dmd.core.components import principal_components, total_over
 from enkf_dmd.core.noise import differ, relative_noise
 from enkf_dmd.core.outliers import wild_limit
 from enkf_dmd.core.sensors import (
@@ -29,11 +28,11 @@ from enkf_dmd.core.sensors import (
     is_wrong_noise,
 )
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.memory import require_memory
 from enkf_dmd.models.steady import residuals, suspicion
 from enkf_dmd.models.steady.model import Opening, SteadyModel, Waiting
-from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
-from enkf_dmd.models.steady.search import best_rates, largest_automatic_rank
+from enkf_dmd.models.steady.moments import Moments
+from enkf_dmd.models.steady.search import best_rates, largest_automatic_rank, settled
+from enkf_dmd.models.steady.summary import summarise
 from enkf_dmd.models.steady.varpro import Fit, Problem, polish, project
 
 _LARGEST_MASKED = 2**19  # values; beyond it the search sees components of filled-in data
@@ -45,55 +44,48 @@ _FAR_WEIGHTS = 0.3  # a change this large may favour another minimum, so search 
 _REFINEMENTS = 4  # Gauss-Newton steps from the approximate minimum to the exact one
 
 
-def _is_filled(blocks: SensorBlocks) -> bool:
+def _is_filled(blocks: SensorBlocks, rank: int) -> bool:
     sensors, count = blocks.shape
-    return blocks.has_gaps and sensors > _FEW_SENSORS and sensors * count > _LARGEST_MASKED
+    large = sensors * max(count, rank**2) > _LARGEST_MASKED
+    return blocks.has_gaps and sensors > _FEW_SENSORS and large
+
+
+def _filled_in(
+    blocks: SensorBlocks, sensors: Sensors, filler: Moments | None, old: Sensors
+) -> Iterator[Array]:
+    for rows, block in sensors.whitened(blocks):
+        if filler is None:
+            yield interpolate_gaps(block, blocks.times)
+        else:
+            basis = filler.spectrum.basis(blocks.times, filler.anchors)
+            weights = (
+                filler.of_sensors(rows).coefficients() * (old.units / sensors.units)[rows, None]
+            )
+            yield np.where(np.isnan(block), weights @ basis.T, block)
 
 
 def _problem(
-    blocks: SensorBlocks, sensors: Sensors, filler: Moments | None, old: Sensors
+    blocks: SensorBlocks, sensors: Sensors, filler: Moments | None, old: Sensors, rank: int
 ) -> Problem:
     """The whitened data in a form that is cheap to search."""
-    if blocks.has_gaps and not _is_filled(blocks):
+    if blocks.has_gaps and not _is_filled(blocks, rank):
         rows = np.concatenate([block for _, block in sensors.whitened(blocks)])
         return Problem(blocks.times, np.nan_to_num(rows), (rows == rows).astype(float), len(rows))
+    # Equal units are divided out afterwards, which saves a copy of the data.
+    unit = sensors.units[0]
+    later = not blocks.has_gaps and np.all(sensors.units == unit) and 1e-50 < unit < 1e50
 
-    def complete() -> Iterator[Array]:
-        for rows, block in sensors.whitened(blocks):
-            if not blocks.has_gaps:
-                yield block
-            elif filler is None:
-                yield interpolate_gaps(block, blocks.times)
-            else:
-                basis = filler.spectrum.basis(blocks.times, filler.anchors)
-                weights = filler.coefficients(rows) * (old.units / sensors.units)[rows, None]
-                yield np.where(np.isnan(block), weights @ basis.T, block)
+    def whitened(function: Callable[[Array], Any]) -> Any:
+        if later:
+            return blocks.total(function)
+        return blocks.total(lambda block, units: function(block / units[:, None]), sensors.units)
 
-    rows, remainder = principal_components(complete, blocks.shape)
-    return Problem(blocks.times, rows, None, blocks.shape[0], remainder)
-
-
-def _summarise(
-    blocks: SensorBlocks, sensors: Sensors, spectrum: Spectrum
-) -> tuple[Moments, Array, Array]:
-    """Return the moments, and each sensor's sum and largest of the squared residuals."""
-    count, rank = blocks.shape[0], spectrum.rank
-    anchors = central_anchors(spectrum, blocks.times)
-    columns = regressors(spectrum, anchors, blocks.times)
-    if blocks.has_gaps:
-        require_memory(3 * count * columns[0].nbytes * 3 * rank, f"{count} sensors with gaps")
-    gram = np.repeat(masked_gram(columns, None), count if blocks.has_gaps else 1, axis=0)
-    moments = Moments(spectrum, anchors, gram, np.empty((count, 3 * rank), columns.dtype))
-    squares, peaks = np.empty((2, count))
-    for rows, block in sensors.whitened(blocks):
-        if blocks.has_gaps:
-            gram[rows], moments.cross[rows] = inner_products(block, columns)
-        else:
-            moments.cross[rows] = block @ columns.conj()
-        block -= moments.coefficients(rows) @ columns[:, :rank].T
-        block = np.abs(np.nan_to_num(block) if blocks.has_gaps else block) ** 2
-        squares[rows], peaks[rows] = block.sum(axis=1), block.max(axis=1)
-    return moments, squares, peaks
+    filled = total_over(partial(_filled_in, blocks, sensors, filler, old))
+    rows, remainder = principal_components(
+        filled if blocks.has_gaps else whitened, blocks.shape, rank
+    )
+    size = unit if later else 1.0
+    return Problem(blocks.times, rows / size, None, blocks.shape[0], remainder / size**2)
 
 
 def _is_calm(blocks: SensorBlocks, spectrum: Spectrum, squares: Array, peaks: Array) -> bool:
@@ -109,22 +101,10 @@ def _is_calm(blocks: SensorBlocks, spectrum: Spectrum, squares: Array, peaks: Ar
     )
 
 
-def _gains(moments: Moments) -> Array:
-    rank, spectrum = moments.spectrum.rank, moments.spectrum
-    return sum(
-        residuals.mode_gains(
-            spectrum, moments.gram_of(part)[:, :rank, :rank], moments.coefficients(part)
-        )
-        for part in moments.parts()
-    ) + np.zeros(len(spectrum.rates))
-
-
 def _tidy(fit: Fit) -> Fit:
     """Put the strongest modes first, and let none that may be noise grow without bound."""
     spectrum = fit.spectrum
-    gains = residuals.mode_gains(
-        spectrum, masked_gram(fit.basis, fit.problem.observed), fit.coefficients
-    )
+    gains = residuals.gains_of(fit)
     doubtful = ~residuals.stands_out(fit, gains) & (spectrum.rates.real > 0)
     rates = np.where(doubtful, 1j * spectrum.rates.imag, spectrum.rates)
     tidied = project(fit.problem, spectrum.with_rates(rates).select(np.argsort(-gains)))
@@ -160,17 +140,17 @@ def fit_steady(
     """
     relative = np.ones(blocks.shape[0]) if noise is None else noise / np.median(noise)
     sensors = old = Sensors(blocks.active, blocks.scale * relative)
-    filled, far = _is_filled(blocks), True
+    filled, far = _is_filled(blocks, rank or 0), True
     moments: Moments | None = None
     for attempt in range(_ROUNDS):
-        problem = replace(_problem(blocks, sensors, moments, old), growth=growth)
+        problem = replace(_problem(blocks, sensors, moments, old, rank or 0), growth=growth)
         if moments is not None and not far:
-            fit = polish(problem, moments.spectrum, tolerance=1e-14, rounds=60)
+            fit = settled(problem, moments.spectrum)
         else:
             hint = moments.spectrum if moments and rank else None
             fit = best_rates(problem, rank, hint, patient=patient)
         fit, moments = _tidy(fit), None  # frees the old summary before the new one is built
-        moments, squares, peaks = _summarise(blocks, sensors, fit.spectrum)
+        moments, squares, peaks = summarise(blocks, sensors, fit.spectrum)
         freedom = np.maximum(blocks.counts - fit.spectrum.rank * (1 + 1 / len(squares)), 0)
         old, better = sensors, sensors.units
         if noise is None and squares.sum() > problem.floor:
@@ -187,11 +167,11 @@ def fit_steady(
     total, count = max(squares.sum(), problem.floor), max(freedom[~blocks.stuck].sum(), 0.5)
     # Thresholds follow the noise of the real values, which filled-in data understate.
     judged = replace(fit, cost=total / count * fit.freedom * problem.sensors)
-    gains = _gains(moments)
+    gains = moments.gains()
     found, imitates = residuals.stands_out(judged, gains), suspicion.may_imitate(judged, gains)
     if filled and rank is None and not found.all():
         fit = polish(problem, fit.spectrum.select(found))
-        moments, found = _summarise(blocks, sensors, fit.spectrum)[0], found[found]
+        moments, found = summarise(blocks, sensors, fit.spectrum)[0], found[found]
     if filled or problem.remainder:  # the search saw only an approximation of the data
         for _ in range(_REFINEMENTS):
             moments.refine(total / count, ~found, growth)
@@ -225,7 +205,8 @@ def fit_steady(
         NOT_WHITE + "; they were widened, and a time-varying fit may do better": not white,
         WRONG_NOISE: given is not None and is_wrong_noise(total / count, given, count),
         WEAK_MODES: found.any() and not found.all(),
-        "the automatic rank reached its limit; give a rank to go higher": rank is None
+        "the automatic rank is as high as so short a record allows; give a rank to go higher": rank
+        is None
         and not fit.exact
         and fit.spectrum.rank >= largest_automatic_rank(problem),
     }

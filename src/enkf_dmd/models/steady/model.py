@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp, energy, solve_gram
-from enkf_dmd.core.blocks import spread
 from enkf_dmd.core.growth import limited
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
+from enkf_dmd.core.rows import kept_ready, spread, sum_rows
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.stored import Arrays, Stored, as_list
@@ -107,6 +107,7 @@ class SteadyModel(WhitenedModel):
 
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`. Snapshots wait until they make a batch that is worth a step."""
+        self.moments.cross = np.asarray(self.moments.cross)  # snapshots arrive here, not remotely
         if not np.isnan(values[~self.sensors.active, 0]).all():
             self._take_batch()
             self.moments.add_sensors(self.sensors.admit(values[:, 0]))
@@ -188,25 +189,29 @@ class SteadyModel(WhitenedModel):
         moments, spectrum = self.moments, self.moments.spectrum
         maps, rank, covariance = spectrum.maps, spectrum.rank, self._covariance()
         rates, anchors = spectrum.full(spectrum.rates), moments.anchors[maps.owner]
-        modes = np.empty((len(moments.cross), rank), complex)
-        for part in moments.parts():
-            modes[part] = moments.coefficients(part) @ maps.to_modal.T
-        modes *= self.sensors.units[:, None]
-        modes, sizes = normalise(modes)
-        modes *= np.exp(-1j * rates.imag * anchors)
-        modes = spread(modes, self.sensors.active)
-
-        variance = self.variance * self.mode_inflation[maps.owner]
-        errors = moments.variance_of(maps.to_modal, None, variance, covariance)
-        errors = self.sensors.unwhiten(np.sqrt(errors, out=errors))
-        errors /= np.where(sizes > 0, sizes, 1)
-        share = steady_shares(rates, sizes, anchors, self.last_time)
-        along = np.array(
-            [
-                np.nansum(np.abs(mode * error) ** 2)
-                for mode, error in zip(modes.T, errors.T, strict=True)
-            ]
+        units, variance = (
+            self.sensors.units[:, None],
+            self.variance * self.mode_inflation[maps.owner],
         )
+
+        def contributions(part: Moments, units: Array) -> Array:
+            return part.coefficients() @ maps.to_modal.T * units
+
+        def unit_modes(part: Moments, units: Array) -> Array:
+            return contributions(part, units) * (np.exp(-1j * rates.imag * anchors) / divisors)
+
+        def unit_errors(part: Moments, units: Array) -> Array:
+            variances = part.variance_of(maps.to_modal, None, variance, covariance)
+            return np.sqrt(variances) * units / divisors
+
+        norms = moments.total(lambda *part: [normalise(contributions(*part))[1]], units)
+        sizes = np.hypot.reduce(norms, axis=0)
+        divisors = np.where(sizes > 0, sizes, 1)
+        modes = moments.stack(unit_modes, units)
+        errors = kept_ready(moments.stack(unit_errors, units, width=16 * rank**2))
+        along = sum_rows(lambda modes, errors: energy(modes * errors, axis=0), modes, errors)
+        modes, errors = (spread(each, self.sensors.active) for each in (kept_ready(modes), errors))
+        share = steady_shares(rates, sizes, anchors, self.last_time)
         along *= (self.rate_inflation / self.mode_inflation / (1 + spectrum.oscillates))[maps.owner]
         return Decomposition(
             rates,
@@ -223,10 +228,7 @@ class SteadyModel(WhitenedModel):
         """The whitened signal (active sensors or ``rows`` of them, n)."""
         moments = self._now().moments.of_sensors(rows)
         basis = moments.spectrum.basis(times, moments.anchors)
-        values = np.empty((len(moments.cross), len(times)), basis.dtype)
-        for part in moments.parts():
-            values[part] = moments.coefficients(part) @ basis.T
-        return values
+        return moments.stack(lambda part: part.coefficients() @ basis.T, width=len(times))
 
     def trusted_signal(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`. A mode that is below the noise after one step is left out."""
@@ -249,14 +251,15 @@ class SteadyModel(WhitenedModel):
         covariance = self._plain_covariance(self.moments.curvature())
         basis, timed = columns[:, :rank], columns[:, rank : 2 * rank]
         variance = self.variance * self.mode_inflation.mean()
-        result = moments.variance_of(
-            basis, timed, variance, covariance * self.rate_inflation.mean()
-        )
+        covariance = covariance * self.rate_inflation.mean()
         lead = np.maximum(times - self.last_time, -times) / self.last_time
-        result += (
-            (self.forecast_inflation - 1) * self.variance * np.clip(lead / _FULL_MISFIT_LEAD, 0, 2)
+        misfit = (
+            (self.forecast_inflation - 1) * np.clip(lead / _FULL_MISFIT_LEAD, 0, 2) * self.variance
         )
-        return result
+        return moments.stack(
+            lambda part: part.variance_of(basis, timed, variance, covariance) + misfit,
+            width=4 * rank * len(times),
+        )
 
     def _replay(self, opening: Opening) -> tuple[list[Array], list[Array]]:
         """The filter over the fitted record, linearised about the rates found on all of it."""

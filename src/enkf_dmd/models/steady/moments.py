@@ -5,7 +5,9 @@ at the current rates. A second-order Taylor expansion carries them over to nearb
 that a Gauss-Newton step on the whole past needs none of its snapshots.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +16,16 @@ from enkf_dmd.core.arrays import (
     Array,
     adjoint,
     bounded_exp,
-    chunks,
     inner_products,
     invert_gram,
     solve_gram,
     solve_rows,
 )
 from enkf_dmd.core.growth import limited
+from enkf_dmd.core.rows import cut, map_rows, sum_rows
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady.curvature import Curvature, curvature, newton_step
+from enkf_dmd.models.steady.residuals import mode_gains
 from enkf_dmd.models.steady.varpro import FASTEST_GROWTH
 
 _TRUSTED_TURN = 0.2  # radians that one step may turn a mode by, over the time it lives
@@ -52,6 +55,7 @@ class Moments:
     anchors : (n,)
     gram : (1, 3r, 3r), or (d, 3r, 3r) once sensors have gaps of their own
     cross : (d, 3r)
+        It lies on dask's workers if the data did; `total` and `stack` then run there.
     """
 
     spectrum: Spectrum
@@ -59,39 +63,63 @@ class Moments:
     gram: Array
     cross: Array
 
-    def gram_of(self, part: slice) -> Array:
-        """The Gram matrices that serve some of the sensors."""
-        return self.gram if len(self.gram) == 1 else self.gram[part]
-
-    def coefficients(self, part: slice = slice(None)) -> Array:
+    def coefficients(self) -> Array:
         """Least-squares coefficients (d, r) of the basis."""
         rank = self.spectrum.rank
-        return solve_rows(self.gram_of(part)[:, :rank, :rank], self.cross[part, :rank])
+        return solve_rows(self.gram[:, :rank, :rank], self.cross[:, :rank])
 
     def of_sensors(self, rows: slice) -> "Moments":
-        """A view of some of the sensors."""
-        return Moments(self.spectrum, self.anchors, self.gram_of(rows), self.cross[rows])
+        """A view of some of the sensors. Only if that is all of them does it stay remote."""
+        cross = self.cross if rows == slice(None) else np.asarray(self.cross[rows])
+        return Moments(self.spectrum, self.anchors, cut([self.gram], rows)[0], cross)
 
-    def parts(self, width: int = 1) -> list[slice]:
-        """Slices of the sensors that keep temporary arrays small."""
-        rank = self.spectrum.rank
-        return chunks(len(self.cross), rank * max(width, 4 if len(self.gram) == 1 else 4 * rank))
+    def _apply(
+        self,
+        how: Callable[..., Any],
+        function: Callable[..., Any],
+        beside: tuple[Array, ...],
+        width: int,
+    ) -> Any:
+        spectrum, anchors, rank = self.spectrum, self.anchors, self.spectrum.rank
+
+        def on_part(cross: Array, gram: Array, *more: Array) -> Any:
+            return function(Moments(spectrum, anchors, gram, cross), *more)
+
+        width = max(width, 4 * rank * (1 if len(self.gram) == 1 else rank), 1)
+        return how(on_part, self.cross, self.gram, *beside, width=width)
+
+    def total(self, function: Callable[..., Any], *beside: Array) -> Any:
+        """Add up a function of the moments of a few sensors, and of their rows ``beside``."""
+        return self._apply(sum_rows, function, beside, 0)
+
+    def stack(self, function: Callable[..., Array], *beside: Array, width: int = 0) -> Any:
+        """As `total`, for a function that gives a row for each sensor."""
+        return self._apply(map_rows, function, beside, width)
+
+    def _curvature(self) -> Curvature:
+        rank, gram, coefficients = self.spectrum.rank, self.gram, self.coefficients()
+        mixed = gram[:, rank : 2 * rank, :rank]
+        if len(gram) == 1:
+            fitted = coefficients @ mixed[0].T
+        else:
+            fitted = (mixed @ coefficients[..., None])[..., 0]
+        slopes = self.cross[:, rank : 2 * rank] - fitted
+        return curvature(self.spectrum, gram, coefficients, slopes, len(slopes))
 
     def curvature(self) -> Curvature:
         """Derivatives of the cost of all the snapshots summarised."""
-        rank, pieces = self.spectrum.rank, []
-        for part in self.parts():
-            gram, coefficients = self.gram_of(part), self.coefficients(part)
-            mixed = gram[:, rank : 2 * rank, :rank]
-            if len(gram) == 1:
-                fitted = coefficients @ mixed[0].T
-            else:
-                fitted = (mixed @ coefficients[..., None])[..., 0]
-            slopes = self.cross[part, rank : 2 * rank] - fitted
-            pieces.append(curvature(self.spectrum, gram, coefficients, slopes, len(slopes)))
+        pieces = self.total(lambda part: [part._curvature()])
         if len(pieces) == 1:
             return pieces[0]
         return Curvature(*(np.sum(terms, axis=0) for terms in zip(*pieces, strict=True)))
+
+    def _gains(self) -> Array:
+        rank = self.spectrum.rank
+        return mode_gains(self.spectrum, self.gram[:, :rank, :rank], self.coefficients())
+
+    def gains(self) -> Array:
+        """The `mode_gains` (n,) over all sensors."""
+        return self.total(Moments._gains)
 
     def innovations(self, values: Array, times: Array) -> Array:
         """What (d, n) later values differ by from their forecast, scaled to the noise's size."""
@@ -145,8 +173,7 @@ class Moments:
         factors *= bounded_exp(-self.spectrum.rates * shift)
         change = self.spectrum.multiplier(factors).swapaxes(1, 2).reshape(self.gram.shape[1:])
         self.gram = adjoint(change) @ self.gram @ change
-        for part in self.parts():
-            self.cross[part] = self.cross[part] @ change.conj()
+        self.cross = map_rows(lambda rows: rows @ change.conj(), self.cross)
         self.anchors = self.anchors + shift
         self.spectrum = self.spectrum.with_rates(self.spectrum.rates + step)
 
@@ -168,13 +195,11 @@ class Moments:
         """
         rank, maps = self.spectrum.rank, self.spectrum.maps
         spread = maps.to_full @ rate_covariance @ adjoint(maps.to_full)
-        result = np.empty((len(self.cross), len(weights)))
-        for part in self.parts(4 * len(weights)):
-            gram = self.gram_of(part)
-            gain = weights @ invert_gram(gram[:, :rank, :rank])
-            lever = -gain @ gram[:, :rank, rank : 2 * rank] @ maps.from_modal
-            lever = lever * (1 - np.eye(rank)) if timed is None else lever + timed @ maps.from_modal
-            effect = lever * (self.coefficients(part) @ maps.to_modal.T)[:, None]
-            from_rates = np.einsum("dqr,dqr->dq", effect @ spread, effect.conj())
-            result[part] = np.abs(variance * np.sum(gain * weights.conj(), axis=-1) + from_rates)
-        return result
+        gain = weights @ invert_gram(self.gram[:, :rank, :rank])
+        lever = -gain @ self.gram[:, :rank, rank : 2 * rank] @ maps.from_modal
+        lever = lever * (1 - np.eye(rank)) if timed is None else lever + timed @ maps.from_modal
+        modal = self.coefficients() @ maps.to_modal.T
+        effect = lever * modal[:, None]
+        turned = (effect.reshape(len(effect) * len(weights), rank) @ spread).reshape(effect.shape)
+        from_rates = np.einsum("dqr,dqr->dq", turned, effect.conj())
+        return np.abs(variance * np.sum(gain * weights.conj(), axis=-1) + from_rates)

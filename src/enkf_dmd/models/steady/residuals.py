@@ -5,8 +5,8 @@ from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, invert_gram
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.core.whiteness import autocorrelation, is_white
-from enkf_dmd.models.steady.varpro import Fit, polish
+from enkf_dmd.core.whiteness import TESTED_LAGS, autocorrelation, imprint_of, is_white
+from enkf_dmd.models.steady.varpro import MANY_MODES, Fit, polish
 
 _FALSE_FIRST_MODE = 0.002  # chance that a search finds a mode in pure noise
 _FALSE_MODE = 0.03  # and one too many where there are some, which is less of a surprise
@@ -82,21 +82,23 @@ def beats_background(simple: Fit, rich: Fit) -> bool:
     roomy = (
         sensors == rich.problem.sensors or rich.spectrum.rank < rich.problem.length * _ROOMY_SHARE
     )
-    if roomy and residual_is_white(rich, sensors):
-        return True
     # Enough modes imitate any smooth background, and then forecast nothing. So compare the
     # likelihoods under autoregressive noise.
     ratio = simple.cost * _innovation_share(simple) / (rich.cost * _innovation_share(rich))
     span = rich.problem.times[-1] - rich.problem.times[0]
     before, after = (fit.spectrum.rates.real.max(initial=0) * span for fit in (simple, rich))
-    return bool(
-        rich.cost * np.log(ratio) > _MARGIN * needed * np.clip(after - before, 1, _GROWTH_SURCHARGE)
-    )
+    surcharge = np.clip(after - before, 1, _GROWTH_SURCHARGE)
+    beats_red_noise = rich.cost * np.log(ratio) > _MARGIN * needed * surcharge
+    return bool(beats_red_noise or (roomy and residual_is_white(rich, sensors)))
 
 
 def mode_gains(spectrum: Spectrum, gram: Array, coefficients: Array) -> Array:
     """The rise in cost (n,) if each stored mode were dropped and the other modes refitted."""
     inverse = invert_gram(gram)
+    if spectrum.rank == len(spectrum.rates):  # each mode has one column
+        return np.sum(
+            np.abs(coefficients) ** 2 / (np.abs(inverse.diagonal(0, 1, 2)) + TINY**2), axis=0
+        )
     gains = np.zeros(len(spectrum.rates))
     for mode in range(len(gains)):
         own = np.flatnonzero(spectrum.maps.column_owner == mode)
@@ -104,6 +106,11 @@ def mode_gains(spectrum: Spectrum, gram: Array, coefficients: Array) -> Array:
         part = coefficients[:, own]
         gains[mode] = np.sum((part.conj()[:, None] @ weight)[:, 0] * part).real
     return gains
+
+
+def gains_of(fit: Fit) -> Array:
+    """The `mode_gains` of a fit."""
+    return mode_gains(fit.spectrum, fit.courses.gram, fit.coefficients)
 
 
 def stands_out(fit: Fit, gains: Array) -> Array:
@@ -134,9 +141,10 @@ def noise_near_modes(fit: Fit, white: bool) -> tuple[Array, Array]:
         along = energy(adjoint(shapes) @ fit.residual, axis=1) / (fit.freedom * fit.variance)
         return np.ones(len(along)), along
     bins = _BINS_BESIDE * 2 * np.pi / (times[-1] - times[0])
+    waves = np.exp(-1j * np.outer(times, bins))
     on_sensors, along = np.empty((2, len(first)))
     for mode, frequency in enumerate(spectrum.rates.imag):
-        beside = fit.residual @ np.exp(-1j * np.outer(times, frequency + bins))
+        beside = (fit.residual * np.exp(-1j * frequency * times)) @ waves
         on_sensors[mode] = energy(beside) / fit.problem.sensors
         along[mode] = energy(shapes[:, mode].conj() @ beside)
     mean_power = len(bins) * fit.problem.length * fit.variance
@@ -146,7 +154,9 @@ def noise_near_modes(fit: Fit, white: bool) -> tuple[Array, Array]:
 def held_out_misfit(fit: Fit) -> float:
     """Mean squared error on the record's last fifth when refitted without it, over the noise's."""
     problem, cut = fit.problem, int((1 - _HELD_OUT) * len(fit.problem.times))
-    early = polish(problem.first(cut), fit.spectrum)
+    early = polish(
+        problem.first(cut), fit.spectrum, rounds=25 if fit.spectrum.rank <= MANY_MODES else 6
+    )
     anchors = early.spectrum.safe_anchors(problem.times[:cut])
     error = (
         problem.rows[:, cut:]
@@ -156,13 +166,24 @@ def held_out_misfit(fit: Fit) -> float:
     return energy(error * seen) / (seen.mean(axis=0).sum() * problem.sensors * fit.variance)
 
 
+def _imprint(fit: Fit) -> Array:
+    """The correlation (lags,) that the fit takes out of white noise."""
+    spectrum, count = fit.spectrum, len(fit.problem.times)
+    if not fit.courses.is_factored:
+        return imprint_of(fit.basis)
+    # A shift maps the basis on itself, but for the record's ends.
+    rates, lags = spectrum.full(spectrum.rates), np.arange(1, TESTED_LAGS + 1)[:, None]
+    shifted = np.exp((1j * rates.imag - np.abs(rates.real)) * lags).sum(axis=1)
+    return (shifted.real if spectrum.real else shifted) / (count - spectrum.rank)
+
+
 def residual_is_white(fit: Fit, sensors: float) -> bool:
     """Test the whole residual, and the part of it that lies along the modes."""
     if fit.exact:
         return True
-    length = fit.problem.length
-    if not fit.problem.remainder and not is_white(fit.residual, sensors, length, fit.basis):
+    length, imprint = fit.problem.length, _imprint(fit)
+    if not fit.problem.remainder and not is_white(fit.residual, sensors, length, imprint):
         return False
     along = adjoint(np.linalg.qr(fit.coefficients)[0]) @ fit.residual
     worth = energy(along) ** 2 / (energy(along @ adjoint(along)) + TINY**2)
-    return is_white(along, worth, length, fit.basis)
+    return is_white(along, worth, length, imprint)

@@ -5,22 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core.arrays import energy, masked_gram
+from enkf_dmd.core.arrays import energy
 from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.models.steady import many
 from enkf_dmd.models.steady.residuals import (
     beats_background,
     beats_white_noise,
     chance_gain,
+    gains_of,
     independent_sensors,
-    mode_gains,
     residual_is_white,
     stands_out,
 )
 from enkf_dmd.models.steady.starts import DelaySubspace, best_real_rate, oscillation_peaks
 from enkf_dmd.models.steady.suspicion import KeptGoing, excess, is_out_of_reach
-from enkf_dmd.models.steady.varpro import Fit, Problem, polish, project
+from enkf_dmd.models.steady.varpro import MANY_MODES, Fit, Problem, polish, project
 
-MAX_AUTOMATIC_RANK = 40  # each rank is searched in turn, and the time grows steeply
+_IN_SIGHT = 40  # ranks that a first look at the record takes in
+_FAR_SIGHT = 160  # and a second, before the record is taken to be driven
+_SNAPSHOTS_IN_SIGHT = 12  # for each of those modes
 _SEARCH_ROWS = 64  # principal components that hold all that a search can find
 _PATIENCE = 8  # ranks to look past the last one accepted, while the cost still falls fast
 _GLANCE = 4  # rounds that show whether a start is near a minimum
@@ -34,6 +37,7 @@ _SWAP_ROUNDS = 4  # each mends one lost mode, and more are seldom lost
 _SAME_MINIMUM = 0.5  # noise variances: a smaller gain is that of further polishing
 _HARDLY_TURNS = 0.5  # radians over the record: a pair that two real rates could imitate
 _NEARLY_EXACT = 1e-8  # of the energy: a descent to the end may then leave only rounding
+_SHARP_DROP = 4  # between energies: those of noise fall far more gently
 _SPLIT = 0.3  # e-foldings over the record: enough to start those two apart
 
 
@@ -43,10 +47,6 @@ def _merit(fit: Fit) -> float:
 
 def _best(fits: list[Fit]) -> Fit:
     return min(fits, key=_merit)
-
-
-def _gains(fit: Fit) -> np.ndarray:
-    return mode_gains(fit.spectrum, masked_gram(fit.basis, fit.problem.observed), fit.coefficients)
 
 
 def _with_oscillation(fit: Fit, tries: int) -> list[Fit]:
@@ -62,7 +62,7 @@ def _nothing_left(fit: Fit) -> bool:
     """Whether every mode stands out from the noise, and no further one would."""
     if fit.exact:
         return True
-    if not stands_out(fit, _gains(fit)).all():
+    if not stands_out(fit, gains_of(fit)).all():
         return False
     problem = fit.problem
     richer = project(problem, fit.spectrum.add(oscillation_peaks(fit, 1)[0], True))
@@ -89,7 +89,7 @@ def _ladder(problem: Problem, subspace: DelaySubspace, top: int) -> Iterator[Fit
 def _exchanges(fit: Fit) -> list[Fit]:
     """Fits of the same rank in which the weakest modes have made way for others."""
     spectrum, problem = fit.spectrum, fit.problem
-    order = np.argsort(_gains(fit))
+    order = np.argsort(gains_of(fit))
     waves, singles = order[spectrum.oscillates[order]], order[~spectrum.oscillates[order]]
     removals = [waves[:1]] * (len(waves) > 0) + [singles[:2]] * (len(singles) > 1)
     bin_width = np.pi / (problem.times[-1] - problem.times[0])
@@ -100,7 +100,7 @@ def _exchanges(fit: Fit) -> list[Fit]:
         if problem.real:
             trials.append(_with_real_mode(_with_real_mode(rest)))
         # Two close frequencies pass for one mode and leave no clear peak behind.
-        strongest = [j for j in np.argsort(-_gains(rest)) if rest.spectrum.oscillates[j]]
+        strongest = [j for j in np.argsort(-gains_of(rest)) if rest.spectrum.oscillates[j]]
         for mode in strongest[:_SWAP_TRIES]:
             rates = rest.spectrum.rates.copy()
             rates[mode] -= 0.5j * bin_width
@@ -141,33 +141,53 @@ def _search_rank(problem: Problem, rank: int, hint: Spectrum | None) -> Fit:
     fits = [polish(problem, start) for start in starts]
     if fits and _nothing_left(_best(fits)):
         return _best(fits)
+    if rank > MANY_MODES:
+        return many.exchanged(_best([*fits, many.climbed(problem, rank)]))
     *_, climbed = _ladder(problem, subspace, rank)
     return _improve(_best([*fits, climbed]))
 
 
-def _give_up_if_hopeless(fits: list[Fit], subspace: DelaySubspace, top: int) -> bool:
-    """Raise `KeptGoing`, or return whether to ask again at the next rank."""
+def _all_at_once(fit: Fit, subspace: DelaySubspace) -> Fit | None:
+    """Many equal modes look hopeless one by one, but the subspace estimate has them all."""
+    start = subspace.evident_rank > fit.spectrum.rank and subspace.estimate(subspace.evident_rank)
+    found = polish(fit.problem, start, rounds=_GLANCE) if start else None
+    return found if found and excess(found) < _EXPLAINED * excess(fit) else None
+
+
+def _farther(fit: Fit, top: int) -> Fit | None:
+    """The same, for more modes than the first look took in."""
+    reach = min(
+        top, _FAR_SIGHT, int(fit.problem.length * len(fit.problem.rows)) // _SNAPSHOTS_IN_SIGHT
+    )
+    return _all_at_once(fit, DelaySubspace(fit.problem, reach)) if reach > _IN_SIGHT else None
+
+
+def _looks_driven(fits: list[Fit]) -> bool:
     fit = fits[-1]
-    if len(fits) < 3 or fit.exact or not is_out_of_reach(fits[-3], fit, top):
-        return True
-    # Many equal modes look hopeless one by one, but the subspace estimate has them all.
-    if subspace.evident_rank > fit.spectrum.rank:
-        start = subspace.estimate(subspace.evident_rank)
-        if start and excess(polish(fit.problem, start, rounds=_GLANCE)) < _EXPLAINED * excess(fit):
-            return False
-    if not residual_is_white(fit, independent_sensors(fit)):
-        raise KeptGoing(fit.spectrum)
-    return True
+    hopeless = len(fits) > 2 and not fit.exact and is_out_of_reach(fits[-3], fit, _IN_SIGHT)
+    return hopeless and not residual_is_white(fit, independent_sensors(fit))
 
 
 def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> Fit:
+    def on_all(fit: Fit) -> Fit:
+        return fit if quick is problem else project(problem, fit.spectrum)
+
     accepted = plausible = project(problem, Spectrum.empty(problem.real))
-    subspace = DelaySubspace(quick, top)
+    subspace = DelaySubspace(quick, min(top, max(_IN_SIGHT, len(quick.rows) // 2)))
     rungs, watching = [project(quick, Spectrum.empty(problem.real))], not patient
-    for found in _ladder(quick, subspace, top):
+    if subspace.evident_rank > MANY_MODES and (start := subspace.estimate(subspace.evident_rank)):
+        fit = on_all(polish(quick, start))
+        if residual_is_white(fit, independent_sensors(fit)):
+            return many.grown(fit, top)
+    for found in _ladder(quick, subspace, min(top, MANY_MODES)):
         rungs = [*rungs[-2:], found]
-        watching = watching and _give_up_if_hopeless(rungs, subspace, MAX_AUTOMATIC_RANK)
-        fit = found if quick is problem else project(problem, found.spectrum)
+        if watching and _looks_driven(rungs):
+            if not _all_at_once(found, subspace):
+                if farther := _farther(found, top):
+                    return many.grown(on_all(farther), top)
+                raise KeptGoing(found.spectrum)
+            watching = False
+        fit = on_all(found)
         if beats_white_noise(plausible, fit):
             plausible = fit
         if beats_background(accepted, fit):
@@ -176,15 +196,30 @@ def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> F
         hope = min(plausible.spectrum.rank + _GRACE, accepted.spectrum.rank + _PATIENCE)
         if fit.exact or fit.spectrum.rank >= max(hope, subspace.evident_rank):
             break
-    return _improve(project(quick, accepted.spectrum))
+    else:
+        if top > MANY_MODES:
+            richer = many.grown(on_all(_all_at_once(found, subspace) or found), top)
+            if richer.spectrum.rank > accepted.spectrum.rank and beats_background(accepted, richer):
+                return richer
+    best = project(quick, accepted.spectrum)
+    unexplained = patient and not residual_is_white(accepted, independent_sensors(accepted))
+    if unexplained and (farther := _farther(best, top)):
+        return many.grown(on_all(farther), top)
+    return _improve(best)
 
 
 def largest_automatic_rank(problem: Problem) -> int:
-    """The highest rank that the automatic choice considers."""
+    """The highest rank that leaves the record enough values to judge its modes by."""
     if problem.sensors > _MANY_SENSORS * problem.length:
-        return int(min(MAX_AUTOMATIC_RANK, max(1, problem.length // 2, problem.length - _SPARE)))
-    share = 2 if problem.sensors > 2 else 3
-    return int(min(MAX_AUTOMATIC_RANK, max(1, problem.length // share)))
+        return int(max(1, problem.length // 2, min(problem.length - _SPARE, _IN_SIGHT)))
+    return int(max(1, problem.length // (2 if problem.sensors > 2 else 3)))
+
+
+def _plain_rank(problem: Problem) -> int:
+    """The components before the last sharp drop in their strength."""
+    strengths = energy(problem.rows[: len(problem.rows) // 2 + 1], axis=1)
+    drops = np.flatnonzero(strengths[:-1] > _SHARP_DROP * strengths[1:] + problem.floor)
+    return int(drops.max(initial=-1)) + 1 if problem.observed is None else 0
 
 
 def best_rates(problem: Problem, rank: int | None, hint: Spectrum | None, patient: bool) -> Fit:
@@ -200,12 +235,23 @@ def best_rates(problem: Problem, rank: int | None, hint: Spectrum | None, patien
     patient : bool
         If not, raise `KeptGoing` once it is clear that no automatic rank will do.
     """
-    quick = problem.leading(max(_SEARCH_ROWS, 2 * (rank or 0)))
+    quick = problem.leading(
+        max(_SEARCH_ROWS, 2 * (rank or _plain_rank(problem)) + 2 * (rank is None))
+    )
     if rank is None:
         found = _choose_rank(problem, quick, largest_automatic_rank(problem), patient)
     else:
         found = _search_rank(quick, rank, hint)
-    return polish(problem, _unpaired(found).spectrum, tolerance=1e-14, rounds=60)
+    return settled(problem, _unpaired(found).spectrum)
+
+
+def settled(problem: Problem, spectrum: Spectrum) -> Fit:
+    """Descend to the end. Among many modes some always creep on, to no gain."""
+    fit = polish(
+        problem, spectrum, tolerance=1e-14, rounds=15 if spectrum.rank > MANY_MODES else 60
+    )
+    nearly_exact = spectrum.rank > MANY_MODES and fit.cost < _NEARLY_EXACT * energy(problem.rows)
+    return polish(problem, fit.spectrum, tolerance=1e-14, rounds=45) if nearly_exact else fit
 
 
 def rough_rates(problem: Problem, rank: int | None, limit: int, hint: Spectrum | None) -> Fit:
@@ -220,7 +266,7 @@ def rough_rates(problem: Problem, rank: int | None, limit: int, hint: Spectrum |
         subspace = DelaySubspace(problem, rank)
         starts = [start for start in (hint, subspace.estimate(rank)) if start is not None]
         fits = [polish(problem, start, rounds=2 * _GLANCE) for start in starts]
-        if not fits or not stands_out(_best(fits), _gains(_best(fits))).all():
+        if not fits or not stands_out(_best(fits), gains_of(_best(fits))).all():
             fits += list(_ladder(problem, subspace, rank))[-1:]
         fit = _best(fits)
     clean = fit.cost < _NEARLY_EXACT * energy(problem.rows)

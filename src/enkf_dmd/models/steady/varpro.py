@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, energy, masked_gram, solve_gram, solve_rows
+from enkf_dmd.core.arrays import Array, energy, solve_gram, solve_rows
 from enkf_dmd.core.growth import limited
 from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.models.steady.basis import Basis
 from enkf_dmd.models.steady.curvature import (
     LEAST_STEP_SHARE,
     Curvature,
@@ -15,12 +16,14 @@ from enkf_dmd.models.steady.curvature import (
     signal_directions,
 )
 
+MANY_MODES = 20  # beyond this rank, modes are sought and judged in groups
 FASTEST_GROWTH = 12.0  # per step, either sign; beyond it a mode touches one snapshot only
 ROUNDING = 1e-10  # a residual this small, relative to the data, is not noise
 _LATTICE_SLACK = 0.02  # steps: at the highest frequency, a phase error that is still slight
 _LONGEST_LEAP = 0.1  # per step, on top of the damping: a weak mode cannot be steered back
 _RETRIES = 8  # of a step, each with ten times the damping
 _CREEPING = 100  # a promise this many times the gain marks a flat valley, as of merging modes
+_FEW_SENSORS = 4  # their amplitudes' noise adds little curvature
 _CONVERGED = 0.01  # noise variances: a gain that moves a rate by a tenth of its error
 
 
@@ -100,11 +103,16 @@ class Fit:
 
     problem: Problem
     spectrum: Spectrum
-    basis: Array  # (m, r)
+    courses: Basis
     coefficients: Array  # (k, r)
     residual: Array  # (k, m)
     cost: float
     converged: bool = True
+
+    @property
+    def basis(self) -> Array:
+        """(m, r)."""
+        return self.courses.values
 
     @property
     def freedom(self) -> float:
@@ -130,10 +138,7 @@ class Fit:
     def curvature(self) -> Curvature:
         """Derivatives of the cost at these rates."""
         problem, spectrum = self.problem, self.spectrum
-        anchors = spectrum.safe_anchors(problem.times)[spectrum.maps.column_owner]
-        timed = self.basis * (problem.times[:, None] - anchors)
-        gram = masked_gram(np.hstack([self.basis, timed]), problem.observed)
-        slopes = self.residual @ timed.conj()
+        gram, slopes = self.courses.timed(self.residual)
         local = curvature(spectrum, gram, self.coefficients, slopes, problem.sensors)
         return local.obeying(spectrum, problem.growth)
 
@@ -151,13 +156,12 @@ def prior_cost(fit: Fit, rates: Array) -> Array:
 
 def project(problem: Problem, spectrum: Spectrum) -> Fit:
     """Fit the modes by linear least squares, with the rates held fixed."""
-    basis = spectrum.basis(problem.times, spectrum.safe_anchors(problem.times))
-    gram = masked_gram(basis, problem.observed)
-    coefficients = np.zeros((len(problem.rows), spectrum.rank), basis.dtype)
+    basis = Basis(spectrum, problem.times, problem.observed)
+    coefficients = np.zeros((len(problem.rows), spectrum.rank), problem.rows.dtype)
     residual, cost = problem.rows, 0.0
     for _ in range(2):
-        coefficients = coefficients + solve_rows(gram, residual @ basis.conj())
-        residual = problem.rows - coefficients @ basis.T
+        coefficients = coefficients + solve_rows(basis.gram, basis.sums(residual))
+        residual = problem.rows - basis.combined(coefficients)
         if problem.observed is not None:
             residual *= problem.observed
         cost = energy(residual) + problem.remainder
@@ -179,6 +183,17 @@ def canonical(spectrum: Spectrum, problem: Problem) -> Spectrum:
     return spectrum.with_rates(limited(growth + 1j * frequency, problem.growth))
 
 
+def _local_model(fit: Fit) -> tuple[Array, Array, float]:
+    """The descent (p,), the Hessian (p, p) of the signal alone, and what a full step would gain."""
+    local = fit.curvature()
+    if fit.spectrum.rank > MANY_MODES and fit.problem.sensors <= _FEW_SENSORS:
+        step = solve_gram(local.gauss_newton, local.descent[:, None])[:, 0]
+        return local.descent, local.gauss_newton, abs(local.descent @ step)
+    directions, shares = signal_directions(local, fit.variance)
+    root = np.linalg.inv(directions).T * np.sqrt(np.maximum(shares, LEAST_STEP_SHARE))
+    return local.descent, root @ root.T, np.sum((local.descent @ directions) ** 2 / shares)
+
+
 def polish(problem: Problem, start: Spectrum, tolerance: float = 1e-2, rounds: int = 25) -> Fit:
     """Descend from ``start`` by Levenberg-Marquardt.
 
@@ -189,16 +204,12 @@ def polish(problem: Problem, start: Spectrum, tolerance: float = 1e-2, rounds: i
         return fit
     damping = 1e-4
     for _ in range(rounds):
-        local = fit.curvature()
-        directions, shares = signal_directions(local, fit.variance)
-        promise = np.sum((local.descent @ directions) ** 2 / shares)
+        descent, hessian, promise = _local_model(fit)
         if promise <= tolerance * fit.variance:
             return fit
-        root = np.linalg.inv(directions).T * np.sqrt(np.maximum(shares, LEAST_STEP_SHARE))
-        hessian = root @ root.T
         for _ in range(_RETRIES):
             damped = hessian + damping * np.diag(hessian.diagonal())
-            step = fit.spectrum.unpack(solve_gram(damped, local.descent[:, None])[:, 0])
+            step = fit.spectrum.unpack(solve_gram(damped, descent[:, None])[:, 0])
             step /= np.maximum(
                 1.0, np.abs(step) / (_LONGEST_LEAP + np.abs(fit.spectrum.rates.real))
             )

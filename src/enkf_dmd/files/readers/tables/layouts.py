@@ -1,5 +1,6 @@
 """Tables that do not have a row for each time and a column for each sensor."""
 
+import unicodedata
 from itertools import combinations
 
 import numpy as np
@@ -169,7 +170,17 @@ def label_columns(
 def groups_of(labels: list[Column]) -> dict[str, Array]:
     """The rows of each sensor of a long table, in the order of first appearance."""
     texts = _labels(labels)
-    return {str(name): rows for name, rows in texts.groupby(texts, sort=False).indices.items()}
+    groups = {str(name): rows for name, rows in texts.groupby(texts, sort=False).indices.items()}
+    spellings: dict[str, str] = {}
+    for name in sorted(groups, key=lambda name: -len(groups[name])):
+        usual = spellings.setdefault(
+            unicodedata.normalize("NFKC", name).casefold().strip(" ."), name
+        )
+        if 2 * len(groups[name]) < len(groups[usual]):
+            raise DataError(
+                f"the labels {name!r} and {usual!r} may be one sensor; spell them alike"
+            )
+    return groups
 
 
 def widened(values: dict[str, Array], groups: dict[str, Array], times: Array) -> pd.DataFrame:

@@ -1,0 +1,79 @@
+"""Exponentials at many even times, from those at two short lists of times.
+
+With ``t = start[a] + offset[b]``, ``exp(rate * t)`` is a product of two factors. So the basis
+needs few exponentials, and its Gram matrix is a product of two small ones, entry by entry.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, adjoint, bounded_exp
+
+_WORTHWHILE = 2**13  # values in the basis
+_SAFE = 100.0  # e-foldings within one stretch, so that neither factor overflows
+_ROUNDING = 1e-12  # of the span
+
+
+class Factors(NamedTuple):
+    """The two lists, their (A, n) and (B, n) exponentials, and the count of the times."""
+
+    starts: Array
+    offsets: Array
+    coarse: Array
+    fine: Array
+    length: int
+
+    def values(self) -> Array:
+        """The (m, n) exponentials."""
+        return (self.coarse[:, None] * self.fine).reshape(-1, self.fine.shape[1])[: self.length]
+
+    def combined(self, coefficients: Array) -> Array:
+        """The (k, m) sums of the exponentials with (k, n) coefficients."""
+        parts = (coefficients[:, None] * self.coarse) @ self.fine.T
+        return parts.reshape(len(coefficients), -1)[:, : self.length]
+
+    def sums(self, rows: Array) -> Array:
+        """Inner products (k, n) of (k, m) rows with the exponentials."""
+        padded = np.pad(rows, [(0, 0), (0, -self.length % len(self.offsets))])
+        stretches = padded.reshape(len(rows), -1, len(self.offsets)) @ self.fine.conj()
+        return np.sum(stretches * self.coarse.conj(), axis=1)
+
+    def gram(self, timed: bool) -> Array:
+        """That of the exponentials, and if ``timed`` of their products with time after them."""
+        (whole, rest), size = divmod(self.length, len(self.offsets)), self.fine.shape[1]
+        a, b, c = (
+            np.hstack([values, values * times]) if timed else values
+            for values, times in (
+                (self.coarse[:whole], self.starts[:whole]),
+                (self.fine, self.offsets[:, None]),
+                (self.coarse[-1] * self.fine[:rest], self.starts[-1] + self.offsets[:rest, None]),
+            )
+        )
+        a, b, gram = (adjoint(each) @ each for each in (a, b, c))
+        if not timed:
+            return gram + a * b
+        # t = start + offset, so each power of time on one side splits between the two factors.
+        a, b, blocks = (each.reshape(2, size, 2, size).swapaxes(1, 2) for each in (a, b, gram))
+        for left, right in np.ndindex(2, 2):
+            for i, j in np.ndindex(left + 1, right + 1):
+                blocks[left, right] += a[i, j] * b[left - i, right - j]
+        return gram
+
+
+def factored(times: Array, anchors: Array, rates: Array) -> Factors | None:
+    """Of ``exp(rates * (times - anchors))``; None unless the (m,) times are many and even."""
+    count = len(times)
+    if count * len(rates) < _WORTHWHILE or count < 64:
+        return None
+    step = (times[-1] - times[0]) / (count - 1)
+    if np.abs(times - times[0] - step * np.arange(count)).max() > _ROUNDING * abs(step) * count:
+        return None
+    offsets = step * np.arange(int(np.sqrt(count)))
+    starts = times[:: len(offsets), None] - anchors
+    if max((starts * rates.real).max(), (offsets[-1] * rates.real).max()) > _SAFE:
+        return None
+    coarse, fine = bounded_exp(starts * rates), bounded_exp(offsets[:, None] * rates)
+    for factor in (coarse, fine):
+        factor[np.abs(factor) < 1e-70] = 0  # products would be subnormal, which is very slow
+    return Factors(starts, offsets, coarse, fine, count)

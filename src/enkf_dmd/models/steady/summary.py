@@ -1,0 +1,58 @@
+"""One pass over the data, which projects each sensor on the modes."""
+
+from functools import partial
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array, chunks, energy, inner_products, masked_gram, solve_rows
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.rows import kept_ready
+from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.memory import require_memory
+from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
+
+_CACHED = 2**16  # values that stay in the processor's cache from one pass to the next
+
+
+def _projected(columns: Array, shared: Array | None, block: Array, units: Array) -> Array:
+    """For each sensor: its sums, the sum and the largest of its squared residuals, its Gram matrix.
+
+    The last is left out if one is ``shared``.
+    """
+    rank, units = columns.shape[1] // 3, units[:, None]
+    gram, cross = (
+        inner_products(block, columns) if shared is None else (shared, block @ columns.conj())
+    )
+    coefficients = solve_rows(gram[:, :rank, :rank], cross[:, :rank])
+    basis, sizes = np.ascontiguousarray(columns[:, :rank].T), np.empty((len(block), 2))
+    for part in chunks(len(block), block.shape[1], _CACHED):
+        residual = coefficients[part] @ basis
+        residual -= block[part]
+        residual = np.nan_to_num(residual) if shared is None else residual
+        residual = np.abs(residual, out=residual if np.isrealobj(residual) else None)
+        residual *= 1 / units[part]
+        sizes[part, 0], sizes[part, 1] = energy(residual, axis=1), residual.max(axis=1) ** 2
+    own = (
+        []
+        if shared is not None
+        else [np.broadcast_to(gram, (len(block), *gram.shape[1:])).reshape(len(block), -1)]
+    )
+    return np.hstack([cross / units, sizes, *own])
+
+
+def summarise(
+    blocks: SensorBlocks, sensors: Sensors, spectrum: Spectrum
+) -> tuple[Moments, Array, Array]:
+    """Return the moments, and each sensor's sum and largest of the squared residuals."""
+    count, width = blocks.shape[0], 3 * spectrum.rank
+    anchors = central_anchors(spectrum, blocks.times)
+    columns = regressors(spectrum, anchors, blocks.times)
+    if blocks.has_gaps:
+        require_memory(3 * count * columns[0].nbytes * width, f"{count} sensors with gaps")
+    shared = None if blocks.has_gaps else masked_gram(columns, None)
+    table = blocks.stack(partial(_projected, columns, shared), sensors.units)
+    table = np.asarray(table) if shared is None else kept_ready(table)
+    gram = table[:, width + 2 :].reshape(count, width, width) if shared is None else shared
+    squares, peaks = np.array(table[:, width : width + 2].real).T
+    return Moments(spectrum, anchors, gram, table[:, :width]), squares, peaks
