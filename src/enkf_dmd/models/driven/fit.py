@@ -24,6 +24,7 @@ from enkf_dmd.models.driven.tracker import Tracker
 NO_RESPONSE = "the inputs have no effect that stands out from the noise"
 
 _SEARCHED = 20_000  # the last snapshots, on which the terms are chosen; all of them tune those
+_SEARCHED_VALUES = 80_000  # many sensors see each mode well in fewer
 _WIDENING = 4  # times as many snapshots at each stage, so that no line slips a cycle
 _FINAL_TOLERANCE = 0.005  # nats: leaves a tenth of a standard error
 _FINAL_ROUNDS = 15  # beyond them only what the data do not determine still moves
@@ -56,11 +57,13 @@ class DrivenFit:
         restarts = np.zeros(0) if restarts is None else restarts
         series = Series(times, values[kept], near_lattice(times), given, rules, drive, restarts)
         with np.errstate(all="ignore"):  # a wild trial overflows, and is then passed over
-            recent = series.part(slice(-_SEARCHED, None)) if len(times) > _SEARCHED else series
+            most = min(_SEARCHED, _SEARCHED_VALUES // values.shape[1])
+            recent = series.part(slice(-most, None)) if len(times) > most else series
             start = like and not self._lift.has_rest and attempt(recent, like.tracker.terms)
             trial = tuned(start) if start else search(recent, hint)
             while (count := len(trial.series.times)) < len(times):
-                trial = tuned(Trial(series.part(slice(-_WIDENING * count, None)), trial.terms))
+                wider = _WIDENING * count if trial.terms.lines else len(times)
+                trial = tuned(Trial(series.part(slice(-wider, None)), trial.terms))
             self._price = price(trial)
             self._trial = without_zero_offset(trial) if self._rest_averages_zero() else trial
 

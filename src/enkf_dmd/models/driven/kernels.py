@@ -9,6 +9,7 @@ import numpy as np
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.compiled import compiled
 
+_AT_REST = 1e-14  # relative change of a state that is only rounding
 _SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate
 
 
@@ -108,8 +109,16 @@ def mean_pass(
     for column in range(width):
         for i in range(size):
             state[i] = states[column, i]
+        at_rest = False
         for t in range(count):
             gap, row = which[t], rows[t]
+            alike = t > 0 and row == rows[t - 1] and not len(track)
+            for c in range(channels if alike else 0):
+                alike = alike and columns[column, t, c] == columns[column, t - 1, c]
+            if at_rest and alike:  # as an offset's regressor soon is
+                for c in range(channels):
+                    scaled[column, t, c] = scaled[column, t - 1, c]
+                continue
             for i in range(size):
                 before[i] = state[i]
             for i in range(size):
@@ -124,6 +133,9 @@ def mean_pass(
                 for i in range(size):
                     state[i] += gains[row, c, i] * innovation
                 scaled[column, t, c] = innovation * weights[row, c]
+            at_rest = alike
+            for i in range(size if alike else 0):
+                at_rest = at_rest and abs(state[i] - before[i]) <= _AT_REST * abs(state[i])
         for i in range(size):
             states[column, i] = state[i]
     return scaled

@@ -188,7 +188,7 @@ def _local_model(fit: Fit) -> tuple[Array, Array, float]:
     local = fit.curvature()
     if fit.spectrum.rank > MANY_MODES and fit.problem.sensors <= _FEW_SENSORS:
         step = solve_gram(local.gauss_newton, local.descent[:, None])[:, 0]
-        return local.descent, local.gauss_newton, abs(local.descent @ step)
+        return local.descent, local.gauss_newton, abs(float(local.descent @ step))
     directions, shares = signal_directions(local, fit.variance)
     root = np.linalg.inv(directions).T * np.sqrt(np.maximum(shares, LEAST_STEP_SHARE))
     return local.descent, root @ root.T, np.sum((local.descent @ directions) ** 2 / shares)

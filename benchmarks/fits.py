@@ -1,0 +1,160 @@
+"""Fits and updates in memory, against the peers."""
+
+from functools import partial
+
+import numpy as np
+from common import DRIVEN_RATES, Rows, kept_going, peak_bytes, rate_error, seconds, signal
+from odmd import OnlineDMD
+from pydmd import BOPDMD
+
+from enkf_dmd import KalmanDMD
+from enkf_dmd.core.arrays import Array, match
+from enkf_dmd.experiments.stages.peers import pyoma2_covariance
+
+
+def ours(data: Array, rank: int | None, time_varying: bool = False) -> Array:
+    return KalmanDMD(rank, time_varying=time_varying).fit(data).rates  # with modes and error bars
+
+
+def theirs(data: Array, rank: int, trials: int = 0) -> Array:
+    return BOPDMD(svd_rank=rank, num_trials=trials).fit(data, np.arange(data.shape[1])).eigs
+
+
+def large() -> Rows:
+    data = signal(100_000, 500, 10)
+    own, peer = seconds(partial(ours, data, 10), 5), seconds(partial(theirs, data, 10), 1)
+    yield "seconds for 100,000 x 500", own, ""
+    yield "speed over BOPDMD", peer / own, ">= 8"
+    gram = seconds(lambda: data.T @ data, 5)
+    yield "time over one Gram product", own / gram, "<= 2"
+    yield "the same, told nothing", seconds(partial(ours, data, None), 5) / gram, "<= 2.5"
+    yield (
+        "rate error over BOPDMD's",
+        rate_error(ours(data, 10), 500) / rate_error(theirs(data, 10), 500),
+        "",
+    )
+    for values in (data, data.astype("f4")):
+        extra = peak_bytes(partial(ours, values, 10)) / values.nbytes
+        yield f"extra memory over the data's size, {values.dtype}", extra, "<= 0.5"
+
+
+def small() -> Rows:
+    data = signal(20, 200, 4)
+    own = seconds(partial(ours, data, 4))
+    yield "seconds for 20 x 200", own, ""
+    yield "speed over BOPDMD with 100 trials", seconds(partial(theirs, data, 4, 100)) / own, ">= 5"
+
+
+def update() -> Rows:
+    data, peer = signal(2000, 400, 10), OnlineDMD(2000)
+    each = seconds(lambda: [peer.update(data[:, k], data[:, k + 1]) for k in range(20)]) / 20
+    for drifting in (False, True):
+        model = KalmanDMD(10, time_varying=drifting).fit(data[:, :200])
+        own = seconds(lambda model=model: [model.update(y) for y in data[:, 200:].T], 1) / 200
+        yield f"speed over OnlineDMD.update, time_varying={drifting}", each / own, ">= 10"
+
+
+def drift() -> Rows:
+    """An oscillation whose frequency rises by a third, on 2 sensors."""
+    steps = np.arange(6000)
+    angle = 0.3 * steps + 1e-5 * steps**2
+    data = np.array([np.cos(angle), np.sin(angle)])
+    data += 0.1 * np.random.default_rng(0).standard_normal(data.shape)
+
+    def online() -> None:
+        peer = OnlineDMD(2, 0.99)
+        peer.initialize(data[:, :10], data[:, 1:11])
+        for step in range(10, 2999):
+            peer.update(data[:, step], data[:, step + 1])
+
+    peer = seconds(online)
+    own = seconds(partial(ours, data[:, :3000], 2, True))
+    yield "time-varying fit of 2 x 3,000, over OnlineDMD's time", own / peer, "<= 5"
+    for drifting, values in ((True, data), (False, signal(2, 6000, 2))):
+        models = [KalmanDMD(2, time_varying=drifting).fit(values[:, :3000]) for _ in range(3)]
+        own = min(seconds(partial(model.update, values[:, 3000:]), 1) for model in models)
+        yield f"update with 3,000 more, the same, time_varying={drifting}", own / peer, "<= 2"
+
+
+def high_rank() -> Rows:
+    """Showers that cross a line of 1,500 gauges, most of which are dry at any time."""
+    rng, places, times = np.random.default_rng(0), np.arange(1500)[:, None], np.arange(200)
+    data = rng.normal(-0.15, 0.05, (1500, 200))
+    for start in rng.uniform(0, 200, 120):
+        away = (places - rng.uniform(0, 1500) - rng.normal(3, 2) * (times - start)) / rng.uniform(
+            5, 30
+        )
+        data += rng.gamma(2) * np.exp(-(away**2) - ((times - start) / rng.uniform(3, 15)) ** 2)
+    data = np.maximum(data, 0)
+    model, peer = KalmanDMD(50), BOPDMD(svd_rank=50)
+    own = seconds(lambda: model.fit(data).rates, 2)
+    yield (
+        "rank 50 on 1,500 x 200, over BOPDMD's time",
+        own / seconds(partial(peer.fit, data, times), 2),
+        "<= 1",
+    )
+    left = [np.linalg.norm(fit - data) for fit in (model.reconstructed_data, peer.forecast(times))]
+    yield "residual over BOPDMD's", left[0] / left[1], "<= 1"
+
+
+def many_lines() -> Rows:
+    """A free induction decay of 100 lines, whose sizes span a factor of 100."""
+    rng, times = np.random.default_rng(0), np.arange(16_000)
+    rates = -rng.uniform(3e-4, 3e-3, 100) + 1j * rng.uniform(-3, 3, 100)
+    data = np.exp(np.outer(times, rates)) @ 10 ** rng.uniform(0, 2, 100)
+    data += rng.standard_normal((len(times), 2)) @ [1, 1j]
+    model = KalmanDMD()
+    yield (
+        "seconds for 100 lines in 16,000 complex points",
+        seconds(lambda: model.fit(data).rates, 1),
+        "",
+    )
+    yield "rank found", len(model.rates), ">= 95"
+    yield "residual over the noise", np.std(model.reconstructed_data - data) / np.sqrt(2), "<= 1.02"
+
+
+def driven() -> Rows:
+    data, found = kept_going(8, 100_000), {}
+    KalmanDMD().fit(data[:, :2000])  # compiles
+    subspace = partial(pyoma2_covariance, data, np.arange(2.0), 6, 40)
+    own = seconds(lambda: found.update(ours=ours(data, None)), 1)
+    peer = seconds(lambda: found.update(theirs=subspace()["rates"]), 2)
+    yield "seconds for a driven fit of 8 x 100,000", own, ""
+    yield "over pyOMA2's time, with error bars and 40 block rows", own / peer, "<= 2"
+    errors = [np.linalg.norm(r[match(DRIVEN_RATES, r)] - DRIVEN_RATES) for r in found.values()]
+    yield "rate error over pyOMA2's", errors[0] / errors[1], ""
+
+
+def scaling() -> Rows:
+    models = {
+        "steady": (lambda *shape: signal(*shape, 4), KalmanDMD(4)),
+        "drifting": (lambda *shape: signal(*shape, 4), KalmanDMD(4, time_varying=True)),
+        "driven": (kept_going, KalmanDMD(driven=True)),
+    }
+    for name, (source, model) in models.items():
+        for shapes in (((10_000, 300), (100_000, 300)), ((4, 1000), (4, 10_000), (4, 100_000))):
+            fits = [
+                lambda data=data, model=model: model.fit(data).rates
+                for data in (source(*s) for s in shapes)
+            ]
+            for cost, measure in (("memory", peak_bytes), ("time", partial(seconds, repeats=1))):
+                costs = [measure(fit) for fit in fits]
+                for index in range(1, len(shapes)):
+                    what = f"{name}: {cost}, {shapes[index]} over {shapes[index - 1]}"
+                    yield what, costs[index] / costs[index - 1], "<= 13"
+
+
+def stream() -> Rows:
+    """100,000 updates on a steady oscillation, and as many on one that decays."""
+    steps = np.arange(200_200.0)
+    size = np.exp(-1e-3 * np.maximum(steps - 100_200, 0))
+    data = size * np.array([np.cos(0.3 * steps), np.sin(0.3 * steps)])
+    data += 0.1 * np.random.default_rng(0).standard_normal(data.shape)
+    for drifting in (False, True):
+        model = KalmanDMD(2, time_varying=drifting, keep_history=False).fit(data[:, :200])
+        spans = [seconds(partial(model.update, part), 1) for part in np.split(data[:, 200:], 20, 1)]
+        numbers = model.rates, model.rates_cov, *model.forecast(model.future_times(5), True)
+        valid = all(np.isfinite(each).all() for each in numbers)
+        valid = valid and np.linalg.eigvalsh(model.rates_cov).min() > 0
+        yield f"finite, with a valid covariance, time_varying={drifting}", valid, ">= 1"
+        yield "time of the last updates over the first", spans[-1] / spans[0], ""

@@ -1,0 +1,89 @@
+"""The command on files: large ones, long tables, its start, and a cluster."""
+
+import tempfile
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pandas as pd
+from common import Rows, in_a_process, kept_going, rate_error, signal
+
+from enkf_dmd import load
+
+COMMAND = ("-m", "enkf_dmd")
+
+
+def write_field(path: Path, rows: int) -> None:
+    """A float32 file of 1,000 snapshots, on a grid of that many rows of 1,000."""
+    with netCDF4.Dataset(path, "w") as target:
+        sizes = {"time": 1000, "y": rows, "x": 1000}
+        dims = [target.createDimension(*each).name for each in sizes.items()]
+        variable = target.createVariable("u", "f4", dims, fill_value=False)
+        for row in range(0, rows, 20):
+            variable[:, row : row + 20] = signal(20_000, 1000, 10, "f4", row).T.reshape(
+                1000, 20, -1
+            )
+
+
+def file() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        path, fit = Path(folder, "large.nc"), Path(folder, "fit.nc")
+        write_field(path, 1000)
+        span, peak, _ = in_a_process(*COMMAND, "fit", path, "-o", fit)
+        yield "seconds for a 4 GB file", span, ""
+        yield "its peak memory in GB", peak, "<= 1.5"
+        yield "its largest rate error", rate_error(load(fit).rates, 1000), ""
+
+
+def cluster() -> Rows:
+    """Each worker has one thread, and is restarted if it passes 1 GB."""
+    from distributed import LocalCluster
+
+    with tempfile.TemporaryDirectory() as folder:
+        path, fit, spans = Path(folder, "large.nc"), Path(folder, "fit.nc"), []
+        write_field(path, 2000)
+        settings = {"threads_per_worker": 1, "memory_limit": "1GB", "dashboard_address": None}
+        for count in (1, 2):
+            with LocalCluster(
+                n_workers=count, host="127.0.0.1", local_directory=folder, **settings
+            ) as workers:
+                address = workers.scheduler_address
+                span, peak, _ = in_a_process(
+                    *COMMAND, "fit", path, "-o", fit, "--scheduler", address
+                )
+            spans.append(span)
+            yield f"seconds for 8 GB on {count} of the workers", span, ""
+        yield "speed of two over one", spans[0] / spans[1], ">= 1.6"
+        yield "peak memory of the command in GB", peak, ""
+        yield "its largest rate error", rate_error(load(fit).rates, 1000), ""
+
+
+def table() -> Rows:
+    """Imports are left out of the time, but count in the memory."""
+    readers = {
+        "import pandas as pd": "pd.read_csv(path, parse_dates=[0], index_col=0)",
+        "from enkf_dmd.files.readers import ReadOptions, read": "read([path], ReadOptions())",
+    }
+    timed = (
+        "{}; import pathlib, sys, time; path = pathlib.Path(sys.argv[1]);"
+        "start = time.perf_counter(); {}; print(time.perf_counter() - start)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path, times = Path(folder, "long.csv"), pd.date_range("2020", periods=1_080_000, freq="s")
+        pd.DataFrame(signal(8, len(times), 4).T, times.rename("time")).round(6).to_csv(path)
+        yield "MB in a CSV file", path.stat().st_size / 1e6, ""
+        costs = []
+        for code in readers.items():
+            runs = [in_a_process("-c", timed.format(*code), path) for _ in range(3)]
+            costs.append(np.min([(float(printed), peak) for _, peak, printed in runs], axis=0))
+        yield "time to read it, over pandas'", costs[1][0] / costs[0][0], "<= 3"
+        yield "memory, over pandas'", costs[1][1] / costs[0][1], "<= 2"
+
+
+def start() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        path, fit = Path(folder, "small.npy"), Path(folder, "fit.nc")
+        for kind, data in (("steady", signal(2, 200, 4)), ("driven", kept_going(1, 200))):
+            np.save(path, data)
+            span = min(in_a_process(*COMMAND, "fit", path, "-o", fit)[0] for _ in range(3))
+            yield f"seconds for the command to fit 200 {kind} snapshots", span, ""
