@@ -59,7 +59,7 @@ def test_a_sharp_daily_peak_is_signal_and_a_stray_one_is_not(period):
 def test_what_is_wild_by_nature_is_kept_unless_asked():
     rng = np.random.default_rng(4)
     rain = rng.exponential(5, 800) * (rng.random(800) < 0.1)
-    heavy = np.cos(0.3 * np.arange(2000)) + 0.2 * rng.standard_t(3, 2000)
+    heavy = np.cos(0.3 * np.arange(8000)) + 0.2 * rng.standard_t(3, 8000)
     stormy = red_noise(800, 0.5) * np.where(np.abs(np.arange(800) - 400) < 40, 8, 1)
     transient = noisy(20 * np.exp(-0.5 * np.arange(200)), 0.1)
     assert not any(KalmanDMD().fit(each).outliers.any() for each in (rain, stormy, transient))
@@ -98,3 +98,22 @@ def test_a_lasting_change_is_not_set_aside_for_long():
     data = noisy(np.cos(0.3 * np.arange(400)) + 5 * (np.arange(400) > 250), 0.1)
     model = KalmanDMD().fit(data[:200]).update(data[200:])
     assert model.outliers.sum() < 10 and any("stray" in text for text in model.warnings)
+
+
+def test_wild_values_side_by_side_and_at_the_ends_are_found():
+    rng = np.random.default_rng(5)
+    data = noisy(waves(np.arange(200), 5), 0.2)
+    wild = rng.random(data.shape) < 0.04
+    wild[0, -2:] = wild[1, 90:96:2] = wild[2, [0, 2]] = True
+    data += wild * rng.choice([-1, 1], data.shape) * rng.uniform(10, 40, data.shape)
+    with pytest.warns(FitWarning, match="outliers"):
+        model = KalmanDMD().fit(data)
+    assert len(model.rates) == 4 and np.array_equal(model.outliers, wild)
+
+
+def test_the_spikes_of_sparse_data_are_its_signal():
+    rng = np.random.default_rng(0)
+    rain = rng.exponential(size=(30, 80)) ** 2 * (
+        rng.random((30, 80)) < rng.uniform(0, 0.7, (30, 1))
+    )
+    assert not KalmanDMD(2, driven=False).fit(rain).outliers.any()

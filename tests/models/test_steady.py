@@ -19,10 +19,12 @@ from signals import (
 
 from enkf_dmd import DataError, FitWarning, KalmanDMD
 from enkf_dmd.core import components
+from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.experiments.scores.bounds import rate_bound
 from enkf_dmd.experiments.systems import slow_manifold
 from enkf_dmd.models.steady import fit as steady_fit
 from enkf_dmd.models.steady import search, varpro
+from enkf_dmd.models.steady.basis import Basis
 
 TIMES = np.arange(150.0)
 
@@ -238,3 +240,33 @@ def test_two_close_real_rates_do_not_stay_merged_in_a_pair():
 def test_a_constant_sensor_does_not_lower_the_noise_estimate():
     data = np.vstack([noisy(waves(np.arange(400), 1), 0.2), np.full(400, 3.0)])
     assert KalmanDMD().fit(data).noise_std[0] == pytest.approx(0.2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "count", "real"), [(1, 1500, False), (1, 1500, True), (150, 200, True)]
+)
+def test_the_automatic_rank_has_no_fixed_cap(sensors, count, real):
+    rng, modes = np.random.default_rng(0), 25 if real else 50
+    rates = -1e-3 + 1j * (
+        np.linspace(0.1 if real else -3, 3, modes) + rng.uniform(-0.02, 0.02, modes)
+    )
+    shapes = np.exp(2j * np.pi * rng.random((sensors, modes)))
+    data = shapes @ np.exp(np.outer(rates, np.arange(count)))
+    model = KalmanDMD().fit(noisy(data.real if real else data, 0.1))
+    assert len(model.rates) == 50
+    assert np.abs(model.rates - rates[:, None]).min(axis=1).max() < 2e-4
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_the_factored_basis_equals_the_plain_one(real):
+    rng, times = np.random.default_rng(0), np.arange(1234.0)
+    rates = rng.normal(0, 2e-3, 9) + 1j * rng.uniform(0.1, 3, 9)
+    spectrum, rows = Spectrum(rates, np.ones(9, bool), real), rng.normal(size=(2, 1234))
+    quick, plain = (Basis(spectrum, times, seen) for seen in (None, np.ones((1, 1234))))
+    curves = np.exp((times[:, None] - spectrum.safe_anchors(times)) * rates)
+    np.testing.assert_allclose(plain.values, spectrum.columns(curves), atol=1e-10)
+    weights = rows[:, : spectrum.rank]
+    results = ((b.gram, b.sums(rows), b.combined(weights), *b.timed(rows)) for b in (quick, plain))
+    for ours, theirs in zip(*results, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-10 * np.abs(theirs).max())
+    assert quick.is_factored and not plain.is_factored

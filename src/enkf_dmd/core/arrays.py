@@ -10,6 +10,8 @@ Array = NDArray[Any]
 TINY = 1e-150  # guards divisions, and can still be squared
 Z95 = 1.959964  # half the width of a Gaussian 95% interval, in standard deviations
 _RIDGE = 1e-14  # a few roundings: it touches only a singular matrix
+_WELL_CONDITIONED = 100  # an inverse then loses two digits at most
+_LARGE = 2**14  # numbers
 _MAX_EXPONENT = 150.0  # products of a few such exponentials still fit in a double
 
 
@@ -58,15 +60,28 @@ def invert_gram(gram: Array) -> Array:
 
 def solve_rows(gram: Array, rows: Array) -> Array:
     """Solve one system for each row of ``rows`` (d, r); ``gram`` is (1, r, r) or (d, r, r)."""
+    if len(gram) == 1 and rows.size > _LARGE:  # a product is far quicker
+        inverse = invert_gram(gram[0])
+        if np.abs(inverse.diagonal() * gram[0].diagonal()).max() < _WELL_CONDITIONED:
+            return rows @ inverse.T
     if len(gram) == 1:
         return solve_gram(gram[0], rows.T).T
     return solve_gram(gram, rows[..., None])[..., 0]
 
 
+def gram_matrix(columns: Array) -> Array:
+    """``columns^H columns``. BLAS halves the work only if it sees one real matrix twice."""
+    if np.isrealobj(columns) or columns.size < _LARGE:
+        return adjoint(columns) @ columns
+    parts = np.ascontiguousarray(columns, complex).view(float)
+    mixed = parts.T @ parts
+    return mixed[::2, ::2] + mixed[1::2, 1::2] + 1j * (mixed[::2, 1::2] - mixed[1::2, ::2])
+
+
 def masked_gram(columns: Array, observed: Array | None) -> Array:
     """Gram matrices of ``columns`` (m, n): one in all, or one for each row of a (d, m) mask."""
     if observed is None:
-        return (adjoint(columns) @ columns)[None]
+        return gram_matrix(columns)[None]
     count, width = columns.shape
     gram = np.zeros((len(observed), width * width), columns.dtype)
     for part in chunks(count, width * width):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, adjoint, energy
+from enkf_dmd.core.arrays import Array, adjoint, energy, gram_matrix
 from enkf_dmd.core.rows import add_up
 
 #: Adds up a function of each block of the matrix, in one pass over it.
@@ -21,10 +21,6 @@ _GRAM_RESOLUTION = 1e-11  # of the largest eigenvalue; below it rounding shows
 def total_over(blocks: Callable[[], Iterable[Array]]) -> Total:
     """A `Total` of blocks that a function yields anew at each call."""
     return lambda function: add_up(map(function, blocks()))
-
-
-def _gram(block: Array) -> Array:
-    return adjoint(block) @ block
 
 
 @dataclass
@@ -63,7 +59,7 @@ def principal_components(
 
 
 def _from_gram(total: Total) -> Array:
-    gram = total(_gram)
+    gram = total(gram_matrix)
     values, vectors = np.linalg.eigh(gram)
     if np.median(values) > _GRAM_RESOLUTION * values[-1]:
         return (np.sqrt(np.maximum(values, 0))[:, None] * adjoint(vectors))[::-1].copy()
@@ -71,7 +67,7 @@ def _from_gram(total: Total) -> Array:
     # Rows in its leading directions stay exact if the rest is accumulated apart from them.
     lead = vectors[:, values > _GRAM_RESOLUTION * values[-1]]
     lead_count, turn = lead.shape[1], np.hstack([lead, vectors[:, : len(values) - lead.shape[1]]])
-    graded = total(lambda block: _gram(block @ turn))
+    graded = total(lambda block: gram_matrix(block @ turn))
     size = np.sqrt(np.diagonal(graded).real)
     size[lead_count:] = max(size[lead_count:].max(initial=0.0), 1e-17 * size.max())
     values, vectors = np.linalg.eigh(graded / np.outer(size, size))

@@ -4,11 +4,12 @@ With ``t = start[a] + offset[b]``, ``exp(rate * t)`` is a product of two factors
 needs few exponentials, and its Gram matrix is a product of two small ones, entry by entry.
 """
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, adjoint, bounded_exp
+from enkf_dmd.core.arrays import Array, bounded_exp, gram_matrix
 
 _WORTHWHILE = 2**13  # values in the basis
 _SAFE = 100.0  # e-foldings within one stretch, so that neither factor overflows
@@ -39,26 +40,25 @@ class Factors(NamedTuple):
         stretches = padded.reshape(len(rows), -1, len(self.offsets)) @ self.fine.conj()
         return np.sum(stretches * self.coarse.conj(), axis=1)
 
-    def gram(self, timed: bool) -> Array:
-        """That of the exponentials, and if ``timed`` of their products with time after them."""
+    def gram(self, powers: int) -> Array:
+        """That of the exponentials times ``t^0``, ``t^1`` and so on: ``powers`` in all."""
         (whole, rest), size = divmod(self.length, len(self.offsets)), self.fine.shape[1]
-        a, b, c = (
-            np.hstack([values, values * times]) if timed else values
+        grams = [
+            gram_matrix(np.hstack([values * times**power for power in range(powers)]))
             for values, times in (
                 (self.coarse[:whole], self.starts[:whole]),
                 (self.fine, self.offsets[:, None]),
                 (self.coarse[-1] * self.fine[:rest], self.starts[-1] + self.offsets[:rest, None]),
             )
-        )
-        a, b, gram = (adjoint(each) @ each for each in (a, b, c))
-        if not timed:
-            return gram + a * b
-        # t = start + offset, so each power of time on one side splits between the two factors.
-        a, b, blocks = (each.reshape(2, size, 2, size).swapaxes(1, 2) for each in (a, b, gram))
-        for left, right in np.ndindex(2, 2):
+        ]
+        # t = start + offset, so each power of time splits between the two factors.
+        a, b, total = (each.reshape(powers, size, powers, size).swapaxes(1, 2) for each in grams)
+        for left, right in np.ndindex(powers, powers):
             for i, j in np.ndindex(left + 1, right + 1):
-                blocks[left, right] += a[i, j] * b[left - i, right - j]
-        return gram
+                total[left, right] += (
+                    comb(left, i) * comb(right, j) * a[i, j] * b[left - i, right - j]
+                )
+        return grams[2]
 
 
 def factored(times: Array, anchors: Array, rates: Array) -> Factors | None:

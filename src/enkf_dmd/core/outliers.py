@@ -7,6 +7,7 @@ from scipy import fft, special
 from enkf_dmd.core.arrays import TINY, Array, adjoint, interpolate_gaps, invert_gram
 from enkf_dmd.core.whiteness import FALSE_ALARM
 
+COMMON = 0.01  # of the values: where so many are wild, chance puts some side by side
 _LEAST_LIMIT = 5.0  # standard deviations: a smaller error costs a fit little
 _SHOULDER = 3.5  # from here to that limit, Gaussian noise has one value in 2,000
 _CROWDED = 0.006  # of the values on the shoulder: the tails are then heavy by nature
@@ -158,10 +159,11 @@ def _from_neighbours(rows: Array) -> Array:
 def find_spikes(values: Array, times: Array, total: int, eager: bool) -> Array:
     """As `find_wild`, before any fit: from a sensor's range, and then from nearby values."""
     wild = _lone_extremes(values, times, total, eager)
+    kept = wild & (wild.sum() > max(COMMON * values.size, _FEW))  # a cluster foretells itself
     signal = interpolate_gaps(np.where(wild, np.nan, values), times) if wild.any() else values
     for _ in range(_REFILLS if wild.sum() > _FEW else 0):
         signal = _from_neighbours(np.where(wild | np.isnan(values), signal, values))
-        wild = find_wild(values, signal, values - signal, times, total, eager)
+        wild = kept | find_wild(values, signal, values - signal, times, total, eager)
     return wild
 
 
@@ -172,5 +174,6 @@ def _lone_extremes(values: Array, times: Array, total: int, eager: bool) -> Arra
     sizes = np.pad(np.nan_to_num(np.abs(values - centre)), [(0, 0), (2, 2)], mode="reflect")
     around = np.sort(sizes[rows[:, None], columns[:, None] + np.array([0, 1, 3, 4])], axis=1)
     inside = (columns > 1) & (columns < values.shape[1] - 2)  # there, one neighbour may be wild too
-    wild[rows, columns] = sizes[rows, columns + 2] > _ALONE * np.where(inside, *around.T[2:])
+    lone = sizes[rows, columns + 2] > _ALONE * np.where(inside, *around.T[2:])
+    wild[rows, columns] = lone | (lone.sum() > max(COMMON * values.size, _FEW))
     return wild

@@ -1,5 +1,6 @@
 """Which model a record with constant rates gets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
 from enkf_dmd.models.steady.suspicion import KeptGoing
 
 _MOST, _MOST_IF_REDUCED = 60, 30  # modes
+_ROUGH_RANK = 8  # more modes would mostly be spent on wild values
 _LEAD = 1.0  # nats that the driven search must gain, as it has had more tries
 _DISAGREES = 4  # standard errors of a growth rate: among dozens of modes, chance stays below
 _ROUNDING = 1e-6  # e-foldings over the record
@@ -53,11 +55,11 @@ class ConstantRates:
     def __call__(self, blocks: SensorBlocks, like: WhitenedModel | None = None) -> Found:
         """The model, and any doubts about it. ``like`` is that of almost the same values."""
         hint = Spectrum.empty(blocks.real)
-        if isinstance(like, DrivenModel) and not like.lift.has_rest:
+        if isinstance(like, DrivenModel) and np.array_equal(like.sensors.active, blocks.active):
             found = DrivenFit(blocks, self.noise, hint, self.rules, self.drive, self.restarts, like)
             if self.rank is None or found.set_rank(self.rank):
                 return found.model()
-        rules, plain = self.rules, self.drive is None and self.restarts is None
+        rules, plain = self.rules, self._is_plain
         if plain and not (rules.driven or rules.names_lines):
             return self._steady_first(blocks)
         if plain and not rules.driven:
@@ -72,6 +74,20 @@ class ConstantRates:
                 "was found; a known period counts as two"
             )
         return found.model()
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.drive is None and self.restarts is None
+
+    @property
+    def quick(self) -> Callable[[SensorBlocks, WhitenedModel | None], Found] | None:
+        """A cheap and rough fit, if the real one starts with the same and may go on from there."""
+        starts_steady = self._is_plain and self.rules.driven is None and not self.rules.names_lines
+        return self._steady_alone if starts_steady else None
+
+    def _steady_alone(self, blocks: SensorBlocks, like: WhitenedModel | None) -> Found:
+        steady = fit_steady(blocks, self.rank, self.noise, self.rules.growth, True, _ROUGH_RANK)
+        return steady.model, steady.notes
 
     def _steady(self, blocks: SensorBlocks, patient: bool) -> SteadyFit:
         return fit_steady(blocks, self.rank, self.noise, self.rules.growth, patient)

@@ -172,13 +172,13 @@ class KalmanDMD(Estimator[WhitenedModel]):
         return fit
 
     def _screened(
-        self, fit: Fit, blocks: SensorBlocks
+        self, fit: Fit, blocks: SensorBlocks, quick: Fit | None = None
     ) -> tuple[WhitenedModel, list[str], Outliers | None]:
         if self.robust is False or (
             self.robust is None and blocks.shape[0] > 1 and is_sparse(blocks)
         ):
             return *fit(blocks, None), None
-        return fit_robustly(fit, blocks, bool(self.robust))
+        return fit_robustly(fit, blocks, bool(self.robust), quick)
 
     def _best(
         self,
@@ -201,7 +201,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             return self._screened(self._drifting(blocks, clock), blocks)
         rules = knowledge.as_rules(self.settings, layout.axis, clock, blocks.times, blocks.real)
         fit = ConstantRates(self.rank, self._given_noise(blocks.active), rules, drive, restarts)
-        model, notes, outliers = self._screened(fit, blocks)
+        model, notes, outliers = self._screened(fit, blocks, fit.quick)
         if self.growth != "free":
             notes += fit.against_the_limit(outliers.taken_from(blocks) if outliers else blocks)
         return model, notes, outliers

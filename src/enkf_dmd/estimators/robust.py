@@ -7,7 +7,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.outliers import find_spikes, find_wild
+from enkf_dmd.core.outliers import COMMON, find_spikes, find_wild
 from enkf_dmd.core.whitened import Screen, WhitenedModel
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 
@@ -84,25 +84,57 @@ def _judge(model: WhitenedModel, blocks: SensorBlocks, aside: Array, eager: bool
     return _Verdict(np.concatenate(found), float(largest), sizes.max(), float(sizes @ sizes))
 
 
+class _Sifting:
+    """The values that are set aside so far, and the data without them."""
+
+    def __init__(self, blocks: SensorBlocks, eager: bool) -> None:
+        self._blocks, self._eager, self.largest = blocks, eager, 0.0
+        self._set_aside(_spikes(blocks, eager))
+
+    def _set_aside(self, places: Array) -> None:
+        self.aside, blocks = places, self._blocks
+        self.rest = (
+            blocks.without(*np.divmod(places, len(blocks.all_times))) if len(places) else blocks
+        )
+
+    def widen(self, fit: Fit) -> None:
+        """Add what stands out from a fit that may be too rough to let any value back in."""
+        for _ in range(2):
+            verdict = _judge(fit(self.rest, None)[0], self._blocks, self.aside, self._eager)
+            if verdict.largest_new < LEAST_LIMIT + 1:
+                break
+            self._set_aside(np.union1d(self.aside, verdict.places))
+
+    def settle(self, fit: Fit) -> tuple[WhitenedModel, list[str]]:
+        """Fit and judge in turn, until few values change sides."""
+        (model, notes), forgiven = fit(self.rest, None), np.zeros(0, int)
+        for _ in range(0 if model.is_calm and not len(self.aside) else _ROUNDS):
+            aside = self.aside
+            wild, self.largest, new, squares = _judge(model, self._blocks, aside, self._eager)
+            wild = np.union1d(wild, np.intersect1d(aside, forgiven))  # none is let back in twice
+            if len(np.setxor1d(wild, aside)) <= _SETTLED * len(aside) and new < LEAST_LIMIT + 1:
+                break
+            back = np.setdiff1d(aside, wild)
+            slight = squares + _TYPICAL * len(back) < _SLIGHT * self._blocks.counts.sum()
+            forgiven = np.union1d(forgiven, back)
+            self._set_aside(wild)
+            model, notes = fit(self.rest, model if slight else None)
+        return model, notes
+
+
 def fit_robustly(
-    fit: Fit, blocks: SensorBlocks, eager: bool
+    fit: Fit, blocks: SensorBlocks, eager: bool, quick: Fit | None = None
 ) -> tuple[WhitenedModel, list[str], Outliers]:
-    """The fit without the wild values, its doubts, and those values. See `find_wild`."""
+    """The fit without the wild values, its doubts, and those values. See `find_wild`.
 
-    def without(places: Array) -> SensorBlocks:
-        return blocks.without(*np.divmod(places, len(blocks.all_times))) if len(places) else blocks
-
-    aside, largest, forgiven = _spikes(blocks, eager), 0.0, np.zeros(0, int)
-    model, notes = fit(without(aside), None)
-    for _ in range(0 if model.is_calm and not len(aside) else _ROUNDS):
-        wild, largest, new, squares = _judge(model, blocks, aside, eager)
-        wild = np.union1d(wild, np.intersect1d(aside, forgiven))  # no value is let back in twice
-        if len(np.setxor1d(wild, aside)) <= _SETTLED * len(aside) and new < LEAST_LIMIT + 1:
-            break
-        back = np.setdiff1d(aside, wild)
-        slight = squares + _TYPICAL * len(back) < _SLIGHT * blocks.counts.sum()
-        aside, forgiven = wild, np.union1d(forgiven, back)
-        model, notes = fit(without(aside), model if slight else None)
+    Where they are common, a ``quick`` fit sifts first, as a rich model would try to explain
+    those that are left.
+    """
+    sifting = _Sifting(blocks, eager)
+    if quick and len(sifting.aside) > COMMON * blocks.counts.sum():
+        sifting.widen(quick)
+    model, notes = sifting.settle(fit)
+    aside, largest = sifting.aside, sifting.largest
     sensors, snapshots = np.divmod(aside, len(blocks.all_times))
     outliers = Outliers(
         count=len(aside),

@@ -50,7 +50,9 @@ class DrivenFit:
         like: DrivenModel | None = None,
     ) -> None:
         self._blocks, self._padded = blocks, False
-        self._sensors, self._lift, values = coordinates_of(blocks, noise)
+        self._sensors, self._lift, values = coordinates_of(
+            blocks, noise, (like.sensors, like.lift) if like else None
+        )
         given = None if noise is None else np.full(values.shape[1], 1.0 if blocks.real else 0.5)
         kept = ~np.isnan(values).all(axis=1)
         self._values, times = values, blocks.times[kept]
@@ -59,7 +61,11 @@ class DrivenFit:
         with np.errstate(all="ignore"):  # a wild trial overflows, and is then passed over
             most = min(_SEARCHED, _SEARCHED_VALUES // values.shape[1])
             recent = series.part(slice(-most, None)) if len(times) > most else series
-            start = like and not self._lift.has_rest and attempt(recent, like.tracker.terms)
+            start = (
+                like
+                and like.lift.loadings.shape == self._lift.loadings.shape
+                and attempt(recent, like.tracker.terms)
+            )
             trial = tuned(start) if start else search(recent, hint)
             while (count := len(trial.series.times)) < len(times):
                 wider = _WIDENING * count if trial.terms.lines else len(times)

@@ -155,13 +155,20 @@ class Lift:
         )
 
 
-def coordinates_of(blocks: SensorBlocks, noise: Array | None) -> tuple[Sensors, Lift, Array]:
-    """Weigh and reduce the sensors; return a lift with no regression yet, and (m, k) values."""
+def coordinates_of(
+    blocks: SensorBlocks, noise: Array | None, like: tuple[Sensors, Lift] | None = None
+) -> tuple[Sensors, Lift, Array]:
+    """Weigh and reduce the sensors; return a lift with no regression yet, and (m, k) values.
+
+    The weights and the coordinates may be ``like`` those of almost the same values.
+    """
     moments = [(np.nanmean(block, axis=1), np.nanstd(block, axis=1)) for _, block in blocks]
     means, spreads = map(np.concatenate, zip(*moments, strict=True))
     moving, count = np.flatnonzero(~blocks.stuck), blocks.shape[0]
     few = len(moving) <= MOST_SENSORS
-    if noise is not None:
+    if like and not few:
+        units = like[0].units / blocks.scale
+    elif noise is not None:
         units = noise / blocks.scale
     else:
         units = np.where(blocks.stuck, 1.0, spreads) if few else rough_noise(blocks)
@@ -173,6 +180,8 @@ def coordinates_of(blocks: SensorBlocks, noise: Array | None) -> tuple[Sensors, 
     if few:
         chosen = (np.arange(count)[:, None] == moving).astype(float)
         reduction = look(centred, chosen, np.ones(len(moving)))
+    elif like:
+        reduction = look(centred, like[1].loadings, np.ones(like[1].loadings.shape[1]))
     else:
         reduction = reduce(centred, blocks.shape, blocks.times, blocks.has_gaps, _MOST_COORDINATES)
     values = _solve(reduction.information, reduction.sums) + means @ reduction.loadings.conj()

@@ -8,7 +8,8 @@ from enkf_dmd.core.arrays import Array, adjoint, masked_gram
 from enkf_dmd.core.even_times import factored
 from enkf_dmd.core.spectrum import Spectrum
 
-_LONG, _MANY_COLUMNS = 1000, 8  # from which the factors are quicker than the basis itself
+_LONG, _MANY_COLUMNS = 1000, 4  # from which the factors are quicker than the basis itself
+_FEW_ROWS = 8  # for more, the factors need more memory than the basis
 
 
 class Basis:
@@ -17,9 +18,12 @@ class Basis:
     On a long even record with no gaps, it is never formed.
     """
 
-    def __init__(self, spectrum: Spectrum, times: Array, observed: Array | None) -> None:
+    def __init__(
+        self, spectrum: Spectrum, times: Array, observed: Array | None, anchors: Array | None = None
+    ) -> None:
         self._spectrum, self._times, self._observed = spectrum, times, observed
-        self._anchors, self._factors = spectrum.safe_anchors(times), None
+        self._anchors = spectrum.safe_anchors(times) if anchors is None else anchors
+        self._factors = None
         if observed is None and len(times) > _LONG and spectrum.rank > _MANY_COLUMNS:
             anchors = self._anchors[spectrum.maps.owner]
             self._factors = factored(times, anchors, spectrum.full(spectrum.rates))
@@ -34,29 +38,30 @@ class Basis:
         """(m, r)."""
         return self._spectrum.basis(self._times, self._anchors)
 
-    def _gram(self, timed: bool) -> Array:
+    def factored_gram(self, powers: int) -> Array:
+        """The Gram matrix (1, powers r, powers r) of ``B``, ``t B`` and so on, if `is_factored`."""
         assert self._factors is not None
-        gram = self._factors.gram(timed)[None]
+        gram = self._factors.gram(powers)[None]
         if not self._spectrum.real:
             return gram
-        change = np.kron(np.eye(1 + timed), self._spectrum.maps.to_modal)
+        change = np.kron(np.eye(powers), self._spectrum.maps.to_modal)
         return (adjoint(change) @ gram @ change).real
 
     @cached_property
     def gram(self) -> Array:
         """(1 or k, r, r)."""
-        return self._gram(False) if self._factors else masked_gram(self.values, self._observed)
+        return self.factored_gram(1) if self._factors else masked_gram(self.values, self._observed)
 
     def sums(self, rows: Array) -> Array:
         """Inner products (k, r) of (k, m) rows with the basis."""
-        if not self._factors or len(rows) > _MANY_COLUMNS:
+        if not self._factors or len(rows) > _FEW_ROWS:
             return rows @ self.values.conj()
         sums = self._factors.sums(rows)
         return (sums @ self._spectrum.maps.to_modal.conj()).real if self._spectrum.real else sums
 
     def combined(self, coefficients: Array) -> Array:
         """The (k, m) signal of (k, r) coefficients."""
-        if not self._factors or len(coefficients) > _MANY_COLUMNS:
+        if not self._factors or len(coefficients) > _FEW_ROWS:
             return coefficients @ self.values.T
         if not self._spectrum.real:
             return self._factors.combined(coefficients)
@@ -66,6 +71,6 @@ class Basis:
         """The Gram matrices of ``B`` followed by ``t B``, and the rows' sums with ``t B``."""
         anchors = self._anchors[self._spectrum.maps.column_owner]
         if self._factors:
-            return self._gram(True), self.sums(rows * self._times) - self.sums(rows) * anchors
+            return self.factored_gram(2), self.sums(rows * self._times) - self.sums(rows) * anchors
         timed = self.values * (self._times[:, None] - anchors)
         return masked_gram(np.hstack([self.values, timed]), self._observed), rows @ timed.conj()

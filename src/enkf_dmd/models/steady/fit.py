@@ -37,6 +37,7 @@ from enkf_dmd.models.steady.varpro import Fit, Problem, polish, project
 
 _LARGEST_MASKED = 2**19  # values; beyond it the search sees components of filled-in data
 _FEW_SENSORS = 64  # a search keeps that many components, so filling in would save nothing
+_FEW_GAPS = 0.01  # of the values: any filling of them leaves the search where it was
 _ROUNDS = 6  # of weighing the sensors; two or three are usual
 _REFILLS = 3  # rounds after which the filled-in values have settled
 _SAME_WEIGHTS = 0.02  # a change this small moves no rate by a visible part of its error
@@ -44,9 +45,13 @@ _FAR_WEIGHTS = 0.3  # a change this large may favour another minimum, so search 
 _REFINEMENTS = 4  # Gauss-Newton steps from the approximate minimum to the exact one
 
 
+def _has_few_gaps(blocks: SensorBlocks) -> bool:
+    return bool(blocks.counts.mean() > (1 - _FEW_GAPS) * blocks.shape[1])
+
+
 def _is_filled(blocks: SensorBlocks, rank: int) -> bool:
     sensors, count = blocks.shape
-    large = sensors * max(count, rank**2) > _LARGEST_MASKED
+    large = sensors * max(count, rank**2) > _LARGEST_MASKED or _has_few_gaps(blocks)
     return blocks.has_gaps and sensors > _FEW_SENSORS and large
 
 
@@ -132,11 +137,17 @@ class SteadyFit(NamedTuple):
 
 
 def fit_steady(
-    blocks: SensorBlocks, rank: int | None, noise: Array | None, growth: str, patient: bool
+    blocks: SensorBlocks,
+    rank: int | None,
+    noise: Array | None,
+    growth: str,
+    patient: bool,
+    most: int | None = None,
 ) -> SteadyFit:
     """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known.
 
     Unless ``patient``, raise `KeptGoing` once it is clear that no automatic rank will do.
+    That rank is ``most`` at most, if one is given.
     """
     relative = np.ones(blocks.shape[0]) if noise is None else noise / np.median(noise)
     sensors = old = Sensors(blocks.active, blocks.scale * relative)
@@ -148,7 +159,7 @@ def fit_steady(
             fit = settled(problem, moments.spectrum)
         else:
             hint = moments.spectrum if moments and rank else None
-            fit = best_rates(problem, rank, hint, patient=patient)
+            fit = best_rates(problem, rank, hint, patient, most)
         fit, moments = _tidy(fit), None  # frees the old summary before the new one is built
         moments, squares, peaks = summarise(blocks, sensors, fit.spectrum)
         freedom = np.maximum(blocks.counts - fit.spectrum.rank * (1 + 1 / len(squares)), 0)
@@ -156,10 +167,10 @@ def fit_steady(
         if noise is None and squares.sum() > problem.floor:
             own_squares = squares * (sensors.units / blocks.scale) ** 2
             better = blocks.scale * relative_noise(own_squares, freedom, blocks.stuck, blocks.real)
-        refill = filled and attempt < _REFILLS
+        refill = filled and attempt < (1 if _has_few_gaps(blocks) else _REFILLS)
         if attempt == _ROUNDS - 1 or not (refill or differ(sensors.units, better, _SAME_WEIGHTS)):
             break
-        far = refill or differ(sensors.units, better, _FAR_WEIGHTS)
+        far = (refill and not _has_few_gaps(blocks)) or differ(sensors.units, better, _FAR_WEIGHTS)
         sensors = Sensors(blocks.active, better)
 
     assert moments is not None

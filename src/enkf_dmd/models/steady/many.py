@@ -34,7 +34,7 @@ def _group(fit: Fit) -> int:
     return max(int(_GROUP * fit.spectrum.rank), _LEAST_GROUP)
 
 
-def _pruned(fit: Fit) -> Fit:
+def pruned(fit: Fit) -> Fit:
     """Without modes that noise could explain. Of twins that hide each other, one must stay."""
     count = len(fit.spectrum.rates)
     while not (found := stands_out(fit, gains := gains_of(fit))).all():
@@ -43,15 +43,15 @@ def _pruned(fit: Fit) -> Fit:
         fit = project(
             fit.problem, fit.spectrum.select(np.setdiff1d(np.arange(len(found)), dropped))
         )
-    return fit if len(fit.spectrum.rates) == count else polish(fit.problem, fit.spectrum, rounds=2)
+    return fit if len(fit.spectrum.rates) == count else polish(fit.problem, fit.spectrum, rounds=1)
 
 
 def grown(fit: Fit, top: int) -> Fit:
     """Add modes for as long as they stand out, up to the rank ``top``."""
-    group, fit = _group(fit), _pruned(fit)
+    group, fit = _group(fit), pruned(fit)
     while not fit.exact and (extra := min(group, top - fit.spectrum.rank)) > 0:
         progress.report("trying ranks", fit.spectrum.rank, 2 * fit.spectrum.rank)
-        richer = _pruned(_with_peaks(fit, extra, exactly=False))
+        richer = pruned(_with_peaks(fit, extra, exactly=False))
         if richer.spectrum.rank > fit.spectrum.rank and beats_background(fit, richer):
             fit, group = richer, min(_group(richer), 2 * group)
         elif group > max(2, fit.spectrum.rank * _FINEST):

@@ -22,6 +22,7 @@ _YOUNG = 100  # snapshots, up to which each one moves the rates enough to get a 
 _BATCH_SHARE = 1 / 12  # of the rest: the rates then move by a third of their error at most
 _LONGEST_BATCH = 256  # snapshots; a step then costs each less than its innovation does
 _WAITING_VALUES = 2**12  # with many sensors a step costs little more than a snapshot
+_BRIEF = 0.15  # per step: such modes together can make any first few values
 _VISIBLE = 16  # noise variances
 _FULL_MISFIT_LEAD = 1 / 8  # of the record: about the mean lead of the held-out forecast
 
@@ -231,13 +232,21 @@ class SteadyModel(WhitenedModel):
         return moments.stack(lambda part: part.coefficients() @ basis.T, width=len(times))
 
     def trusted_signal(self, times: Array, rows: slice) -> Array:
-        """See `WhitenedModel`. A mode that is below the noise after one step is left out."""
+        """See `WhitenedModel`. Brief modes that only make a few values are left out."""
         moments, spectrum = self.moments.of_sensors(rows), self.moments.spectrum
-        coefficients, decay = moments.coefficients(), np.abs(spectrum.rates.real)
-        owner = spectrum.maps.column_owner
-        later = np.bincount(owner, energy(coefficients, axis=0)) * np.exp(-2 * decay)
-        brief = (decay > 1) & (later < _VISIBLE * self.variance * np.sqrt(len(coefficients)))
-        return (coefficients * ~brief[owner]) @ spectrum.basis(times, moments.anchors).T
+        coefficients, basis = moments.coefficients(), spectrum.basis(times, moments.anchors)
+        brief = (np.abs(spectrum.rates.real) > _BRIEF)[spectrum.maps.column_owner]
+        lasting = coefficients[:, ~brief] @ basis[:, ~brief].T
+        if not brief.any():
+            return lasting
+        passing = coefficients[:, brief] @ basis[:, brief].T
+        powers = np.abs(passing) ** 2 / self.variance
+        padded = np.pad(powers, [(0, 0), (1, 1)])
+        beside = np.maximum(padded[:, 2:], padded[:, :-2])
+        lone = (powers > _VISIBLE) & (beside < _VISIBLE)
+        mostly = 2 * powers[lone].sum() > powers[powers > _VISIBLE].sum()
+        on_few = 4 * np.sum((powers > _VISIBLE).any(axis=1)) < len(powers)
+        return lasting if mostly or on_few else lasting + passing
 
     def signal_variance(self, times: Array, rows: slice) -> Array:
         """The variance (active, n) of `signal`."""

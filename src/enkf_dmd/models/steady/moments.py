@@ -196,10 +196,19 @@ class Moments:
         rank, maps = self.spectrum.rank, self.spectrum.maps
         spread = maps.to_full @ rate_covariance @ adjoint(maps.to_full)
         gain = weights @ invert_gram(self.gram[:, :rank, :rank])
-        lever = -gain @ self.gram[:, :rank, rank : 2 * rank] @ maps.from_modal
-        lever = lever * (1 - np.eye(rank)) if timed is None else lever + timed @ maps.from_modal
-        modal = self.coefficients() @ maps.to_modal.T
-        effect = lever * modal[:, None]
-        turned = (effect.reshape(len(effect) * len(weights), rank) @ spread).reshape(effect.shape)
-        from_rates = np.einsum("dqr,dqr->dq", turned, effect.conj())
+        lever = -gain @ (self.gram[:, :rank, rank : 2 * rank] @ maps.from_modal)
+        if timed is None:
+            lever = lever * (1 - np.eye(rank))
+        else:
+            lever = lever + (timed @ maps.from_modal if self.spectrum.real else timed)
+        modal = (self.coefficients() @ maps.to_modal.T).astype(complex, copy=False)
+        if len(lever) == 1 and 0 < len(weights) <= rank < len(modal) // rank:
+            # With many sensors, one real product of quadratic forms serves them all.
+            forms = lever[0, :, :, None] * spread * lever[0, :, None].conj()
+            pairs = (modal[:, :, None] * modal[:, None].conj()).reshape(len(modal), -1)
+            from_rates = pairs.view(float) @ forms.reshape(len(forms), -1).conj().astype(complex).view(float).T
+        else:
+            effect = lever * modal[:, None]
+            turned = (effect.reshape(len(effect) * len(weights), rank) @ spread).reshape(effect.shape)
+            from_rates = np.einsum("dqr,dqr->dq", turned, effect.conj())
         return np.abs(variance * np.sum(gain * weights.conj(), axis=-1) + from_rates)

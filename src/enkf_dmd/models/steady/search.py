@@ -175,10 +175,14 @@ def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> F
     accepted = plausible = project(problem, Spectrum.empty(problem.real))
     subspace = DelaySubspace(quick, min(top, max(_IN_SIGHT, len(quick.rows) // 2)))
     rungs, watching = [project(quick, Spectrum.empty(problem.real))], not patient
-    if subspace.evident_rank > MANY_MODES and (start := subspace.estimate(subspace.evident_rank)):
-        fit = on_all(polish(quick, start))
-        if residual_is_white(fit, independent_sensors(fit)):
-            return many.grown(fit, top)
+    ample = problem.sensors > _MANY_SENSORS * problem.length or subspace.evident_rank > MANY_MODES
+    if ample and subspace.evident_rank and (start := subspace.estimate(subspace.evident_rank)):
+        fit = on_all(polish(quick, start))  # so much evidence may save the climb
+        if residual_is_white(fit, independent_sensors(fit)) and beats_background(accepted, fit):
+            if fit.spectrum.rank > MANY_MODES:
+                return many.grown(fit, top)
+            if _nothing_left(fit):
+                return fit
     for found in _ladder(quick, subspace, min(top, MANY_MODES)):
         rungs = [*rungs[-2:], found]
         if watching and _looks_driven(rungs):
@@ -222,7 +226,9 @@ def _plain_rank(problem: Problem) -> int:
     return int(drops.max(initial=-1)) + 1 if problem.observed is None else 0
 
 
-def best_rates(problem: Problem, rank: int | None, hint: Spectrum | None, patient: bool) -> Fit:
+def best_rates(
+    problem: Problem, rank: int | None, hint: Spectrum | None, patient: bool, most: int | None
+) -> Fit:
     """Find the rates of least cost.
 
     Parameters
@@ -234,22 +240,25 @@ def best_rates(problem: Problem, rank: int | None, hint: Spectrum | None, patien
         One more start for a given rank.
     patient : bool
         If not, raise `KeptGoing` once it is clear that no automatic rank will do.
+    most : int or None
+        A limit on the automatic rank.
     """
+    top = largest_automatic_rank(problem)
     quick = problem.leading(
         max(_SEARCH_ROWS, 2 * (rank or _plain_rank(problem)) + 2 * (rank is None))
     )
     if rank is None:
-        found = _choose_rank(problem, quick, largest_automatic_rank(problem), patient)
+        found = _choose_rank(problem, quick, min(top, most or top), patient)
     else:
         found = _search_rank(quick, rank, hint)
-    return settled(problem, _unpaired(found).spectrum)
+    fit = settled(problem, _unpaired(found).spectrum)
+    # Once all modes are in place, a few of those found in groups turn out to be idle.
+    return many.pruned(fit) if rank is None and fit.spectrum.rank > MANY_MODES else fit
 
 
 def settled(problem: Problem, spectrum: Spectrum) -> Fit:
     """Descend to the end. Among many modes some always creep on, to no gain."""
-    fit = polish(
-        problem, spectrum, tolerance=1e-14, rounds=15 if spectrum.rank > MANY_MODES else 60
-    )
+    fit = polish(problem, spectrum, tolerance=1e-14, rounds=8 if spectrum.rank > MANY_MODES else 60)
     nearly_exact = spectrum.rank > MANY_MODES and fit.cost < _NEARLY_EXACT * energy(problem.rows)
     return polish(problem, fit.spectrum, tolerance=1e-14, rounds=45) if nearly_exact else fit
 

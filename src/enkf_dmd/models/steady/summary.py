@@ -10,6 +10,7 @@ from enkf_dmd.core.rows import kept_ready
 from enkf_dmd.core.sensors import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.memory import require_memory
+from enkf_dmd.models.steady.basis import Basis
 from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
 
 _CACHED = 2**16  # values that stay in the processor's cache from one pass to the next
@@ -30,9 +31,10 @@ def _projected(columns: Array, shared: Array | None, block: Array, units: Array)
         residual = coefficients[part] @ basis
         residual -= block[part]
         residual = np.nan_to_num(residual) if shared is None else residual
-        residual = np.abs(residual, out=residual if np.isrealobj(residual) else None)
         residual *= 1 / units[part]
-        sizes[part, 0], sizes[part, 1] = energy(residual, axis=1), residual.max(axis=1) ** 2
+        residual = residual if np.isrealobj(residual) else np.abs(residual)
+        sizes[part, 0] = energy(residual, axis=1)
+        sizes[part, 1] = np.maximum(residual.max(axis=1), -residual.min(axis=1)) ** 2
     own = (
         []
         if shared is not None
@@ -50,7 +52,9 @@ def summarise(
     columns = regressors(spectrum, anchors, blocks.times)
     if blocks.has_gaps:
         require_memory(3 * count * columns[0].nbytes * width, f"{count} sensors with gaps")
-    shared = None if blocks.has_gaps else masked_gram(columns, None)
+    basis, shared = Basis(spectrum, blocks.times, None, anchors), None
+    if not blocks.has_gaps:
+        shared = basis.factored_gram(3) if basis.is_factored else masked_gram(columns, None)
     table = blocks.stack(partial(_projected, columns, shared), sensors.units)
     table = np.asarray(table) if shared is None else kept_ready(table)
     gram = table[:, width + 2 :].reshape(count, width, width) if shared is None else shared
