@@ -71,12 +71,13 @@ def _untouched(old: Terms, new: Terms, span: float) -> list[int]:
     ]
 
 
+def _left_by_inputs(trial: Trial) -> float:
+    return float(np.nanvar(np.where(trial.series.seen, trial.data, np.nan), axis=0).sum())
+
+
 def _simulates_as_well(new: Trial, old: Trial) -> bool:
     """The likelihood judges one step ahead, and would trade the response to a plan for that."""
-    if not old.terms.inputs:
-        return True
-    left = [np.nanvar(np.where(old.series.seen, each.data, np.nan), axis=0) for each in (new, old)]
-    return bool(left[0].sum() <= _WORSE_SIMULATION * left[1].sum())
+    return not old.terms.inputs or _left_by_inputs(new) <= _WORSE_SIMULATION * _left_by_inputs(old)
 
 
 def best_change(
@@ -131,6 +132,7 @@ def _is_diminishing(before: Trial, after: Trial) -> bool:
 
 def improve(trial: Trial, lines_too: bool = True) -> Trial:
     """Make the best change, again and again."""
+    best_response = trial
     for done in range(_MOST_CHANGES):
         progress.report("choosing terms", done, done + 3)
         if is_heavy(trial):
@@ -138,8 +140,11 @@ def improve(trial: Trial, lines_too: bool = True) -> Trial:
         families = _line_changes(trial) if lines_too else []
         families += [] if is_heavy(trial) else _random_changes(trial)
         better = best_change(trial, families, price(trial) - _WORTHWHILE)
-        if better is None:
+        # Small losses of the response add up, while the model cannot be right.
+        if better is None or not (better.is_white or _simulates_as_well(better, best_response)):
             break
+        if better.terms.inputs:
+            best_response = min(best_response, better, key=_left_by_inputs)
         before, trial = trial, better
         if _is_diminishing(before, trial):
             break

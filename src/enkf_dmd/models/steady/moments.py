@@ -206,9 +206,14 @@ class Moments:
             # With many sensors, one real product of quadratic forms serves them all.
             forms = lever[0, :, :, None] * spread * lever[0, :, None].conj()
             pairs = (modal[:, :, None] * modal[:, None].conj()).reshape(len(modal), -1)
-            from_rates = pairs.view(float) @ forms.reshape(len(forms), -1).conj().astype(complex).view(float).T
+            from_rates = (
+                pairs.view(float)
+                @ forms.reshape(len(forms), -1).conj().astype(complex).view(float).T
+            )
         else:
             effect = lever * modal[:, None]
-            turned = (effect.reshape(len(effect) * len(weights), rank) @ spread).reshape(effect.shape)
+            turned = (effect.reshape(len(effect) * len(weights), rank) @ spread).reshape(
+                effect.shape
+            )
             from_rates = np.einsum("dqr,dqr->dq", turned, effect.conj())
         return np.abs(variance * np.sum(gain * weights.conj(), axis=-1) + from_rates)
