@@ -8,6 +8,7 @@ from signals import ROOT, noisy, waves
 
 import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
+from enkf_dmd.files.netcdf import FORMAT_VERSION
 
 STORED = ROOT / "tests" / "stored"
 FITS = sorted(STORED.glob("format_*/fit_*.nc"))
@@ -16,18 +17,28 @@ FITS = sorted(STORED.glob("format_*/fit_*.nc"))
 @pytest.mark.parametrize("path", FITS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_stored_fit_opens_forecasts_and_goes_on(path):
     model, expected = enkf_dmd.load(path), xr.load_dataset(path.parent / "expected.nc")
-    later = expected["later"]
-    np.testing.assert_allclose(model.forecast(later["time"]), expected[path.stem], atol=1e-8)
+    later, extra = expected["later"], {}
+    if path.stem == "fit_variables":
+        later = later.assign_coords(y=["u", "v"]).to_dataset("y")
+    if path.stem == "fit_inputs":
+        extra = {"inputs": expected["push"].values}
+
+    def forecast(**plan):
+        found = model.forecast(later["time"], **plan)
+        return found.to_dataarray() if isinstance(found, xr.Dataset) else found
+
+    np.testing.assert_allclose(forecast(**extra), expected[path.stem], atol=1e-8)
     np.testing.assert_allclose(model.rates.real, xr.load_dataset(path)["growth_rate"], atol=1e-10)
     if isinstance(model, enkf_dmd.ExtendedDMD):
         model.dictionary = lambda state: state
-    model.update(later)
-    updated = expected[f"{path.stem}_updated"]
-    np.testing.assert_allclose(model.forecast(later["time"]), updated, atol=1e-5)
+    model.update(later, **extra)
+    np.testing.assert_allclose(forecast(), expected[f"{path.stem}_updated"], atol=1e-5)
 
 
-def test_there_is_a_stored_fit_of_every_estimator():
-    kinds = {type(enkf_dmd.load(path)).__name__ for path in FITS}
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_there_is_a_stored_fit_of_every_estimator(version):
+    paths = STORED.glob(f"format_{version}/fit_*.nc")
+    kinds = {type(enkf_dmd.load(path)).__name__ for path in paths}
     assert kinds == {name for name in enkf_dmd.__all__ if name.endswith("DMD")}
 
 

@@ -18,6 +18,7 @@ _RESERVED = re.compile(
     r"|modes|forecast)(_std|_history|_real|_imag)?"
 )
 _RESERVED_ENDINGS = re.compile(r"time|(.*_)?(std|real|imag)")
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 # Each key of the stored time axis, and the attribute that it holds.
 _AXIS = {key: key for key in ("name", "kind", "unit", "epoch", "calendar", "zone")}
 
@@ -92,6 +93,8 @@ def stored_spaces(layout: Layout) -> list[StoredSpace]:
 def time_coordinate(dim: str, times: Any, axis: TimeAxis) -> xr.Variable:
     """The (m,) numbers of an axis, as CF describes them."""
     dated = {"standard_name": "time"} if axis.epoch else {}
+    if axis.epoch and axis.calendar in _REAL_CALENDARS:
+        dated["units_metadata"] = "leap_seconds: none"
     return xr.Variable(dim, times, {"long_name": "time"} | dated | axis.attributes)
 
 
