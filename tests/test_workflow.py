@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 from signals import ROOT, noisy, waves
 from workflow_runs import (
     SNAKEMAKE,
@@ -139,6 +140,20 @@ def test_users_data_run_alone(tmp_path):
     for page in ("datasets.html", "index.html"):
         text = (results / page).read_text("utf-8")
         assert "waves_summary.png" in text and mine["title"] in text and "Scorecard" not in text
+
+
+def test_a_data_set_takes_several_files_inputs_and_what_the_user_knows(tmp_path):
+    project, rng = copy_project(tmp_path), np.random.default_rng(0)
+    for run in range(2):
+        push = rng.normal(size=60)
+        response = lfilter([0, 1], [1, -1.5, 0.8], push) + rng.normal(0, 0.05, 60)
+        pd.DataFrame({"push": push, "y": response}).to_csv(project / f"run{run}.csv", index=False)
+    rig = {"path": "run*.csv", "separate_records": True, "inputs": ["push"], "growth": "stable"}
+    target = "results/small/datasets/rig/backtest.nc"
+    snakemake(project, target, "--cores", "1", overlay={"datasets": {"rig": rig | {"dt": 0.5}}})
+    errors = xr.load_dataset(project / target)["squared_error"].mean("time")
+    ours, naive = (errors.sel({"method": name}).item() for name in ("KalmanDMD", "persistence"))
+    assert ours < 0.1**2 < naive
 
 
 USERS_CODE = """

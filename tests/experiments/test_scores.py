@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import yaml
+from scipy.signal import lfilter
 from signals import ROOT
 
 from enkf_dmd.core.arrays import match
@@ -149,6 +150,14 @@ def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
         return
     rng = np.random.default_rng(0)
     truth = random_oscillations(2, [1], 60, (0.3, 2), (0.01, 0.02), 0.3, (1, 1), rng)
+    if name in ("pydmd_control", "pyoma2_covariance"):  # they need a record that is kept going
+        push, pole = rng.normal(size=(1, 20_000)), np.exp(-0.02 + 0.7j)
+        response = lfilter([0, 1], [1, -pole], push)
+        data, times = np.vstack([response.real, response.imag]), np.arange(20_000) / 2
+        settings, error = ((push, 4), 1e-6) if "control" in name else ((2, 10), 0.01)
+        rates = PEERS[name](data, times, *settings)["rates"]
+        assert abs(rates - 2 * np.log(pole)).min() < error
+        return
     settings = {"trials": 3} if "bagged" in name else {}
     found = PEERS[name](truth.state, truth.times, 4, 12, **settings)
     rates = found["rates"][match(truth.rates, found["rates"])]

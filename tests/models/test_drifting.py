@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from signals import noisy, rate_errors, rms, shapes, uneven_times, waves, with_gaps
 
-from enkf_dmd import KalmanDMD
+from enkf_dmd import FitWarning, KalmanDMD
 from enkf_dmd.core.belief import Belief
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.experiments import systems
@@ -133,3 +133,17 @@ def test_pure_noise_has_no_mode():
     model = KalmanDMD(time_varying=True).fit(noisy(np.zeros((3, 100)), 1))
     assert model.rate_history().shape == (100, 0)
     np.testing.assert_allclose(model.forecast([50, 120], True)[1], 1, rtol=0.2)
+
+
+def test_a_mode_that_grows_out_of_nothing_is_followed_to_saturation():
+    times = np.arange(400.0)
+    size = 1 / np.sqrt(1 + np.exp(-0.08 * (times - 180)))
+    wave = shapes(4, 1) * size * np.exp(1j * np.cumsum(0.3 + 0.1 * size**2))
+    model = KalmanDMD(3, time_varying=True).fit(noisy(wave.real + 2, 0.003))
+    assert abs(model.rates - 0.4j).min() < 0.004
+
+
+def test_a_mode_that_is_lost_is_warned_of():
+    data = noisy(waves(TIMES, 3) * (TIMES < 120) + np.cos(2.2 * TIMES), 0.05)
+    with pytest.warns(FitWarning, match="died out or been lost"):
+        KalmanDMD(6, time_varying=True).fit(data)
