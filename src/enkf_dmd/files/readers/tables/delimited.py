@@ -21,6 +21,7 @@ from enkf_dmd.files.readers.tables.text import Text
 from enkf_dmd.memory import require_memory
 
 _SMALL = 4e6  # bytes: up to here, exact rounding costs no time to speak of
+_PIECE = 2**16  # characters: pandas copies again and again what it did not ask for
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 
 
@@ -36,10 +37,14 @@ class _Body(io.TextIOBase):
         self.blanks: list[tuple[int, int]] = []
         # Spare columns catch rows that are too long, which pandas may else cut in silence.
         self.width = max(len(dialect.names), *map(len, dialect.rows)) + 1
-        self._pieces = self._clean()
+        self._pieces = (
+            block[start : start + _PIECE]
+            for block in self._clean()
+            for start in range(0, len(block), _PIECE)
+        )
 
     def read(self, size: int | None = -1) -> str:
-        return next(filter(None, self._pieces), "")
+        return next(self._pieces, "")
 
     def line(self, row: int) -> int:
         """The number of the line that holds a row."""
