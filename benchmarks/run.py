@@ -3,6 +3,7 @@
 Both sides of a ratio run in this process, one after the other, with the same BLAS threads.
 """
 
+import logging
 import os
 import sys
 import warnings
@@ -20,6 +21,8 @@ PARTS = (
 
 def main() -> int:
     warnings.simplefilter("ignore")
+    logging.disable(logging.INFO)  # pyOMA2 reports each step
+    os.environ["TQDM_DISABLE"] = "1"
     benchmarks = {each.__name__: each for each in PARTS}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"unknown: {', '.join(unknown)}; choose from {', '.join(benchmarks)}")

@@ -30,8 +30,9 @@ def relative_noise(squares: Array, freedom: Array, stuck: Array, real: bool) -> 
     if usable.sum() < 2:
         return relative
     half = freedom[usable] / (2 if real else 1)
-    logs = np.log(squares[usable] / freedom[usable]) - special.digamma(half) + np.log(half)
-    scatter = special.polygamma(1, half)
+    half, which = np.unique(half, return_inverse=True)  # mostly one value, and these are slow
+    bias, scatter = (special.digamma(half) - np.log(half))[which], special.polygamma(1, half)[which]
+    logs = np.log(squares[usable] / freedom[usable]) - bias
     centre = np.average(logs, weights=1 / scatter)
     statistic = np.sum((logs - centre) ** 2 / scatter)
     # One bad sensor hides among many.

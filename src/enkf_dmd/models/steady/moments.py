@@ -201,17 +201,16 @@ class Moments:
             lever = lever * (1 - np.eye(rank))
         else:
             lever = lever + (timed @ maps.from_modal if self.spectrum.real else timed)
-        modal = (self.coefficients() @ maps.to_modal.T).astype(complex, copy=False)
-        if len(lever) == 1 and 0 < len(weights) <= rank < len(modal) // rank:
-            # With many sensors, one real product of quadratic forms serves them all.
-            forms = lever[0, :, :, None] * spread * lever[0, :, None].conj()
-            pairs = (modal[:, :, None] * modal[:, None].conj()).reshape(len(modal), -1)
-            from_rates = (
-                pairs.view(float)
-                @ forms.reshape(len(forms), -1).conj().astype(complex).view(float).T
-            )
+        coefficients = self.coefficients()
+        if len(lever) == 1 and 0 < len(weights) <= rank < len(coefficients) // rank:
+            # With many sensors, one product with the quadratic forms serves them all.
+            levers = lever[0, :, :, None] * maps.to_modal
+            forms = levers.swapaxes(1, 2) @ spread @ levers.conj()
+            halves = coefficients @ np.hstack(forms.real if self.spectrum.real else forms)
+            halves = halves.reshape(len(halves), -1, rank)
+            from_rates = np.einsum("dqr,dr->dq", halves, coefficients.conj()).real
         else:
-            effect = lever * modal[:, None]
+            effect = lever * (coefficients @ maps.to_modal.T)[:, None]
             turned = (effect.reshape(len(effect) * len(weights), rank) @ spread).reshape(
                 effect.shape
             )

@@ -104,7 +104,8 @@ def mode_gains(spectrum: Spectrum, gram: Array, coefficients: Array) -> Array:
         own = np.flatnonzero(spectrum.maps.column_owner == mode)
         weight = invert_gram(inverse[:, own[:, None], own])
         part = coefficients[:, own]
-        gains[mode] = np.sum((part.conj()[:, None] @ weight)[:, 0] * part).real
+        rows = part.reshape(len(weight), -1, len(own))  # sensors with one Gram matrix go together
+        gains[mode] = np.vdot(rows, rows @ weight.swapaxes(1, 2)).real
     return gains
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, chunks, energy, inner_products, masked_gram, solve_rows
+from enkf_dmd.core.arrays import Array, inner_products, masked_gram, solve_rows
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.rows import kept_ready
 from enkf_dmd.core.sensors import Sensors
@@ -12,8 +12,6 @@ from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.memory import require_memory
 from enkf_dmd.models.steady.basis import Basis
 from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
-
-_CACHED = 2**16  # values that stay in the processor's cache from one pass to the next
 
 
 def _projected(columns: Array, shared: Array | None, block: Array, units: Array) -> Array:
@@ -26,15 +24,12 @@ def _projected(columns: Array, shared: Array | None, block: Array, units: Array)
         inner_products(block, columns) if shared is None else (shared, block @ columns.conj())
     )
     coefficients = solve_rows(gram[:, :rank, :rank], cross[:, :rank])
-    basis, sizes = np.ascontiguousarray(columns[:, :rank].T), np.empty((len(block), 2))
-    for part in chunks(len(block), block.shape[1], _CACHED):
-        residual = coefficients[part] @ basis
-        residual -= block[part]
-        residual = np.nan_to_num(residual) if shared is None else residual
-        residual *= 1 / units[part]
-        residual = residual if np.isrealobj(residual) else np.abs(residual)
-        sizes[part, 0] = energy(residual, axis=1)
-        sizes[part, 1] = np.maximum(residual.max(axis=1), -residual.min(axis=1)) ** 2
+    residual = coefficients @ np.ascontiguousarray(columns[:, :rank].T)
+    residual -= block
+    residual *= 1 / units
+    residual = np.abs(residual, out=residual).real
+    residual = np.nan_to_num(residual, copy=False) if shared is None else residual
+    sizes = np.column_stack([np.vecdot(residual, residual), residual.max(axis=1) ** 2])
     own = (
         []
         if shared is not None
