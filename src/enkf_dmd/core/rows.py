@@ -141,7 +141,7 @@ def kept_ready(values: Any) -> Any:
     if not is_remote(values):
         return values
     if values.nbytes > _SMALL:
-        return values.persist()
+        return values.persist(optimize_graph=False)  # see `_blocks`
     import dask.array as da
 
-    return da.from_array(values.compute(), values.chunks)
+    return da.from_array(values.compute(optimize_graph=False), values.chunks)
