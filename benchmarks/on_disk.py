@@ -85,5 +85,6 @@ def start() -> Rows:
         path, fit = Path(folder, "small.npy"), Path(folder, "fit.nc")
         for kind, data in (("steady", signal(2, 200, 4)), ("driven", kept_going(1, 200))):
             np.save(path, data)
-            span = min(in_a_process(*COMMAND, "fit", path, "-o", fit)[0] for _ in range(3))
+            command = (*COMMAND, "fit", path, "-o", fit, *["--driven", "yes"] * (kind == "driven"))
+            span = min(in_a_process(*command)[0] for _ in range(3))
             yield f"seconds for the command to fit 200 {kind} snapshots", span, ""

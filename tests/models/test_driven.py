@@ -102,6 +102,20 @@ def test_the_power_spectrum_lies_over_welchs(real):
     assert modelled.max() == pytest.approx(measured.max(), rel=0.15)
 
 
+def test_a_season_that_wanders_has_peaks_of_finite_height():
+    times, orders, rng = np.arange(600)[:, None], np.arange(1, 4), np.random.default_rng(0)
+    sizes = 3 + np.cumsum(rng.normal(0, 0.03, (600, 3, 2)) @ [1, 1j], axis=0)
+    data = noisy((sizes / orders * np.exp(2j * np.pi * times * orders / 12)).real.sum(axis=1), 0.3)
+    measured = np.interp(orders / 12, *welch(data, nperseg=150))
+    assert abs(np.log(KalmanDMD().fit(data).power_spectrum(orders / 12) / measured)).max() < 1.2
+
+
+def test_the_summary_judges_driven_modes_a_step_ahead():
+    figure = KalmanDMD().fit(red_noise(1000, 0.9)).plot_summary()
+    (panel,) = (axes for axes in figure.axes if axes.get_title().startswith("Residuals"))
+    assert np.std(panel.lines[0].get_ydata()) == pytest.approx(1, abs=0.1)  # the kicks
+
+
 def test_a_straight_trend_is_one_row_with_its_slope_and_its_share():
     times = np.arange(150.0)
     line, cycle = 30 - 0.25 * times, 3 * np.cos(2 * np.pi * times / 9.3)

@@ -33,6 +33,10 @@ class Model(Protocol):
         curve = bounded_exp(result.rates[mode] * (steps - result.reference_time))
         return result.modes[sensor, mode] * result.amplitudes[mode] * curve
 
+    def foreseen(self, steps: Array, sensor: int) -> Array | None:
+        """One sensor's (m,) past, each a step ahead, if random terms make `predict` follow it."""
+        return None
+
     def regular(self, steps: Array, sensor: int | None = None) -> Array:
         """The part of `predict` that is not random."""
         return self.predict(steps, sensor)

@@ -14,6 +14,7 @@ from enkf_dmd.views.table import persons_unit
 
 _POINTS = 400
 _DECADES = 9  # of power that are shown: clean data fall to rounding
+_WIDE = 100  # from the lowest frequency to the highest: a shorter log axis has too few labels
 _CROWDED = 0.05  # of the range of frequencies: a stronger mode below that asks for a log axis
 
 
@@ -42,7 +43,8 @@ def draw_power(axes: Axes, fit: Fitted[Any], modes: Array) -> None:
     bottom = max(np.quantile(measured, 0.02) / 5, top / 10**_DECADES)
     axes.set(yscale="log", ylim=(bottom, 10 * top), xlabel=frequency_label(fit))
     axes.set(title=f"Power spectrum: {where}", ylabel="power / frequency")
-    if fit.real and frequencies[0] and len(peaks) and peaks[:2].min() < _CROWDED * frequencies[-1]:
+    wide = fit.real and 0 < _WIDE * frequencies[0] < frequencies[-1]
+    if wide and len(peaks) and peaks[:2].min() < _CROWDED * frequencies[-1]:
         axes.set_xscale("log")
     axes.legend(ncols=2, loc="upper right")
 

@@ -32,6 +32,14 @@ def _per_time(fit: Fitted[Any]) -> str:
     return literal(persons_unit(fit)[0] or "unit of time")
 
 
+def _where(fit: Fitted[Any]) -> str:
+    return literal(fit.layout.describe_sensor(fit.traced_sensor)) + " (real part)" * (not fit.real)
+
+
+def _dots(count: int) -> dict[str, Any]:
+    return {"ms": 4 if count < 300 else 2, "color": COLOURS["data"], "rasterized": True}
+
+
 def _spectrum(axes: Axes, fit: Fitted[Any], modes: Array) -> None:
     result, colour = fit.result, COLOURS[fit.estimator]
     factors = persons_unit(fit)[1] * np.array([1 / (2 * np.pi), 1])
@@ -56,6 +64,20 @@ def _spectrum(axes: Axes, fit: Fitted[Any], modes: Array) -> None:
     )
 
 
+def _residuals(
+    axes: Axes, fit: Fitted[Any], data: Array, mean: Array, spread: Array | None
+) -> None:
+    """Driven modes can pass through every value, so they are judged a step ahead."""
+    x, x_label = _time_axis(fit, np.array(fit.times))
+    foreseen = fit.model.foreseen(fit.past_steps(), fit.traced_sensor)
+    axes.plot(x, data - (mean if foreseen is None else foreseen.real), ".", **_dots(len(x)))
+    axes.axhline(0, color="black", lw=0.6)
+    if spread is not None and foreseen is None:
+        band(axes, x, np.zeros(len(x)), spread[: len(x)], COLOURS[fit.estimator])
+    label = "data − fit" if foreseen is None else "data − one-step forecast"
+    axes.set(title=f"Residuals: {_where(fit)}", xlabel=x_label, ylabel=label)
+
+
 def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -> None:
     layout, colour = fit.layout, COLOURS[fit.estimator]
     past, wild = np.array(fit.times), fit.wild_mask(fit.traced_sensor)[0]
@@ -66,22 +88,15 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
     spread = fit.model.predict_std(steps, True, sensor)[0] if fit.has_uncertainty else None
     (x, x_label), count, mean = _time_axis(fit, times), len(past), mean.real
     spread = None if spread is None else spread / (1 if fit.real else np.sqrt(2))
-    dots: dict[str, Any] = {
-        "ms": 4 if count < 300 else 2,
-        "color": COLOURS["data"],
-        "rasterized": True,
-    }
-    fit_axes.plot(x[:count], data, ".", label="data", **dots)
+    fit_axes.plot(x[:count], data, ".", label="data", **_dots(count))
     fit_axes.plot(x[:count], mean[:count], color=colour, lw=0.9, label="fit")
     if ahead:
         fit_axes.plot(
             x[count - 1 :], mean[count - 1 :], "--", color=colour, lw=0.9, label="forecast"
         )
-    residual_axes.plot(x[:count], data - mean[:count], ".", **dots)
-    residual_axes.axhline(0, color="black", lw=0.6)
+    _residuals(residual_axes, fit, data, mean[:count], spread)
     if spread is not None:
         band(fit_axes, x, mean, spread, colour, "95% of measurements")
-        band(residual_axes, x[:count], np.zeros(count), spread[:count], colour)
     low, high = fit_axes.get_ylim()  # a band that explodes must not flatten the data
     reach = 2 * (np.nanmax(data) - np.nanmin(data)) or np.inf
     low, high = max(low, np.nanmin(data) - reach), min(high, np.nanmax(data) + reach)
@@ -90,15 +105,13 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
         label = "outlier" + " (at the edge if beyond it)" * bool(np.isin(shown, [low, high]).any())
         fit_axes.plot(x[:count][wild], shown, "x", ms=4, color=_WILD, label=label)
     fit_axes.set_ylim(low - 0.02 * (high - low), high + 0.2 * (high - low))  # room for the legend
-    where = literal(layout.describe_sensor(fit.traced_sensor)) + " (real part)" * (not fit.real)
     title = "Fit and forecast" if ahead else "Fit"
     fit_axes.set(
-        title=f"{title}: {where}",
+        title=f"{title}: {_where(fit)}",
         xlabel=x_label,
         ylabel=literal(layout.part_of(fit.traced_sensor)[0].label),
     )
     fit_axes.legend(ncols=5, loc="upper left")
-    residual_axes.set(title=f"Residuals: {where}", xlabel=x_label, ylabel="data − fit")
 
 
 def _history(pair: list[Axes], fit: Fitted[Any], modes: Array) -> None:

@@ -126,7 +126,7 @@ def plus_minus(value: float, error: float | None) -> str:
     if -4 < size < 6 and digits - size <= 9:
         places = max(digits - size, 0)
         return f"{value:.{places}f} ± {error:.{places}f}"
-    return f"{value:.{max(digits, 1)}e} ± {error:.1e}"
+    return (f"{value:.{max(digits, 1)}e}" if value else "0") + f" ± {error:.1e}"
 
 
 def mode_listing(fit: Fitted[Any]) -> pd.DataFrame:
@@ -154,6 +154,8 @@ def mode_listing(fit: Fitted[Any]) -> pd.DataFrame:
             values, errors = (
                 np.array(table.get(k, table[key] * 0) * factor) for k in (key, f"{key}_std")
             )
+            if key == "share":  # nobody reads a share to a millionth
+                values, errors = np.round(values, 5), np.where(errors < 1e-5, 0, errors)
             cells = zip(values[modes] + 0.0, errors[modes], strict=True)
             listing[title] = [
                 "none" if np.isinf(v) else "" if v != v else plus_minus(v, e) for v, e in cells

@@ -76,7 +76,7 @@ class Filter:
         columns = np.ascontiguousarray(columns)
         return kernels().mean_pass(*self._passes, columns, states, np.empty((0, 0)))
 
-    def _tracked(self, column: Array) -> tuple[Array, Array]:
+    def tracked(self, column: Array) -> tuple[Array, Array]:
         """The innovations (m, c) of one series, and the predicted states (m, n)."""
         track, state = np.empty((len(column), self._size)), np.zeros((1, self._size))
         return kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
@@ -89,12 +89,12 @@ class Filter:
         """Derivatives in the `tables` of half the squared innovations of (q, m, c) series."""
         slopes = tuple(np.zeros(table.shape) for table in self._tables)
         for column in columns:
-            kernels().gradient_pass(*self._passes, *self._tracked(column), slopes)
+            kernels().gradient_pass(*self._passes, *self.tracked(column), slopes)
         return np.concatenate([table.ravel() for table in slopes])
 
     def smooth(self, column: Array, variances: Array | None = None) -> Array:
         """The readout (m, o) given all of one (m, c) series; ``variances`` (m, o) is filled in."""
-        scaled, track = self._tracked(column)
+        scaled, track = self.tracked(column)
         variances = np.empty((0, 0)) if variances is None else variances
         shifts = kernels().backward_pass(*self._passes, self._links, scaled, variances)
         return track @ self._readout.T + shifts

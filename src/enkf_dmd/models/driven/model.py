@@ -264,12 +264,20 @@ class DrivenModel(WhitenedModel):
             amplitudes[:, free] = self._amplitudes(steps)[:, free]
         return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)
 
+    def foreseen(self, steps: Array, sensor: int) -> Array | None:
+        """See `Model`."""
+        if not self.tracker.terms.is_driven:
+            return None
+        amplitudes = self._smoothing(steps).amplitudes(foreseen=True)
+        return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)[0]
+
     def random_density(self, frequencies: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
         system = self.tracker.system
         sensing = self._view(rows).shapes.T @ system.packing.to_complex
         sensing = sensing.real if self.tracker.design.real else sensing
-        return transfer(system, sensing, 2 * np.pi * frequencies)
+        span = self.tracker.belief.time - self.first_time + 1
+        return transfer(system, sensing, 2 * np.pi * frequencies, span)
 
     def store(self) -> Arrays:
         """See `Model`."""

@@ -36,13 +36,14 @@ class Smoothing:
     def _filter(self, readout: Array) -> Filter:
         return Filter(self._tracker.system, self._series.steps, self._series.seen, readout=readout)
 
-    def amplitudes(self) -> Array:
-        """Of the random terms (n, h)."""
+    def amplitudes(self, foreseen: bool = False) -> Array:
+        """Of the random terms (n, h); if ``foreseen``, from the earlier snapshots alone."""
         tracker, series = self._tracker, self._series
         regular = np.tensordot(tracker.belief.mean[tracker.slices[1]], self._columns, 1)
         system = tracker.system
         random = series.channels - regular - response(system, series)
-        states = self._filter(np.eye(len(system.walk))).smooth(random)
+        smoother = self._filter(np.eye(len(system.walk)))
+        states = smoother.tracked(random)[1] if foreseen else smoother.smooth(random)
         return (states @ system.packing.to_complex.T + forced_amplitudes(system, series))[
             self._places
         ]

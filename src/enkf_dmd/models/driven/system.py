@@ -15,6 +15,8 @@ from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, chunks
 from enkf_dmd.models.driven.series import as_channels
 from enkf_dmd.models.driven.terms import Motion, Terms
 
+_FADING = 4  # e-foldings over the record, at which red noise peaks as a walk does in Welch's method
+
 
 class Packing(NamedTuple):
     """How h complex amplitudes lie in n real states."""
@@ -140,13 +142,17 @@ def system_of(terms: Terms, real: bool, lattice: bool) -> System:
     )
 
 
-def transfer(system: System, sensing: Array, frequencies: Array) -> Array:
-    """Spectral density (d, f) a step of (d, n) readings of the states, at angular frequencies."""
+def transfer(system: System, sensing: Array, frequencies: Array, span: float) -> Array:
+    """Spectral density (d, f) a step of (d, n) readings of the states, at angular frequencies.
+
+    A wandering term's peak, which is infinite, gets the height that it has over ``span`` steps.
+    """
     turn = system.transition(1.0)
     kicks = system.stationary - turn @ system.stationary @ turn.T + np.diag(system.walk)
+    turn = turn * np.where(system.walk > 0, np.exp(-_FADING / span), 1)[:, None]
     density = np.empty((len(sensing), len(frequencies)))
     for part in chunks(len(frequencies), len(turn) * (len(turn) + len(sensing))):
-        # Just off the unit circle, on which a wandering term's density is infinite.
+        # Just off the unit circle, on which a mode with no damping lies.
         delays = np.exp(1j * frequencies[part] + 1e-9)[:, None, None] * np.eye(len(turn))
         response = sensing @ np.linalg.inv(delays - turn)
         density[:, part] = np.abs(np.sum(response @ kicks * response.conj(), axis=2)).T
