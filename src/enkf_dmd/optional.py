@@ -13,5 +13,5 @@ def require(module: str, purpose: str, extra: str) -> Any:
     except ImportError:
         package = module.partition(".")[0]
         raise DataError(
-            f"{purpose} needs {package}: run pip install {package} (or install enkf-dmd[{extra}])"
+            f"{purpose} needs {package}: run pip install {package} (it is in the extra '{extra}')"
         ) from None

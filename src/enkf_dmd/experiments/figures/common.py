@@ -23,6 +23,7 @@ DATA: dict[str, Any] = {
 }  # fmt: skip
 _DASHES = ("-", ":", "-.", "--")
 _MARKERS = "os^D"
+_NARROW = 2  # highest level over lowest, below which a logarithmic axis heaps them in its middle
 
 
 def line(run: SavedExperiment, method: str) -> dict[str, Any]:
@@ -57,8 +58,10 @@ def against_level(axes: Axes, run: SavedExperiment, samples: list[Array], **styl
 def label_levels(axes: Axes, run: SavedExperiment) -> None:
     """An x axis with a tick for each level, logarithmic where it can be."""
     name, values = run.levels()
-    axes.set(xlabel=name, xscale="log" if values.min() > 0 else "linear")
-    if values.min() > 0:  # the automatic limits fail on a single level
+    crowded = len(values) > 2 and 0 < values.max() < _NARROW * values.min()
+    logarithmic = values.min() > 0 and not crowded
+    axes.set(xlabel=name, xscale="log" if logarithmic else "linear")
+    if logarithmic:  # the automatic limits fail on a single level
         axes.set_xlim(values.min() / 1.3, values.max() * 1.3)
-    axes.set_xticks(values, [f"{value:g}" for value in values])
+    axes.set_xticks(values, [f"{value:g}" for value in values], rotation=90 * crowded)
     axes.set_xticks([], minor=True)
