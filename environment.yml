@@ -26,6 +26,7 @@ dependencies:
   - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=2.8
   - statsmodels>=0.14
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.1
   - pip

@@ -40,6 +40,11 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(spans)
 
 
+def in_turns(*works: Callable[[], object], repeats: int = 3) -> Array:
+    """The best seconds of each. Taking turns keeps a machine's slow spells out of their ratios."""
+    return np.min([[seconds(work, 1) for work in works] for _ in range(repeats)], axis=0)
+
+
 def peak_bytes(work: Callable[[], object]) -> int:
     tracemalloc.start()
     work()

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from common import DRIVEN_RATES, Rows, kept_going, peak_bytes, rate_error, seconds, signal
+from common import DRIVEN_RATES, Rows, in_turns, kept_going, peak_bytes, rate_error, seconds, signal
 from odmd import OnlineDMD
 from pydmd import BOPDMD
 
@@ -22,12 +22,12 @@ def theirs(data: Array, rank: int, trials: int = 0) -> Array:
 
 def large() -> Rows:
     data = signal(100_000, 500, 10)
-    own, peer = seconds(partial(ours, data, 10), 5), seconds(partial(theirs, data, 10), 1)
+    fits = partial(ours, data, 10), partial(ours, data, None)
+    own, untold, gram = in_turns(*fits, lambda: data.T @ data, repeats=7)
     yield "seconds for 100,000 x 500", own, ""
-    yield "speed over BOPDMD", peer / own, ">= 8"
-    gram = seconds(lambda: data.T @ data, 5)
+    yield "speed over BOPDMD", seconds(partial(theirs, data, 10), 1) / own, ">= 8"
     yield "time over one Gram product", own / gram, "<= 2"
-    yield "the same, told nothing", seconds(partial(ours, data, None), 5) / gram, "<= 2.5"
+    yield "the same, told nothing", untold / gram, "<= 2.5"
     yield (
         "rate error over BOPDMD's",
         rate_error(ours(data, 10), 500) / rate_error(theirs(data, 10), 500),
@@ -117,8 +117,10 @@ def driven() -> Rows:
     data, found = kept_going(8, 100_000), {}
     KalmanDMD().fit(data[:, :2000])  # compiles
     subspace = partial(pyoma2_covariance, data, np.arange(2.0), 6, 40)
-    own = seconds(lambda: found.update(ours=ours(data, None)), 1)
-    peer = seconds(lambda: found.update(theirs=subspace()["rates"]), 2)
+    own, peer = in_turns(
+        lambda: found.update(ours=ours(data, None)),
+        lambda: found.update(theirs=subspace()["rates"]),
+    )
     yield "seconds for a driven fit of 8 x 100,000", own, ""
     yield "over pyOMA2's time, with error bars and 40 block rows", own / peer, "<= 2"
     errors = [np.linalg.norm(r[match(DRIVEN_RATES, r)] - DRIVEN_RATES) for r in found.values()]

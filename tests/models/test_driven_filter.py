@@ -61,6 +61,20 @@ def test_the_likelihood_and_the_smoother_are_those_of_statsmodels(seed, even, ga
     np.testing.assert_allclose(variances, expected.smoothed_state_cov.diagonal(), atol=1e-4)
 
 
+@pytest.mark.parametrize("count", [2501, 2504])
+def test_a_long_record_whose_gains_settle_has_statsmodels_innovations_and_last_state(count):
+    times, values, terms = np.arange(count * 1.0), noisy(kicked(count, 2), 0.5).T, some_terms(3)
+    values[[5, 300], 1] = np.nan
+    series = Series(times, values, True)
+    trial, expected = Trial(series, terms), textbook(terms, times, values).filter()
+    assert trial.filter.repeats()[-1] > 1500
+    states = np.zeros((2, 4))
+    scaled = trial.filter.whiten(np.stack([series.channels, -series.channels]), states)
+    wanted = expected.standardized_forecasts_error.T
+    np.testing.assert_allclose(scaled[:, 301:], [wanted[301:], -wanted[301:]], atol=1e-5)
+    np.testing.assert_allclose(states[0], expected.filtered_state[:, -1], atol=1e-5)
+
+
 def test_separate_records_have_the_sum_of_their_likelihoods():
     times, values, terms = np.arange(90.0), kicked(90, 2).T, some_terms(1)
     joined = Trial(Series(times, values, True, restarts=np.array([30.0])), terms)

@@ -9,6 +9,7 @@ Array = NDArray[Any]
 
 TINY = 1e-150  # guards divisions, and can still be squared
 Z95 = 1.959964  # half the width of a Gaussian 95% interval, in standard deviations
+CACHED = 2**16  # values that stay in the processor's cache from one pass to the next
 _RIDGE = 1e-14  # a few roundings: it touches only a singular matrix
 _WELL_CONDITIONED = 100  # an inverse then loses two digits at most
 _LARGE = 2**14  # numbers

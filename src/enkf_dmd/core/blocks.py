@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core.arrays import Array, chunks
+from enkf_dmd.core.arrays import CACHED, Array, chunks
 from enkf_dmd.core.rows import add_up, cut, map_rows, select, stacked, sum_rows
+from enkf_dmd.core.threads import in_parallel
 from enkf_dmd.errors import DataError
 
 Slabs = Callable[[], Iterable[Array]]
 
 _EVEN_SLACK = 0.2  # steps: months and rounded times count as even
-_CACHED = 2**16  # values that stay in the processor's cache from one pass to the next
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class _Survey:
     @classmethod
     def of(cls, block: Array) -> "_Survey":
         real, count = not np.iscomplexobj(block), block.shape[1]
-        parts = [block[part] for part in chunks(len(block), count, _CACHED)]
+        parts = [block[part] for part in chunks(len(block), count, CACHED)]
         high, low = np.hstack([(part.max(axis=1), part.min(axis=1)) for part in parts])
         counts, seen = np.full(len(block), count), np.ones(count, bool)
         if np.isnan(high).any():
@@ -106,7 +106,8 @@ class SensorBlocks:
         self._slabs, self._sensors, self.all_times = slabs, sensors, times
         self._remote = slabs.array if isinstance(slabs, RemoteSlabs) else None
         if self._remote is None:
-            survey = add_up(_Survey.of(block) for _, block in self._raw())
+            blocks = (block for _, block in self._raw())
+            survey = add_up(in_parallel(_Survey.of, blocks, sensors * len(times)))
         else:
             survey = sum_rows(_Survey.of, self._remote)
         self._kept, self.real, largest = survey.seen, survey.real, survey.largest
@@ -144,7 +145,8 @@ class SensorBlocks:
 
     def _each(self, function: Callable[..., Any], beside: tuple[Array, ...]) -> Iterator[Any]:
         work = self._prepared(function)
-        return (work(block, *cut(beside, rows)) for rows, block in self._active())
+        pieces = ((block, *cut(beside, rows)) for rows, block in self._active())
+        return in_parallel(lambda piece: work(*piece), pieces, self.shape[0] * self.shape[1])
 
     def __iter__(self) -> Iterator[tuple[slice, Array]]:
         """Yield (rows, values): a slice of the active sensors and a double-precision copy."""

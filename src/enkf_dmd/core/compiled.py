@@ -9,7 +9,11 @@ from typing import Any
 
 import numba
 
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "nogil": True,
+}
 
 
 def _private_folder() -> Path:

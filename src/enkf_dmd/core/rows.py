@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
+from enkf_dmd.core.threads import in_parallel
 
 _FAN_IN = 4  # terms that one task adds up
 _SMALL = 2**24  # bytes: a result this small should outlive the cluster
@@ -48,9 +49,15 @@ def _tasks(function: Callable[..., Any], lead: Any, beside: Sequence[Any]) -> li
     return list(map(work, *arguments))
 
 
-def _sum_here(function: Callable[..., Any], width: int, lead: Array, *beside: Array) -> Any:
+def _each(function: Callable[..., Any], width: int, lead: Array, *beside: Array) -> Iterable[Any]:
     parts = chunks(len(lead), width) or [slice(0)]
-    return add_up(function(lead[part], *cut(beside, part)) for part in parts)
+    return in_parallel(
+        lambda part: function(lead[part], *cut(beside, part)), parts, len(lead) * width
+    )
+
+
+def _sum_here(function: Callable[..., Any], width: int, lead: Array, *beside: Array) -> Any:
+    return add_up(_each(function, width, lead, *beside))
 
 
 def sum_rows(function: Callable[..., Any], lead: Any, *beside: Any, width: int = 0) -> Any:
@@ -79,8 +86,7 @@ def stacked(pieces: Iterable[Array], count: int) -> Array:
 
 
 def _map_here(function: Callable[..., Array], width: int, lead: Array, *beside: Array) -> Array:
-    parts = chunks(len(lead), width) or [slice(0)]
-    return stacked((function(lead[part], *cut(beside, part)) for part in parts), len(lead))
+    return stacked(_each(function, width, lead, *beside), len(lead))
 
 
 def _assembled(tasks: list[Any], counts: Sequence[int], like: Array) -> Any:

@@ -9,6 +9,9 @@ import numpy as np
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.models.driven.system import System
 
+_LONG = 1000  # snapshots with settled gains, from which matrix products beat the plain loop
+_STRIDE = 16  # values that one such product takes at once
+
 
 @cache
 def kernels() -> Any:
@@ -73,8 +76,36 @@ class Filter:
     def whiten(self, columns: Array, states: Array | None = None) -> Array:
         """Innovations of unit variance for (q, m or fewer, c) series; (q, n) ``states`` move on."""
         states = np.zeros((len(columns), self._size)) if states is None else states
-        columns = np.ascontiguousarray(columns)
-        return kernels().mean_pass(*self._passes, columns, states, np.empty((0, 0)))
+        count, steps = columns.shape[1], max(_STRIDE // columns.shape[2], 1)
+        settled = count - int(np.searchsorted(self.rows, self.rows[count - 1]))
+        if settled < _LONG:
+            return self._step_by_step(columns, states)
+        first, scaled = count - settled // steps * steps, np.empty(columns.shape)
+        scaled[:, :first] = self._step_by_step(columns[:, :first], states)
+        self._in_strides(columns[:, first:], states, first, steps, scaled[:, first:])
+        return scaled
+
+    def _step_by_step(self, columns: Array, states: Array, first: int = 0) -> Array:
+        *motion, which, rows, gains, weights = self._passes
+        passes = *motion, which[first:], rows[first:], gains, weights
+        return kernels().mean_pass(*passes, np.ascontiguousarray(columns), states, np.empty((0, 0)))
+
+    def _in_strides(
+        self, columns: Array, states: Array, first: int, steps: int, scaled: Array
+    ) -> None:
+        """Settled ``steps`` are one linear map, which the loop shows if fed unit vectors."""
+        size, width = self._size, steps * columns.shape[2]
+        units = np.eye(size + width)
+        to_state = units[:, :size].copy()
+        to_news = self._step_by_step(
+            units[:, size:].reshape(len(units), steps, -1), to_state, first
+        )
+        to_news = to_news.reshape(len(units), width)
+        for column, state, result in zip(columns, states, scaled, strict=True):
+            values, news = column.reshape(-1, width), result.reshape(-1, width)
+            before = kernels().linear_pass(to_state[:size], values @ to_state[size:], state)
+            np.matmul(values, to_news[size:], out=news)
+            news += before @ to_news[:size]
 
     def tracked(self, column: Array) -> tuple[Array, Array]:
         """The innovations (m, c) of one series, and the predicted states (m, n)."""

@@ -69,9 +69,16 @@ class DrivenFit:
             trial = tuned(start) if start else search(recent, hint)
             while (count := len(trial.series.times)) < len(times):
                 wider = _WIDENING * count if trial.terms.lines else len(times)
-                trial = tuned(Trial(series.part(slice(-wider, None)), trial.terms))
+                trial = Trial(series.part(slice(-wider, None)), trial.terms)
+                # An offset is most of the work of each step on so long a record.
+                trial = tuned(trial if wider < len(times) else self._centred(trial))
             self._price = price(trial)
-            self._trial = without_zero_offset(trial) if self._rest_averages_zero() else trial
+            centred = self._centred(trial)
+            self._trial = trial if centred is trial else tuned(centred)
+
+    def _centred(self, trial: Trial) -> Trial:
+        centred = without_zero_offset(trial)
+        return centred if centred is trial or self._rest_averages_zero() else trial
 
     def _rest_averages_zero(self) -> bool:
         lift, blocks = self._lift, self._blocks

@@ -142,6 +142,22 @@ def mean_pass(
 
 
 @compiled
+def linear_pass(transition: Array, pushes: Array, state: Array) -> Array:
+    """Advance ``state`` to ``state @ transition + push``; return what it was before each push."""
+    count, size = pushes.shape
+    before = np.empty((count, size))
+    for t in range(count):
+        for i in range(size):
+            before[t, i] = state[i]
+        for i in range(size):
+            value = pushes[t, i]
+            for j in range(size):
+                value += before[t, j] * transition[j, i]
+            state[i] = value if abs(value) > 1e-150 else 0.0
+    return before
+
+
+@compiled
 def gradient_pass(
     sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
     gains: Array, weights: Array, scaled: Array, track: Array, slopes: tuple[Array, ...],

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
+from enkf_dmd.core.threads import in_parallel
 from enkf_dmd.models.driven.filter import Filter
 from enkf_dmd.models.driven.forcing import response
 from enkf_dmd.models.driven.likelihood import Trial
@@ -200,7 +201,9 @@ class Parameters:
         base, roots = trial.filter.whiten(start)[0, sample], np.sqrt(trial.filter.repeats())
         gradient, spreads = np.zeros(len(self.vector)), np.empty((len(free), logs.size))
         slopes = np.zeros((len(free), base.size))
-        for row, index in enumerate(free):
+
+        def fill_in(row: int) -> None:
+            index = free[row]
             vector, nudge = self.vector.copy(), _NUDGE * self.scale[index] + TINY
             vector[index] += nudge
             system = system_of(self.terms(vector), series.real, series.lattice)
@@ -214,6 +217,8 @@ class Parameters:
             if known is None:
                 slopes[row] += (moved.whiten(start)[0, sample] - base).ravel() / nudge
                 spreads[row] = spread.ravel()
+
+        list(in_parallel(fill_in, range(len(free)), len(free) * start.size))
         lever = np.zeros((len(trial.columns), len(gradient)))
         if known is not None:
             return Derivatives(gradient, known, lever)

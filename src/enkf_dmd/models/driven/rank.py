@@ -8,7 +8,7 @@ from enkf_dmd.core.whiteness import FALSE_ALARM
 from enkf_dmd.models.driven import free_modes, moves
 from enkf_dmd.models.driven.likelihood import Trial
 from enkf_dmd.models.driven.peaks import Peaks
-from enkf_dmd.models.driven.search import best_change, tuned
+from enkf_dmd.models.driven.search import best_change
 from enkf_dmd.models.driven.terms import Terms
 
 _SURE_OF_ZERO = 0.25  # of the data's spread: an offset that is known less well stays
@@ -19,7 +19,7 @@ def _without_offset(terms: Terms) -> Terms:
 
 
 def without_zero_offset(trial: Trial) -> Trial:
-    """The same model with no offset, if the record clearly averages zero."""
+    """The same model with no offset, not yet tuned, if the record clearly averages zero."""
     terms, series, vague = trial.terms, trial.series, trial.vague
     if not terms.offset or terms.slope or terms.trends:
         return trial
@@ -29,7 +29,7 @@ def without_zero_offset(trial: Trial) -> Trial:
     sure = np.all(covariance.diagonal() < _SURE_OF_ZERO**2 * series.variance.repeat(series.parts))
     if not sure or special.chdtrc(channels, energy(scores)) < FALSE_ALARM:
         return trial
-    return tuned(Trial(series, _without_offset(terms)))
+    return Trial(series, _without_offset(terms))
 
 
 def _smaller(trial: Trial) -> list[moves.Move]:

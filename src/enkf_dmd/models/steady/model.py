@@ -209,8 +209,8 @@ class SteadyModel(WhitenedModel):
         sizes = np.hypot.reduce(norms, axis=0)
         divisors = np.where(sizes > 0, sizes, 1)
         modes = kept_ready(moments.stack(unit_modes, units))
-        errors = kept_ready(moments.stack(unit_errors, units, width=16 * rank**2))
-        along = sum_rows(lambda modes, errors: energy(modes * errors, axis=0), modes, errors)
+        errors = kept_ready(moments.stack(unit_errors, units, width=4 * rank**2))
+        along = sum_rows(lambda m, e: energy(m * e, axis=0), modes, errors, width=16 * rank)
         modes, errors = (spread(each, self.sensors.active) for each in (modes, errors))
         share = steady_shares(rates, sizes, anchors, self.last_time)
         along *= (self.rate_inflation / self.mode_inflation / (1 + spectrum.oscillates))[maps.owner]

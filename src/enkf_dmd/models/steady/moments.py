@@ -85,7 +85,7 @@ class Moments:
         def on_part(cross: Array, gram: Array, *more: Array) -> Any:
             return function(Moments(spectrum, anchors, gram, cross), *more)
 
-        width = max(width, 4 * rank * (1 if len(self.gram) == 1 else rank), 1)
+        width = max(width, 4 * rank * (2 if len(self.gram) == 1 else rank), 1)
         return how(on_part, self.cross, self.gram, *beside, width=width)
 
     def total(self, function: Callable[..., Any], *beside: Array) -> Any:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, inner_products, masked_gram, solve_rows
+from enkf_dmd.core.arrays import CACHED, Array, chunks, inner_products, masked_gram, solve_rows
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.rows import kept_ready
 from enkf_dmd.core.sensors import Sensors
@@ -12,6 +12,22 @@ from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.memory import require_memory
 from enkf_dmd.models.steady.basis import Basis
 from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
+
+
+def _misfits(block: Array, coefficients: Array, basis: Array, units: Array, gaps: bool) -> Array:
+    """The sum and the largest (d, 2) of each sensor's squared, whitened residuals."""
+    sizes = np.empty((len(block), 2))
+    # Dividing afterwards saves a pass, unless the squares would leave the range of a double.
+    early = np.ones_like(units) if 1e-50 < units.min() <= units.max() < 1e50 else units
+    for part in chunks(len(block), block.shape[1], 4 * CACHED):
+        residual = coefficients[part] @ basis
+        residual -= block[part]
+        if early is units:
+            residual /= units[part]
+        residual = np.abs(residual, out=residual).real
+        residual = np.nan_to_num(residual, copy=False) if gaps else residual
+        sizes[part, 0], sizes[part, 1] = np.vecdot(residual, residual), residual.max(axis=1) ** 2
+    return sizes * (early / units) ** 2
 
 
 def _projected(columns: Array, shared: Array | None, block: Array, units: Array) -> Array:
@@ -24,12 +40,8 @@ def _projected(columns: Array, shared: Array | None, block: Array, units: Array)
         inner_products(block, columns) if shared is None else (shared, block @ columns.conj())
     )
     coefficients = solve_rows(gram[:, :rank, :rank], cross[:, :rank])
-    residual = coefficients @ np.ascontiguousarray(columns[:, :rank].T)
-    residual -= block
-    residual *= 1 / units
-    residual = np.abs(residual, out=residual).real
-    residual = np.nan_to_num(residual, copy=False) if shared is None else residual
-    sizes = np.column_stack([np.vecdot(residual, residual), residual.max(axis=1) ** 2])
+    basis = np.ascontiguousarray(columns[:, :rank].T)
+    sizes = _misfits(block, coefficients, basis, units, gaps=shared is None)
     own = (
         []
         if shared is not None
