@@ -1,10 +1,13 @@
 """Records that are no sums of exponentials, with all settings at their defaults."""
 
 import pickle
+from pathlib import Path
 
+import iris_sample_data
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.signal import welch
 from signals import (
     DRIVEN,
@@ -141,6 +144,12 @@ def test_a_sharp_season_is_one_fundamental_with_tied_overtones():
     orders = table["frequency"] / table["frequency"].min()
     assert len(table) >= 5 and table["period"].max() == pytest.approx(23.7, abs=0.02)
     np.testing.assert_allclose(np.sort(orders), np.arange(1, len(table) + 1))
+
+
+def test_slow_swings_of_the_climate_do_not_pass_for_the_fundamental_of_the_year():
+    field = xr.load_dataset(Path(iris_sample_data.path, "ostia_monthly.nc"))["surface_temperature"]
+    seasons = KalmanDMD().fit(field).summary().query("kind == 'season'")
+    np.testing.assert_allclose(seasons["period"], [365.25, 365.25], atol=2)
 
 
 def test_two_days_of_counts_forecast_the_third_better_than_a_repeat():

@@ -125,6 +125,15 @@ def _whole(line: Line, trial: Trial) -> list[Line]:
     return [line._replace(rate=1j * nearest, whole=True)]
 
 
+def from_strongest_overtone(trial: Trial) -> Terms | None:
+    """The last season with its strongest overtone as the fundamental, if that is another."""
+    terms, line = trial.terms, trial.terms.lines[-1]
+    order = 1 + int(np.linalg.norm(_amplitudes(trial, len(terms.lines) - 1), axis=1).argmax())
+    whole = line.whole and round(2 * np.pi / line.rate.imag) % order == 0
+    faster = line._replace(rate=order * line.rate, harmonics=line.harmonics // order, whole=whole)
+    return terms.swapping(line, faster) if order > 1 else None
+
+
 def new_lines(trial: Trial, peaks: Peaks) -> Iterator[Move]:
     """One more line, season or ring-down, or more overtones."""
     terms, series = trial.terms, trial.series

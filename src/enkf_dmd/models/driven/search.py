@@ -198,6 +198,9 @@ def _regular_starts(
     seasons = [plain.terms.adding(line) for line in lines if line.harmonics > 1]
     if season := _best_version(series, seasons, plain)[1]:
         yield _backgrounds(base := tuned(Trial(series, season)))
+        # Against white noise, a slow background passes for the fundamental of the true season.
+        if (terms := moves.from_strongest_overtone(base)) and (faster := attempt(series, terms)):
+            yield _backgrounds(faster)
         # Weak overtones are worth little against white noise, and much against what remains.
         line = base.terms.lines[-1]
         count = min(
