@@ -1,5 +1,7 @@
 """Fit driven terms: reduce the sensors, search, refine, and judge the result."""
 
+from functools import cached_property
+
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
@@ -78,8 +80,9 @@ class DrivenFit:
 
     def _centred(self, trial: Trial) -> Trial:
         centred = without_zero_offset(trial)
-        return centred if centred is trial or self._rest_averages_zero() else trial
+        return centred if centred is trial or self._rest_averages_zero else trial
 
+    @cached_property
     def _rest_averages_zero(self) -> bool:
         lift, blocks = self._lift, self._blocks
         if not lift.has_rest:
