@@ -6,7 +6,7 @@ and its partner, and both parts of its mode's rate and slope. Channels are taken
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.compiled import compiled
 
 _WIDEST_RATE = 0.3  # standard deviation, per step, at which a rate counts as unknown
@@ -39,7 +39,7 @@ def propagate(
             entries[i, 0], entries[i, 1] = turns[0, a], turns[1, a]
             entries[i, 2] = turns[0, a] * mean[i] + turns[1, a] * mean[columns[i, 1]]
         for i in range(first, first + packed):
-            mean[i] = entries[i, 2] if abs(entries[i, 2]) > 1e-150 else 0.0
+            mean[i] = entries[i, 2] if abs(entries[i, 2]) > TINY else 0.0
         for a in range(packed):
             i = first + a
             across = senses[a] * mean[columns[i, 1]]

@@ -6,11 +6,17 @@ A transition has two entries in a row: ``own`` on the diagonal, ``cross`` at the
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.compiled import compiled
 
 _AT_REST = 1e-14  # relative change of a state that is only rounding
 _SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate
+
+
+@compiled
+def _flushed(value: float) -> float:
+    """Zero for a value that has died out, since subnormal numbers are slow."""
+    return value if abs(value) > TINY else 0.0
 
 
 @compiled
@@ -123,7 +129,7 @@ def mean_pass(
                 before[i] = state[i]
             for i in range(size):
                 value = own[gap, i] * before[i] + cross[gap, i] * before[partner[i]]
-                state[i] = value if abs(value) > 1e-150 else 0.0  # subnormal numbers are slow
+                state[i] = _flushed(value)
             for i in range(size if len(track) else 0):
                 track[t, i] = state[i]
             for c in range(channels):
@@ -153,7 +159,7 @@ def linear_pass(transition: Array, pushes: Array, state: Array) -> Array:
             value = pushes[t, i]
             for j in range(size):
                 value += before[t, j] * transition[j, i]
-            state[i] = value if abs(value) > 1e-150 else 0.0
+            state[i] = _flushed(value)
     return before
 
 
@@ -177,7 +183,7 @@ def gradient_pass(
             for i in range(size):
                 state[i] += gains[row, c, i] * innovations[c]
         for i in range(size):
-            later[i] = pull[i] if abs(pull[i]) > 1e-150 else 0.0
+            later[i] = _flushed(pull[i])
         for i in range(size):
             other = partner[i]
             by_own[gap, i] += later[i] * state[i]
