@@ -34,7 +34,7 @@ _RECORDS = {
 }
 #: The value at which each has no effect.
 _PENALTIES = {
-    **dict.fromkeys(("COEFFICIENT", "FREE_GROWTH", "RISE", "KNOWN_OVERTONES"), 0.0),
+    **dict.fromkeys(("COEFFICIENT", "FREE_GROWTH", "RISE", "OVERTONES"), 0.0),
     "LEVEL_DISCOUNT": 0.0,
     **{"LINE_LIKE_PEAK": 0.0, "SHORT_RECORD": 1e9, "SEASON_SHOWS": 1e9, "USUAL_PERIODS": ()},
 }

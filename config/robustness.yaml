@@ -12,10 +12,15 @@ robustness:
   dropouts: *structure
   ring_down: &free {seeds: 20, plain: subspace, methods: [kalman, pydmd_bop, pydmd_robust]}
   spikes: *free
+  pretrigger: *structure
+  saturated: {seeds: 20, plain: subspace, methods: [kalman, pydmd_bop]}
   wide_field: {seeds: 20, plain: inverse_model, methods: [kalman, pydmd_subspace]}
   steep_wave: {seeds: 20, plain: dmd, methods: [kalman, pydmd_bop]}
   plant: &forced {seeds: 20, plain: autoregression, methods: [kalman]}
   closed_loop: *forced
+  transport_delay: *forced
+  recalibrated: *forced
+  rising_sales: {seeds: 20, plain: autoregression, methods: [kalman, statsmodels_smoothing]}
   weekly_demand: {seeds: 20, plain: mean_cycle, methods: [kalman]}
   trend_and_season: &series {seeds: 40, plain: autoregression, methods: [kalman]}
   lines_in_weather: *series

@@ -72,6 +72,11 @@ robustness:
   dropouts: null
   ring_down: null
   spikes: {seeds: 2, methods: [kalman]}
+  pretrigger: null
+  saturated: null
+  transport_delay: null
+  recalibrated: null
+  rising_sales: null
   wide_field: null
   steep_wave: null
   plant: null

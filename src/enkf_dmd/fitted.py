@@ -6,11 +6,14 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.events import Event
 from enkf_dmd.core.history import Step
 from enkf_dmd.core.model import Model, rows_of
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rows import is_remote
 from enkf_dmd.core.verdict import Check, verdict_of, with_warnings
+from enkf_dmd.data.clipping import CLIPPED, Clipping
+from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.outliers import NOTE, Outliers
@@ -44,6 +47,15 @@ class Fitted(Generic[AnyModel]):
     outliers : Outliers or None
         None if they are not looked for.
     inputs : Inputs or None
+    clipping : Clipping or None
+        None if no sensor saturates.
+    typical_errors : (d,) or None
+        The median of each sensor's errors, if the values came with any.
+    events : list of Event
+    episode : Episode or None
+        Of the stream, if one is still open.
+    resting_until : float
+        The step up to which no new one is opened.
     """
 
     estimator: str
@@ -62,6 +74,11 @@ class Fitted(Generic[AnyModel]):
     steps: list[Step] = field(default_factory=list)
     outliers: Outliers | None = None
     inputs: Inputs | None = None
+    clipping: Clipping | None = None
+    typical_errors: Array | None = None
+    events: list[Event] = field(default_factory=list)
+    episode: Episode | None = None
+    resting_until: float = 0.0
     _result: Decomposition | None = field(default=None, init=False, repr=False)
 
     @property
@@ -110,12 +127,18 @@ class Fitted(Generic[AnyModel]):
             del self.times[:-_RECENT], self.trace[:-_RECENT]
         fresh = [text for text in dict.fromkeys(warnings) if text not in self.warnings]
         self.warnings.extend(fresh)
-        if self.outliers and (note := self.outliers.note):
-            others = [each for each in self.warnings if NOTE not in each]
-            fresh += [note] * (others == self.warnings)  # a count that rises is no news
-            self.warnings = [*others, note]
+        if self.outliers:  # an event may have taken back values that were set aside
+            others, note = [x for x in self.warnings if NOTE not in x], self.outliers.note
+            fresh += [note] * (bool(note) and others == self.warnings)  # a rising count is no news
+            self.warnings = others + [note] * bool(note)
             if not self.keep_history:
                 self.outliers.sensors, self.outliers.steps = [], []
+        if self.clipping:
+            self.notes = [x for x in self.notes if CLIPPED not in x] + [self.clipping.note] * bool(
+                self.clipping.count
+            )
+        if self.inputs and not self.keep_history:
+            self.inputs = self.inputs.recent()
         return fresh
 
     def following(self, count: int) -> Array:

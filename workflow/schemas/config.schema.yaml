@@ -211,6 +211,8 @@ $defs:
       growth: {enum: [free, stable, zero]}
       robust: {type: [boolean, "null"]}
       inputs: {$ref: "#/$defs/values"}
+      delays: {$ref: "#/$defs/values"}
+      errors: {$ref: "#/$defs/values"}
       horizon: {$ref: "#/$defs/count"}
       folds: {$ref: "#/$defs/count"}
       season: {$ref: "#/$defs/count"}

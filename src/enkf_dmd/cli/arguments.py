@@ -106,6 +106,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
     add("--blank-rows", choices=["skip", "missing"], help="in a table with no times")
     add("--inputs", metavar="A,B", help="columns or variables that drive the system")
+    add("--errors", metavar="A,B", help="those that hold the standard error of each value")
 
 
 def _add_files(command: argparse.ArgumentParser) -> None:
@@ -134,6 +135,7 @@ def _add_knowledge(command: argparse.ArgumentParser) -> None:
         ("periods", "P,Q", "known periods, in the unit of the times or as in 12.42h"),
         ("period-range", "LOW,HIGH", "where periods are sought; the rest is background"),
         ("frequency-range", "LOW,HIGH", "the same, in cycles for each unit of time"),
+        ("delays", "D,E", "how late each input acts, or 0 for not at all"),
     ):
         add(f"--{name}", type=_items, nargs="+", metavar=shown, help=purpose)
     add("--harmonics", type=_whole, metavar="N", help="overtones of each fundamental")
@@ -209,7 +211,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments = (parser := _parser()).parse_args(argv)
     if arguments.command == "forecast" and not (arguments.steps or arguments.inputs):
         parser.error("forecast needs --steps, or --inputs with a plan")
-    for name in ("periods", "period_range", "frequency_range"):  # set apart by commas or spaces
+    for name in (
+        "periods",
+        "period_range",
+        "frequency_range",
+        "delays",
+    ):  # set apart by commas or spaces
         if groups := getattr(arguments, name, None):
             setattr(arguments, name, [item for group in groups for item in group])
     return arguments

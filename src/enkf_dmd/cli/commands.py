@@ -29,6 +29,7 @@ from enkf_dmd.files.netcdf import write_dataset
 from enkf_dmd.files.paths import expand
 from enkf_dmd.files.readers import Reading, ReadOptions, read
 from enkf_dmd.files.safe import locked, require_writable, write_text
+from enkf_dmd.views.events import delay_listing, event_listing
 from enkf_dmd.views.table import describe_fit, mode_listing
 from enkf_dmd.views.verdict import describe_verdict, reasons
 
@@ -98,6 +99,9 @@ def _finish(model: Any, path: Path, arguments: Namespace, reading: Reading) -> N
         print(
             "\n" + mode_listing(fit).rename(columns=printable).to_string(index=False, col_space=6)
         )
+    for listing in (event_listing(fit), delay_listing(fit)):
+        if len(listing):
+            print("\n" + listing.map(printable).rename(columns=printable).to_string(index=False))
     if forecast and fit.layout.space.size <= _PRINTED_SENSORS:
         frame = forecast_frame(forecast).rename(columns=printable).rename_axis(None)
         print("\nforecast\n" + frame.to_string(max_rows=10, float_format="{:.6g}".format))
@@ -112,7 +116,7 @@ def _read(arguments: Namespace) -> Reading:
 def _inspect(arguments: Namespace) -> None:
     reading = _read(arguments)
     for record in reading.records:
-        Record.of(record.data, None, record.inputs)  # refuses what a fit would
+        Record.of(record.data, None, record.inputs, record.errors)  # refuses what a fit would
     _tell("note", reading.notes)
 
 
@@ -140,13 +144,15 @@ def _update(arguments: Namespace) -> None:
             raise DataError(_NEEDS_A_PLAN)
         if arguments.inputs and not fit.inputs:
             raise DataError("this model was fitted without inputs, so an update takes none")
+        if arguments.errors and fit.typical_errors is None:
+            raise DataError("this model was fitted without errors, so an update takes none")
         habits = Habits.of(arguments.fit, fit)
         arguments.forecast = arguments.forecast or habits.forecast
         reading = habits.read_more(arguments.input, _options(arguments), fit)
         _describe(reading)
-        ((data, inputs),) = reading.records
+        (record,) = reading.records
         with _progress_bar():
-            model.update(data, **({} if inputs is None else {"inputs": inputs}))
+            model.update(record.data, **record.beside)
         _finish(model, arguments.fit, arguments, reading)
 
 

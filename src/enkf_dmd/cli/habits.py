@@ -68,7 +68,9 @@ class Habits:
         if fit.inputs is None:
             raise DataError("this model was fitted without inputs, so a forecast takes none")
         names = self.options.inputs
-        options = replace(self.options, variable=names, layout=None, header_row=None, sheet=None)
+        options = replace(
+            self.options, variable=names, errors=None, layout=None, header_row=None, sheet=None
+        )
         kept = ("date_order", "decimal", "time_format", "time_columns", "counter_step")
         earlier = {key: value for key, value in self.decisions.items() if key in kept}
         content: Content = read([path], options, earlier=earlier, typed=ReadOptions()).records[0]

@@ -86,6 +86,8 @@ class SensorBlocks:
     sensors : int
     times : (m,)
         Increasing times of the columns.
+    errors : (d, m), optional
+        The standard deviation of each value's noise, over that of its sensor.
 
     Attributes
     ----------
@@ -102,7 +104,10 @@ class SensorBlocks:
         The power of two that the values are divided by.
     """
 
-    def __init__(self, slabs: Slabs, sensors: int, times: Array) -> None:
+    def __init__(
+        self, slabs: Slabs, sensors: int, times: Array, errors: Array | None = None
+    ) -> None:
+        self.errors = errors
         self._slabs, self._sensors, self.all_times = slabs, sensors, times
         self._remote = slabs.array if isinstance(slabs, RemoteSlabs) else None
         if self._remote is None:
@@ -124,6 +129,16 @@ class SensorBlocks:
         self.scale = float(2.0 ** np.frexp(largest)[1])
         self.shape = (len(self.counts), len(self.times))
         self.has_gaps = bool(self.counts.min() < self.shape[1])
+
+    @property
+    def columns(self) -> Array:
+        """The places of `times` among `all_times`."""
+        return np.flatnonzero(self._kept)
+
+    @property
+    def active_errors(self) -> Array | None:
+        """Any ``errors``, for the sensors and the snapshots that the blocks have."""
+        return None if self.errors is None else self.errors[np.ix_(self.active, self._kept)]
 
     def _raw(self) -> Iterator[tuple[int, Array]]:
         start = 0
@@ -178,19 +193,19 @@ class SensorBlocks:
                 block[sensors[here] - start, snapshots[here]] = np.nan
                 yield block
 
-        return SensorBlocks(slabs, self._sensors, self.all_times)
+        return SensorBlocks(slabs, self._sensors, self.all_times, self.errors)
 
     def divided(self, sizes: Array) -> "SensorBlocks":
         """The same data, with each of the sensors in units of its entry of ``sizes`` (d,)."""
         if self._remote is not None:
             scaled = map_rows(np.divide, self._remote, sizes[:, None])
-            return SensorBlocks(RemoteSlabs(scaled), self._sensors, self.all_times)
+            return SensorBlocks(RemoteSlabs(scaled), self._sensors, self.all_times, self.errors)
 
         def slabs() -> Iterator[Array]:
             for start, block in self._raw():
                 yield block / sizes[start : start + len(block), None]
 
-        return SensorBlocks(slabs, self._sensors, self.all_times)
+        return SensorBlocks(slabs, self._sensors, self.all_times, self.errors)
 
     def in_full(self) -> Array:
         """The (all sensors, all snapshots) values, in their own units."""

@@ -15,6 +15,7 @@ from enkf_dmd.core.reduction import look, reduce
 from enkf_dmd.core.sensors import Sensors
 
 MOST_SENSORS = 12  # that are filtered as they are; the parameters grow with their square
+_MOST_WEIGHED = 32  # the same if each value has an error: a few sensors would mix those unevenly
 _MOST_DIRECTIONS = 64  # principal components that stand for more
 _STRUCTURAL = 8  # of those, for a model whose derivatives are taken by differences
 
@@ -71,6 +72,11 @@ class Coordinates(NamedTuple):
         return in_data_units(total, units, counts[self.sensors.active[blocks.active]], blocks.real)
 
 
+def most_own_coordinates(blocks: SensorBlocks) -> int:
+    """How many sensors can each be a coordinate."""
+    return MOST_SENSORS if blocks.errors is None else _MOST_WEIGHED
+
+
 def _by_roughness(blocks: SensorBlocks) -> Array:
     """The sensors that move, in an order that depends on their values alone.
 
@@ -98,7 +104,7 @@ def coordinates_of(
     moments = [(np.nanmean(block, axis=1), np.nanstd(block, axis=1)) for _, block in blocks]
     means, spreads = map(np.concatenate, zip(*moments, strict=True))
     moving, count = int(np.sum(~blocks.stuck)), blocks.shape[0]
-    few = moving <= MOST_SENSORS
+    few = moving <= most_own_coordinates(blocks)
     if like and not few:
         units = like[0].units / blocks.scale
     elif noise is not None:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, energy, inner_products, invert_gram, solve_rows
+from enkf_dmd.core.arrays import Array, energy, inner_products, invert_gram, masked_gram, solve_rows
 from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.memory import require_memory
 
@@ -70,33 +70,56 @@ class Lift:
         found = solve_coordinates(*inner_products(values.T - self.means, self.loadings))
         return found + self.means @ self.loadings.conj()
 
+    def weighted(self, values: Array, errors: Array) -> tuple[Array, Array]:
+        """`coordinates` of values with these (d, n) relative errors, and their own (n, k)."""
+        if not self.has_rest:
+            return self.coordinates(values), self.coordinates(errors)
+        weights, centred = (values == values).T / errors.T**2, np.nan_to_num(values.T - self.means)
+        information = masked_gram(self.loadings, weights)
+        inverse = np.linalg.inv(information + _SINGULAR * np.eye(self.loadings.shape[1]))
+        found = (inverse @ (centred * weights @ self.loadings.conj())[..., None])[..., 0]
+        found[np.isnan(self.coordinates(values))] = np.nan
+        return found + self.means @ self.loadings.conj(), np.abs(inverse.diagonal(0, 1, 2)) ** 0.5
+
     def _rest(self, values: Array, rows: slice, coordinates: Array) -> Array:
         loadings, unseen = self.loadings[rows], np.isnan(coordinates)
         rest = values - loadings @ np.where(unseen, 0, coordinates).T
         return np.where((loadings != 0) @ unseen.T, np.nan, rest) if unseen.any() else rest
 
     def regress(
-        self, blocks: Iterator[tuple[slice, Array]], coordinates: Array, regressors: Array
+        self,
+        blocks: Iterator[tuple[slice, Array]],
+        coordinates: Array,
+        regressors: Array,
+        errors: Array | None = None,
     ) -> None:
-        """Fit what (m, k) coordinates leave of whitened ``blocks`` on (m, j) regressors."""
+        """Fit what (m, k) coordinates leave of whitened ``blocks`` on (m, j) regressors.
+
+        The values may have (d, m) relative errors.
+        """
         count, width = len(self.loadings), regressors.shape[1]
         self.gram = np.zeros((1, width, width), regressors.dtype)
         self.cross = np.zeros((count, width), regressors.dtype)
         for rows, block in blocks if self.has_rest else ():
             rest = self._rest(block, rows, coordinates)
-            gram, self.cross[rows] = inner_products(rest, regressors)
-            gaps = np.isnan(rest).any()
+            own = 1.0 if errors is None else errors[rows]
+            gram, self.cross[rows] = inner_products(rest / own**2, regressors)
+            if errors is not None:
+                gram = masked_gram(regressors, (rest == rest) / own**2)
+            gaps = np.isnan(rest).any() or errors is not None
             if gaps and len(self.gram) < count:
                 require_memory(3 * count * self.gram.nbytes, f"{count} sensors with gaps")
                 self.gram = self.gram.repeat(count, axis=0)
             self.gram[rows if len(self.gram) > 1 else slice(None)] = gram
-            left = rest - solve_rows(gram, self.cross[rows]) @ regressors.T
+            left = (rest - solve_rows(gram, self.cross[rows]) @ regressors.T) / own
             self.squares[rows] = energy(np.nan_to_num(left), axis=1)
             self.counts[rows] = np.sum(left == left, axis=1)
 
-    def is_calm(self, values: Array, coordinates: Array, regressors: Array, limit: float) -> bool:
+    def is_calm(
+        self, values: Array, coordinates: Array, regressors: Array, limit: Array | float
+    ) -> bool:
         """Whether the rest of a snapshot, as in `absorb`, is within ``limit`` times its noise."""
-        if not self.has_rest or limit == np.inf:
+        if not self.has_rest or np.all(limit == np.inf):
             return True
         rest = self._rest(values[:, None], slice(None), coordinates[None])[:, 0]
         errors = rest - self.coefficients(slice(None)) @ regressors
@@ -104,20 +127,22 @@ class Lift:
             np.abs(errors) > limit * np.sqrt(self.noise()) + _ROUNDING * np.abs(values)
         )
 
-    def absorb(self, values: Array, coordinates: Array, regressors: Array) -> None:
-        """Add one whitened snapshot (d,), with its (k,) coordinates and (j,) regressors."""
+    def absorb(
+        self, values: Array, coordinates: Array, regressors: Array, errors: Array | float = 1.0
+    ) -> None:
+        """Add a whitened snapshot (d,), with (k,) coordinates, (j,) regressors, relative errors."""
         if not self.has_rest:
             return
         rest = self._rest(values[:, None], slice(None), coordinates[None])[:, 0]
-        seen = rest == rest
+        weights = (seen := rest == rest) / np.square(errors)
         gain = invert_gram(self.gram) @ regressors.conj()
-        errors = rest - np.sum(self.cross * gain.conj(), axis=1)
-        self.squares += np.where(seen, np.abs(errors) ** 2 / (1 + np.abs(gain @ regressors)), 0)
+        misfits = np.abs(np.nan_to_num(rest) - np.sum(self.cross * gain.conj(), axis=1))
+        self.squares += weights * misfits**2 / (1 + weights * np.abs(gain @ regressors))
         self.counts += seen
-        if not seen.all() and len(self.gram) < len(seen):
+        if np.any(weights != 1) and len(self.gram) < len(seen):
             self.gram = self.gram.repeat(len(seen), axis=0)
-        self.gram[seen[: len(self.gram)]] += np.outer(regressors.conj(), regressors)
-        self.cross += np.outer(np.where(seen, rest, 0), regressors.conj())
+        self.gram += weights[: len(self.gram), None, None] * np.outer(regressors.conj(), regressors)
+        self.cross += np.outer(weights * np.nan_to_num(rest), regressors.conj())
 
     def _gram(self, rows: slice) -> Array:
         return self.gram if len(self.gram) == 1 else self.gram[rows]

@@ -8,6 +8,7 @@ from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.whiteness import FALSE_ALARM
 
 _FLOOR_FREEDOM = 1 / 6  # for each value: a median of tapered powers wastes the rest
+_LEAST_USED = 1 / 3  # of the values, so that they still cover the record
 _ROUGH = np.log(2)  # a periodogram's floor is no surer than this
 _LONE_SENSOR = 50  # squared standard errors: too far for chance, even among millions
 _OWN_LEVEL = 25  # the same: a sensor so far from the others is not one of their kind
@@ -79,3 +80,14 @@ def differ(old: Array, new: Array, tolerance: float) -> bool:
     """Whether some sensor's weight has changed by more than ``tolerance``, in log terms."""
     change = np.log(new / old)
     return bool(np.abs(change - np.median(change)).max() > tolerance)
+
+
+def are_precise(errors: Array) -> Array:
+    """Which (d, m) values a method that cannot weigh them should use, by their errors.
+
+    They are those of each sensor whose plain mean has the least variance.
+    """
+    ranked = np.sort(errors, axis=1)
+    variances = np.cumsum(ranked**2, axis=1) / np.arange(1, errors.shape[1] + 1) ** 2
+    least = int(_LEAST_USED * errors.shape[1])
+    return errors <= np.take_along_axis(ranked, least + variances[:, least:].argmin(1)[:, None], 1)

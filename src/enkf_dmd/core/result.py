@@ -7,7 +7,7 @@ import numpy as np
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
 
 BACKGROUND = "background"
-_SIGNIFICANT = 3  # standard errors from zero, for a growth rate to name a mode's kind
+SIGNIFICANT = 3  # standard errors from zero, for a growth rate to name a mode's kind
 _ROUNDING = 1e-9  # of the largest rate: a smaller growth rate is none, whatever its error
 
 
@@ -103,7 +103,7 @@ class Decomposition:
             return self.named_kinds
         errors = np.zeros(len(self.rates)) if self.rates_std is None else self.rates_std[:, 0]
         floor = _ROUNDING * np.abs(self.rates).max(initial=0)
-        pairs = zip(self.rates, np.maximum(_SIGNIFICANT * errors, floor), strict=True)
+        pairs = zip(self.rates, np.maximum(SIGNIFICANT * errors, floor), strict=True)
         return tuple(free_kind(rate, abs(rate.real) > limit) for rate, limit in pairs)
 
     @property

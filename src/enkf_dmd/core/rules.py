@@ -7,6 +7,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.whole_steps import are_whole_steps
 
 SAME_TIME = 1e-9  # steps
 
@@ -46,6 +47,11 @@ class Rules:
         return (low <= np.abs(frequencies)) & (np.abs(frequencies) <= high)
 
     @property
+    def has_events(self) -> bool:
+        """Whether onsets and level shifts are sought. A plain sum of exponentials has none."""
+        return self.driven is not False
+
+    @property
     def names_lines(self) -> bool:
         """Whether they say anything about frequencies."""
         return bool(self.frequencies or self.band or self.overtones)
@@ -70,6 +76,33 @@ class HeldInputs(NamedTuple):
     def followed_by(self, later: "HeldInputs") -> "HeldInputs":
         """With more inputs."""
         return HeldInputs(*(np.concatenate(pair) for pair in zip(self, later, strict=True)))
+
+    def delayed(self, delays: Array, restarts: Array) -> "HeldInputs":
+        """Each input later by its entry of (u,) steps; a fraction mixes two whole steps.
+
+        Before a record begins, at the first time or at a restart, its first row holds.
+        """
+        if not delays.any():
+            return self
+        own = np.round(self.times) if are_whole_steps(self.times) else self.times
+        whole, fractions = np.divmod(delays, 1)
+        changes = np.add.outer(own, np.union1d(whole, np.ceil(delays))).ravel()
+        between = np.setdiff1d(changes[changes < own[-1]].round(6), own.round(6))
+        order = np.argsort(steps := np.append(own, between))
+        steps, counted = steps[order], HeldInputs(own, self.values)
+        firsts = np.append(own[0], restarts)[np.searchsorted(restarts, steps + SAME_TIME)]
+        early, late = (
+            np.take_along_axis(
+                self.values, counted.places(np.maximum(x, firsts[:, None]) + 1e-6), 0
+            )
+            for x in (steps[:, None] - whole, steps[:, None] - whole - 1)
+        )
+        return HeldInputs(np.append(self.times, between)[order], early + fractions * (late - early))
+
+    def after(self, time: float) -> "HeldInputs":
+        """The rows that begin later."""
+        later = self.times > time + SAME_TIME
+        return HeldInputs(self.times[later], self.values[later])
 
     def store(self) -> Arrays:
         """What a saved fit holds of them."""

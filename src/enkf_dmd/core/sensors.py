@@ -21,6 +21,10 @@ LOST = (
     "a mode has died out or been lost before the end, so its last rate means little; "
     "read rate_history, or try a lower rank"
 )
+ROUNDED = (
+    "the values are rounded to steps that are coarse beside their noise, so modes of less than "
+    "one step were not sought, and the error bars are rough"
+)
 LEFT_OUT = "sensors that had no data in the fit are left out; fit again to use them"
 WEAK_MODES = "some modes do not stand out from the noise, so the rank may be too high; lower it"
 SURPRISED = (

@@ -40,6 +40,7 @@ _WARNINGS = (
     ("disagree with growth", "limit on growth", POOR),
     ("no effect", "inputs", APPROXIMATE),
     ("alias", "aliases", APPROXIMATE),
+    ("are rounded to steps", "rounding", APPROXIMATE),
     ("not sought", "short periods", APPROXIMATE),
 )
 

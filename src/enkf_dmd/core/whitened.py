@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.diagnostics import Evidence
+from enkf_dmd.core.events import Event
 from enkf_dmd.core.history import Step
 from enkf_dmd.core.model import Model, rows_of
 from enkf_dmd.core.rules import HeldInputs
@@ -20,6 +21,25 @@ Screen = Callable[[int], Array]  # from a snapshot's place to its (d,) values, w
 
 SUSPECT = 5.0  # standard deviations: chance seldom costs a second look
 _BLOCK = 512  # snapshots: spreads the cost of a call, and wastes little if a model stops early
+
+
+class Later(NamedTuple):
+    """Snapshots (d, n) at (n,) steps, with their errors over each sensor's typical one, if any."""
+
+    values: Array
+    steps: Array
+    errors: Array | None = None
+
+    def part(self, start: int, stop: int) -> "Later":
+        """Some of them."""
+        errors = None if self.errors is None else self.errors[:, start:stop]
+        return Later(self.values[:, start:stop], self.steps[start:stop], errors)
+
+    def followed_by(self, more: "Later") -> "Later":
+        """With more of them."""
+        errors = None if self.errors is None or more.errors is None else [self.errors, more.errors]
+        values, steps = np.hstack([self.values, more.values]), np.append(self.steps, more.steps)
+        return Later(values, steps, None if errors is None else np.hstack(errors))
 
 
 def calm_run(scaled: Array, limit: float) -> int:
@@ -71,19 +91,48 @@ class WhitenedModel(Model, ABC):
         """A shallow copy that knows these later inputs too."""
         raise DataError("this model was fitted without inputs")
 
-    def update(self, values: Array, steps: Array, screen: Screen | None = None) -> list[str]:
-        """See `Model`. The ``screen`` sees each snapshot that may hold an outlier."""
+    def absorb_later(self, later: Later, limit: float) -> tuple[int, list[str]]:
+        """`absorb`. Only a model that was fitted with errors of single values gets any."""
+        return self.absorb(later.values, later.steps, limit)
+
+    def update(self, values: Array, steps: Array) -> list[str]:
+        """See `Model`."""
+        return self.take_in(Later(values, steps), None)
+
+    def take_in(self, later: Later, screen: Screen | None) -> list[str]:
+        """`update`. The ``screen`` sees each snapshot that may hold an outlier."""
         done, warnings = 0, []
-        while done < len(steps):
-            progress.report("updating", done, len(steps))
-            part = slice(done, done + _BLOCK)
-            count, more = self.absorb(values[:, part], steps[part], SUSPECT if screen else np.inf)
+        while done < len(later.steps):
+            progress.report("updating", done, len(later.steps))
+            part = later.part(done, done + _BLOCK)
+            count, more = self.absorb_later(part, SUSPECT if screen else np.inf)
             if screen and not count:
-                screened = screen(done)[:, None]
-                count, more = self.absorb(screened, steps[done : done + 1], np.inf)
+                screened = part.part(0, 1)._replace(values=screen(done)[:, None])
+                count, more = self.absorb_later(screened, np.inf)
             done += count
             warnings += more
         return warnings
+
+    def misfits(self, one: Later) -> tuple[Array, Array]:
+        """How many standard deviations (d,) a snapshot is off its forecast, and those (d,)."""
+        errors = 1.0 if one.errors is None else one.errors[self.sensors.active]
+        noise = self.noise_at(one.steps, slice(None)) * errors**2
+        variance = np.asarray(self.next_variance(one.steps)) + noise
+        spreads = self.sensors.unwhiten(np.sqrt(variance))[:, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.abs(one.values - np.asarray(self.predict(one.steps)))[:, 0] / spreads, spreads
+
+    def next_variance(self, time: Array) -> Array:
+        """`signal_variance` at the (1,) time of the next snapshot, which may be far cheaper."""
+        return self.signal_variance(time, slice(None))
+
+    def noise_at(self, times: Array, rows: slice) -> Array:
+        """`noise_variances` as (rows, 1), or as (rows, n) if they change in time."""
+        return self.noise_variances()[rows, None]
+
+    def events(self, since: float = -np.inf) -> list[Event]:
+        """Those that it has a term for, from that time on."""
+        return []
 
     def _rows(self, sensor: int | None) -> slice:
         return rows_of(None if sensor is None else int(self.sensors.active[:sensor].sum()))
@@ -100,7 +149,7 @@ class WhitenedModel(Model, ABC):
     def predict_std(self, steps: Array, include_noise: bool, sensor: int | None = None) -> Array:
         """See `Model`."""
         variance = self.signal_variance(steps, self._rows(sensor))
-        variance += include_noise * self.noise_variances()[self._rows(sensor), None]
+        variance += include_noise * self.noise_at(steps, self._rows(sensor))
         return self._in_units(np.sqrt(variance), sensor)
 
     def random_density(self, frequencies: Array, rows: slice) -> Array | float:

@@ -1,13 +1,15 @@
 """The inputs that drive a system: checked, labelled, and scaled for the model."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.rules import HeldInputs
+from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.data.snapshots import numeric
 from enkf_dmd.data.time_axis import TimeAxis
 from enkf_dmd.errors import DataError
@@ -18,14 +20,14 @@ _REPEATS = 1e-7  # of an input: what is left once the others are taken out
 Table = tuple[Array, list[str] | None]  # values (u, m), and the names that the user gave
 
 
-def split_columns(data: Any, inputs: Any) -> tuple[Any, Any]:
+def split_columns(data: Any, inputs: Any, role: str = "an input") -> tuple[Any, Any]:
     """The data and the inputs, if those are given as names of columns or variables."""
     names = [inputs] if isinstance(inputs, str) else inputs
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         return data, inputs
     columns = list(data) if isinstance(data, pd.DataFrame | xr.Dataset) else []
     for name in (name for name in names if name not in columns):
-        raise DataError(f"the data have no column {name!r} to take as an input")
+        raise DataError(f"the data have no column {name!r} to take as {role}")
     return data[[name for name in columns if name not in names]], data[list(names)]
 
 
@@ -69,20 +71,46 @@ def _shown(names: list[str] | None, index: int) -> str:
     return repr(names[index]) if names else str(index + 1)
 
 
+class Delays(NamedTuple):
+    """Of each (u,) input, in steps. The error is NaN where one was given, or none was found."""
+
+    steps: Array
+    errors: Array
+
+    @classmethod
+    def exactly(cls, steps: Array) -> "Delays":
+        """With no errors."""
+        return cls(steps, np.full(len(steps), np.nan))
+
+    def response(self, frequencies: Array) -> Array:
+        """Their factor (u, n) on the response at (n,) cycles a step."""
+        (whole, fractions), turn = (
+            np.divmod(self.steps[:, None], 1),
+            np.exp(-2j * np.pi * frequencies),
+        )
+        return turn**whole * (1 + fractions * (turn - 1))
+
+
 @dataclass(frozen=True)
 class Inputs:
-    """The model sees ``(input - centres) / scales``."""
+    """The model sees ``(input - centres) / scales``, after the ``delays``.
+
+    If there are any, ``undelayed`` holds those values as they came, for the response that is due.
+    """
 
     names: list[str] | None
     centres: Array
     scales: Array
+    delays: Delays
+    undelayed: HeldInputs | None = None
 
     @classmethod
     def of(cls, tables: list[Table], real: bool) -> "Inputs":
         """Raise unless a fit could tell the effect of each from the others', and from an offset."""
         names, ones = tables[0][1], np.ones(len(tables[0][0]))
+        prompt = Delays.exactly(0 * ones)
         values = np.concatenate(
-            [cls(names, 0 * ones, ones).scaled(each, real) for each in tables]
+            [cls(names, 0 * ones, ones, prompt).scaled(each, real) for each in tables]
         ).T
         means, scales = values.mean(axis=1), values.std(axis=1)
         for row in np.flatnonzero(np.all(values == values[:, :1], axis=1))[:1]:
@@ -96,12 +124,48 @@ class Inputs:
                 f"input {_shown(names, row)} repeats the inputs before it, so their effects cannot "
                 "be told apart; leave it out"
             )
-        return cls(names, means * (np.abs(means) > _FAR_FROM_ZERO * scales), scales)
+        return cls(names, means * (np.abs(means) > _FAR_FROM_ZERO * scales), scales, prompt)
 
     @property
     def labels(self) -> list[str]:
         """A name for each."""
         return self.names or [f"input {number + 1}" for number in range(len(self.scales))]
+
+    def of_record(self, held: HeldInputs, delays: Delays) -> Self:
+        """After a record with these scaled values."""
+        return replace(self, delays=delays, undelayed=held if delays.steps.any() else None)
+
+    def continued(self, later: HeldInputs) -> tuple[Self, HeldInputs]:
+        """After more scaled values; and those as the model sees them."""
+        if self.undelayed is None or not len(later.times):
+            return self, later
+        recent = self.recent().undelayed
+        assert recent is not None
+        seen = recent.followed_by(later).delayed(self.delays.steps, np.zeros(0))
+        return replace(self, undelayed=self.undelayed.followed_by(later)), seen.after(
+            recent.times[-1]
+        )
+
+    def recent(self) -> Self:
+        """With only the values that are still on their way."""
+        if self.undelayed is None:
+            return self
+        times = self.undelayed.times
+        (first,) = self.undelayed.places(times[-1:] - self.delays.steps.max() - 2)
+        return replace(self, undelayed=HeldInputs(times[first:], self.undelayed.values[first:]))
+
+    def store(self) -> Arrays:
+        """What a saved fit holds of them, beside their names."""
+        own = {"input_centres": self.centres, "input_scales": self.scales}
+        own |= {"input_delays": self.delays.steps, "input_delay_errors": self.delays.errors}
+        return {**own, **(self.undelayed.store() if self.undelayed else {})}
+
+    @classmethod
+    def restore(cls, stored: Stored, names: list[str] | None) -> Self:
+        """Undo `store`."""
+        delays = Delays(stored["input_delays"], stored["input_delay_errors"])
+        scaling = stored["input_centres"], stored["input_scales"]
+        return cls(names, *scaling, delays, HeldInputs.restore(stored))
 
     def scaled(self, table: Table, real: bool) -> Array:
         """Values (m, u) for the model, in the fit's order."""

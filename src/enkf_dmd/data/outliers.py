@@ -58,6 +58,10 @@ class Outliers:
         """The data with gaps in their places."""
         return blocks.without(*self._places(blocks.all_times)) if self.count else blocks
 
+    def copy(self) -> "Outliers":
+        """One that later snapshots do not change."""
+        return replace(self, sensors=[*self.sensors], steps=[*self.steps], strikes={**self.strikes})
+
     def since(self, start: float) -> "Outliers":
         """With only the places from ``start`` on, which becomes step zero."""
         kept = np.array(self.steps) >= start

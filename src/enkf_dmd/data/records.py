@@ -1,7 +1,7 @@
 """Several records of one system, laid end to end on one clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,24 +12,39 @@ from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import arranged
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
 from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.data.value_errors import error_table, require_usable
 from enkf_dmd.errors import DataError
 
 
 @dataclass(frozen=True)
 class Record:
-    """Snapshots, with their inputs if there are any."""
+    """Snapshots, with their inputs and the (d, m) errors of their values if there are any."""
 
     snapshots: Snapshots
     inputs: Table | None
+    errors: Array | None = None
 
     @classmethod
-    def of(cls, data: Any, t: Any, inputs: Any) -> "Record":
+    def of(cls, data: Any, t: Any, inputs: Any, errors: Any = None) -> "Record":
         """From the arguments of a fit."""
-        if inputs is None:
-            return cls(as_snapshots(data, t), None)
         data, inputs = split_columns(data, inputs)
+        data, errors = split_columns(data, errors, "errors")
         found = as_snapshots(data, t)
-        return cls(found, input_table(inputs, found.times, found.layout.axis, found.order))
+        times, layout = found.times, found.layout
+        table = None if inputs is None else input_table(inputs, times, layout.axis, found.order)
+        if errors is not None:
+            errors = error_table(errors, times, layout, found.order)
+            errors = require_usable(errors, np.concatenate(list(found.slabs())), times, layout)
+        return cls(found, table, errors)
+
+    def errors_like(self, layout: Layout) -> Array | None:
+        """The errors, with the sensors of another record."""
+        errors = self.errors
+        return (
+            None
+            if errors is None
+            else arranged(replace(self.snapshots, slabs=lambda: [errors]), layout)
+        )
 
     def values_like(self, layout: Layout) -> Array:
         """The (d, m) values, with the sensors and the kind of times of another record."""
@@ -41,13 +56,15 @@ class Record:
         return arranged(self.snapshots, layout)
 
 
-def as_records(records: Sequence[Any], times: Any, inputs: Any) -> tuple[list[Record], list[Array]]:
+def as_records(
+    records: Sequence[Any], times: Any, inputs: Any, errors: Any
+) -> tuple[list[Record], list[Array]]:
     """Each record, and its (d, m) values with the sensors in the order of the last."""
     if not isinstance(records, list | tuple | np.ndarray) or not len(records):
         raise DataError("fit_many takes a list with at least one record")
     lists = []
-    for name, given in (("times", times), ("inputs", inputs)):
-        shared = given is None or isinstance(given, str) or all(isinstance(x, str) for x in given)
+    for name, given in (("times", times), ("inputs", inputs), ("errors", errors)):
+        shared = given is None or np.isscalar(given) or all(isinstance(x, str) for x in given)
         if not shared and len(given) != len(records):
             raise DataError(
                 f"there are {len(records)} records, but {name} has {len(given)} entries"
@@ -62,8 +79,9 @@ def as_records(records: Sequence[Any], times: Any, inputs: Any) -> tuple[list[Re
     except DataError as error:
         number = len(found) if len(found) < len(records) else len(values)
         raise DataError(f"record {number + 1}: {error}") from error
-    if len({record.inputs is None for record in found}) > 1:
-        raise DataError("some records have inputs and others have none")
+    for name in ("inputs", "errors"):
+        if len({getattr(record, name) is None for record in found}) > 1:
+            raise DataError(f"some records have {name} and others have none")
     return found, values
 
 

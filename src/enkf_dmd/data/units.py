@@ -32,7 +32,7 @@ def seconds_in(unit: str) -> float | None:
     return found[0] if found else None
 
 
-def as_length(value: Any, name: str) -> Length:
+def as_length(value: Any, name: str, zero: bool = False) -> Length:
     """A number, timedelta or text, in a form that a saved fit can hold."""
     if isinstance(value, np.timedelta64):
         value = f"{value / np.timedelta64(1, 's')}s"
@@ -43,7 +43,11 @@ def as_length(value: Any, name: str) -> Length:
         number = float(found[1] if found else value if isinstance(value, Real) else "nan")
     except ValueError:
         number = np.nan
-    if not np.isfinite(number) or not number or (found and found[2] and not seconds_in(found[2])):
+    if (
+        not np.isfinite(number)
+        or not (number or zero)
+        or (found and found[2] and not seconds_in(found[2]))
+    ):
         raise DataError(
             f"{name} takes lengths of time such as 24, '12.42h' or a timedelta, not {value!r}; "
             "the units are ms, s, min, h, d, w and y"

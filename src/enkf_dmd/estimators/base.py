@@ -197,7 +197,10 @@ class Estimator(Generic[AnyModel]):
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments."""
         names = inspect.signature(type(self)).parameters
-        return {name: getattr(self, name) for name in names if name != "svd_rank"}
+        return {name: self._setting(name) for name in names if name != "svd_rank"}
+
+    def _setting(self, name: str) -> Any:
+        return getattr(self, name)
 
     @property
     def warnings(self) -> list[str]:

@@ -13,7 +13,13 @@ import numpy as np
 from enkf_dmd.core import history
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import Coordinates, coordinates_of, for_structure
+from enkf_dmd.core.coordinates import (
+    Coordinates,
+    coordinates_of,
+    for_structure,
+    most_own_coordinates,
+)
+from enkf_dmd.core.noise import are_precise
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.errors import DataError
@@ -51,6 +57,15 @@ def _beats_steady(structural: StructuralFit, steady: SteadyFit, rank: int | None
     return np.inf if steady.runs_away else structural.criterion_of(steady.spectrum)
 
 
+def _precise_part(blocks: SensorBlocks) -> SensorBlocks:
+    """The directions of a field are found without the values whose errors are large."""
+    if blocks.errors is None or blocks.shape[0] <= most_own_coordinates(blocks):
+        return blocks
+    rest = blocks.without(*np.nonzero(~are_precise(blocks.errors)))
+    rest.scale = blocks.scale
+    return rest if np.array_equal(rest.active, blocks.active) else blocks
+
+
 def _choice(model: str, terms: str, criterion: float, kept: bool) -> history.Step:
     return history.Step(history.CHOICE, f"the {model} model", terms, float(criterion), kept)
 
@@ -73,6 +88,8 @@ class ConstantRates:
     rules: Rules
     inputs: HeldInputs | None = None
     restarts: Array = field(default_factory=lambda: np.zeros(0))
+    typical_errors: Array | None = None  # of the active sensors, if each value has its own
+    rounds_to: Array | None = None  # the step of each active sensor, if all have one
 
     def __call__(self, blocks: SensorBlocks, like: WhitenedModel | None = None) -> Found:
         """The model, and its warnings. ``like`` is that of almost the same values."""
@@ -94,7 +111,7 @@ class ConstantRates:
             suspect = (steady.suspect or steady.runs_away) and steady.spectrum.rank <= _MOST
             if rules.driven is False or not suspect:
                 return steady.model, steady.warnings
-        view = coordinates_of(blocks, self.noise)
+        view = coordinates_of(_precise_part(blocks), self._units)
         if steady and _sees_more(steady, view):
             return steady.model, steady.warnings
         general = self._general(blocks, view)
@@ -104,7 +121,7 @@ class ConstantRates:
         """A model of the same kind."""
         if not np.array_equal(like.sensors.active, blocks.active):
             return None
-        view = coordinates_of(blocks, self.noise, (like.sensors, like.lift))
+        view = coordinates_of(_precise_part(blocks), self._units, (like.sensors, like.lift))
         general = self._general(blocks, view)
         if isinstance(like, GeneralModel):
             return _with_constancy(general.model(), general) if general else None
@@ -163,8 +180,18 @@ class ConstantRates:
         return general.model() if general and is_general else structural.model()
 
     @property
+    def has_errors(self) -> bool:
+        """Whether the values have errors of their own, which only the structural model weighs."""
+        return self.typical_errors is not None
+
+    @property
+    def _units(self) -> Array | None:
+        """The noise of the active sensors, as far as the user has said it."""
+        return self.typical_errors if self.has_errors else self.noise
+
+    @property
     def _is_plain(self) -> bool:
-        return self.inputs is None and not len(self.restarts)
+        return self.inputs is None and not len(self.restarts) and not self.has_errors
 
     @property
     def quick(self) -> Callable[[SensorBlocks, WhitenedModel | None], Found] | None:
@@ -177,11 +204,13 @@ class ConstantRates:
         return steady.model, steady.warnings
 
     def _steady(self, blocks: SensorBlocks, patient: bool) -> SteadyFit:
-        return fit_steady(blocks, self.rank, self.noise, self.rules.growth, patient)
+        return fit_steady(
+            blocks, self.rank, self.noise, self.rules.growth, patient, None, self.rounds_to
+        )
 
     def _general(self, blocks: SensorBlocks, view: Coordinates) -> GeneralFit | None:
         known = self.noise is not None, self.rules, self.inputs, self.restarts
-        return GeneralFit.of(blocks, view, self.rank, *known)
+        return None if self.has_errors else GeneralFit.of(blocks, view, self.rank, *known)
 
     def _structural(
         self,
@@ -192,8 +221,9 @@ class ConstantRates:
     ) -> StructuralFit:
         known, view = (
             (self.rules, self.inputs, self.restarts),
-            for_structure(view, blocks, self.noise),
+            for_structure(view, _precise_part(blocks), self._units),
         )
+        view = view._replace(others=None) if self.has_errors else view  # those are not weighed
         return StructuralFit(blocks, view, self.noise is not None, *known, like, rival)
 
     def against_the_limit(self, blocks: SensorBlocks) -> list[str]:

@@ -13,26 +13,32 @@ from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.checks import choice, frequency_list, levels, rank_setting, whole_number
 from enkf_dmd.core.diagnostics import Evidence
 from enkf_dmd.core.history import Step
-from enkf_dmd.core.rules import HeldInputs
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.rules import HeldInputs, Rules
+from enkf_dmd.core.whitened import Later, WhitenedModel
 from enkf_dmd.data.inputs import Inputs, Table, input_table, split_columns
-from enkf_dmd.data.layout import Layout
-from enkf_dmd.data.outliers import Outliers
 from enkf_dmd.data.records import Record, as_records, end_to_end
+from enkf_dmd.data.snapshots import Snapshots
 from enkf_dmd.data.time_axis import Clock, require_increasing
+from enkf_dmd.data.value_errors import (
+    error_table,
+    relative_errors,
+    require_usable,
+    scatter_note,
+    typical_errors,
+)
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.base import Estimator
-from enkf_dmd.estimators.choice import ConstantRates
-from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse, screen
-from enkf_dmd.models.drifting.fit import fit_drifting
+from enkf_dmd.estimators.delays import as_the_model_sees
+from enkf_dmd.estimators.fitter import Fitter, Outcome, screened
+from enkf_dmd.estimators.stream import Stream
 from enkf_dmd.models.drifting.model import DriftingModel
-from enkf_dmd.models.drifting.starts import Known
 from enkf_dmd.models.general.fit import restarted
 from enkf_dmd.models.general.model import GeneralModel
 from enkf_dmd.models.steady.model import SteadyModel
 from enkf_dmd.models.structural.model import StructuralModel
 from enkf_dmd.models.structural.restart import Dynamics
+from enkf_dmd.views.events import event_frame
 from enkf_dmd.views.power import frequency_response
 
 _ONE_SYSTEM = (
@@ -43,15 +49,6 @@ _ONE_SYSTEM = (
 
 def _flag(value: Any, name: str) -> bool | None:
     return None if value is None else bool(choice(value, name, (True, False)))
-
-
-def _variable_sizes(layout: Layout, ranges: Array) -> Array:
-    """For each of the (d,) sensors, the typical range of its variable."""
-    sizes = np.ones(len(ranges))
-    for _, rows in layout.spans():
-        moving = ranges[rows][ranges[rows] > 0]
-        sizes[rows] = np.median(moving) if len(moving) else 1
-    return sizes
 
 
 class KalmanDMD(Estimator[WhitenedModel]):
@@ -72,8 +69,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         Let the rates and modes drift.
     driven : bool, optional
         Whether noise keeps the modes going. By default the data decide for each mode, and a
-        trend and seasons are found too. True makes every mode driven. False fits a plain sum
-        of exponentials under white noise.
+        trend, seasons and `events` are found too. True makes every mode driven. False fits a
+        plain sum of exponentials under white noise.
     periods : list of lengths of time, optional
         Those that are known. They are held fixed, with no growth, and others are still sought.
         A length is a number in the unit of the times, a timedelta, or a text such as "12.42h".
@@ -83,11 +80,15 @@ class KalmanDMD(Estimator[WhitenedModel]):
         The same in cycles for each unit of time. What lies outside either range is background.
     harmonics : int, optional
         Overtones of each known period, and the most of any other. By default, those that stand out.
+    delays : length of time, or one for each input, optional
+        How late the inputs act, beyond the one step that a held input always takes. By default
+        they are estimated.
     growth : {"free", "stable", "zero"}
         Whether modes may grow and decay, may only decay, or may do neither.
     robust : bool, optional
         Whether to set outliers aside. By default that is done where they stand apart from the
-        rest. True also takes the far end of noise that has heavy tails.
+        rest. True also takes the far end of noise that has heavy tails. False takes every value
+        as it stands, even one that is clipped or coarsely rounded.
     drift : float or (growth, frequency), optional
         How fast a rate's slope wanders: its standard deviation after one unit of time.
         By default the most likely value for each mode.
@@ -119,6 +120,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         harmonics: int | None = None,
         growth: str = "free",
         robust: bool | None = None,
+        delays: Any = None,
         drift: float | Sequence[float] | None = None,
         mode_drift: float | None = None,
         keep_history: bool = True,
@@ -140,6 +142,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self.frequency_range = knowledge.frequency_band(frequency_range)
         if self.frequency_range and self.period_range:
             raise DataError("give frequency_range or period_range, not both: they say the same")
+        self._delays = knowledge.delay_lengths(delays)
+        self._require_constant_rates("delays", delays is not None)
         self.harmonics = None if harmonics is None else whole_number(harmonics, "harmonics", 0)
         self.growth = choice(growth, "growth", ("free", "stable", "zero"))
         for name in ("driven", "periods", "period_range", "frequency_range", "harmonics"):
@@ -160,75 +164,15 @@ class KalmanDMD(Estimator[WhitenedModel]):
         if used and self.time_varying:
             raise DataError(f"{feature} does not go with time_varying=True: choose one")
 
+    def _setting(self, name: str) -> Any:
+        return self._delays if name == "delays" else super()._setting(name)
+
     def _evidence(self, blocks: SensorBlocks) -> Evidence:
         self._fitted.steps = list(self._model.steps)
+        self._fitted.events = self._model.events()
         evidence, self._model.evidence = self._model.evidence, None
         assert evidence is not None
         return evidence
-
-    def _given_noise(self, active: Array) -> Array | None:
-        if self.noise is None:
-            return None
-        if np.size(self.noise) not in (1, len(active)):
-            raise DataError(f"noise has {np.size(self.noise)} levels for {len(active)} sensors")
-        return levels(np.broadcast_to(self.noise, len(active))[active], "noise", zero=False)
-
-    def _require_enough(self, blocks: SensorBlocks) -> None:
-        sensors, longest = blocks.shape[0], int(blocks.counts.max())
-        highest = min(longest - 1, (int(blocks.counts.sum()) - 1) // (sensors + 1))
-        if (self.rank or 1) > highest:
-            raise DataError(
-                f"rank {self.rank or 1} is too high: {longest} snapshots of {sensors} "
-                f"sensor{'s' * (sensors > 1)} determine {highest} modes at most"
-            )
-
-    def _drifting(self, blocks: SensorBlocks, clock: Clock) -> Fit:
-        def fit(part: SensorBlocks, _: WhitenedModel | None) -> tuple[WhitenedModel, list[str]]:
-            known = Known()
-            if self.drift is not None:
-                growth, frequency = np.square(self.drift) * clock.step**5
-                known = replace(known, rate_drift=(growth, frequency))
-            if self.mode_drift is not None:
-                known = replace(known, mode_drift=(self.mode_drift / part.scale) ** 2 * clock.step)
-            return fit_drifting(part, self.rank, self._given_noise(blocks.active), known)
-
-        return fit
-
-    def _screened(
-        self, fit: Fit, blocks: SensorBlocks, quick: Fit | None = None
-    ) -> tuple[WhitenedModel, list[str], Outliers | None]:
-        if self.robust is False or (
-            self.robust is None and blocks.shape[0] > 1 and is_sparse(blocks)
-        ):
-            return *fit(blocks, None), None
-        return fit_robustly(fit, blocks, bool(self.robust), quick)
-
-    def _best(
-        self,
-        blocks: SensorBlocks,
-        layout: Layout,
-        clock: Clock,
-        held: HeldInputs | None,
-        restarts: Array | None = None,
-    ) -> tuple[WhitenedModel, list[str], Outliers | None]:
-        """The model, its warnings, and the values that were set aside."""
-        self._require_enough(blocks)
-        if layout.parts and self.noise is None:
-            sizes, whole = _variable_sizes(layout, blocks.ranges), replace(layout, parts=())
-            model, warnings, outliers = self._best(
-                blocks.divided(sizes), whole, clock, held, restarts
-            )
-            model.sensors.units = model.sensors.units * sizes[model.sensors.active]
-            return model, warnings, outliers
-        if self.time_varying:
-            return self._screened(self._drifting(blocks, clock), blocks)
-        rules = knowledge.as_rules(self.settings, layout.axis, clock, blocks.times, blocks.real)
-        restarts = np.zeros(0) if restarts is None else restarts
-        fit = ConstantRates(self.rank, self._given_noise(blocks.active), rules, held, restarts)
-        model, warnings, outliers = self._screened(fit, blocks, fit.quick)
-        if self.growth != "free":
-            warnings += fit.against_the_limit(outliers.taken_from(blocks) if outliers else blocks)
-        return model, warnings, outliers
 
     def _finish(self, steps: Array, warnings: list[str]) -> list[str]:
         """Add the note on uneven times, and drop the history if it is not wanted."""
@@ -243,7 +187,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             fitted.model.forget_history()
         return warnings
 
-    def fit(self, X: Any, t: Any = None, inputs: Any = None) -> Self:
+    def fit(self, X: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
         """Estimate the modes and their rates.
 
         Parameters
@@ -252,28 +196,63 @@ class KalmanDMD(Estimator[WhitenedModel]):
             As in `Estimator.fit`.
         inputs : (k, m) or (m,) array, labelled data, or names of columns of ``X``, optional
             What drives the system. Each value is held until the next snapshot.
+        errors : (d, m) or (m,) array, labelled data, or names of columns of ``X``, optional
+            The standard error of each value. They weigh the values against each other, and a
+            common factor for each sensor is estimated.
 
         Returns
         -------
         self
         """
         self._require_constant_rates("inputs", inputs is not None)
-        return self._fit_record(Record.of(X, t, inputs))
+        return self._fit_record(Record.of(X, t, inputs, errors))
+
+    def _typical(self, errors: Array | None, blocks: SensorBlocks) -> Array | None:
+        """The typical (d,) errors, relative to which the ``blocks`` get the (d, m) given ones."""
+        if errors is None:
+            return None
+        self._require_constant_rates("errors")
+        if self.noise is not None:
+            raise DataError("give errors or noise, not both: they say the same")
+        blocks.errors = relative_errors(errors, typical := typical_errors(errors))
+        return typical
+
+    def _become(
+        self,
+        found: Outcome,
+        snapshots: Snapshots,
+        clock: Clock,
+        blocks: SensorBlocks,
+        inputs: Inputs | None,
+        typical: Array | None,
+    ) -> list[str]:
+        """That fit; return what to warn of."""
+        more = {"outliers": found.outliers, "clipping": found.clipping, "inputs": inputs}
+        warnings = self._begin(
+            found.model, snapshots, clock, blocks, found.warnings, typical_errors=typical, **more
+        )
+        if typical is not None:
+            self._fitted.notes += scatter_note(self.noise_std / typical, blocks.counts.mean())
+        return warnings
 
     def _fit_record(self, record: Record) -> Self:
         snapshots, scaling, held = record.snapshots, None, None
         clock, blocks = self._survey(snapshots)
+        typical = self._typical(record.errors, blocks)
         if record.inputs is not None:
             scaling = Inputs.of([record.inputs], blocks.real)
             held = HeldInputs(blocks.all_times, scaling.scaled(record.inputs, blocks.real))
-        model, warnings, outliers = self._best(blocks, snapshots.layout, clock, held)
-        warnings = self._begin(
-            model, snapshots, clock, blocks, warnings, outliers=outliers, inputs=scaling
+        found = Fitter(self.settings, snapshots.layout, clock, held, np.zeros(0), typical)(blocks)
+        scaling = (
+            scaling.of_record(held, found.delays) if scaling and held and found.delays else None
         )
+        warnings = self._become(found, snapshots, clock, blocks, scaling, typical)
         self._warn(self._finish(blocks.times, warnings))
         return self
 
-    def fit_many(self, records: Sequence[Any], times: Any = None, inputs: Any = None) -> Self:
+    def fit_many(
+        self, records: Sequence[Any], times: Any = None, inputs: Any = None, errors: Any = None
+    ) -> Self:
         """Fit one system to several records, each from a start of its own.
 
         The model then stands at the end of the last record. `apply` gives any other's fit.
@@ -282,7 +261,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         ----------
         records : list of (d, m_i) data
             Each as ``X`` in `fit`, on the same sensors, and of any length.
-        times, inputs : list, optional
+        times, inputs, errors : list, optional
             One entry for each record, as in `fit`.
 
         Returns
@@ -290,33 +269,42 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self
         """
         self._require_constant_rates("fit_many")
-        found, values = as_records(records, times, inputs)
-        if len(found) == 1:
-            return self._fit_record(found[0])
-        (clock, steps), last = end_to_end(found), found[-1]
+        given, values = as_records(records, times, inputs, errors)
+        if len(given) == 1:
+            return self._fit_record(given[0])
+        (clock, steps), last = end_to_end(given), given[-1]
         joined, layout = np.hstack(values) * 1.0, last.snapshots.layout
         blocks = self._blocks(lambda: [joined], layout, np.concatenate(steps))
+        sizes = [own for record in given if (own := record.errors_like(layout)) is not None]
+        typical = self._typical(np.hstack(sizes) if sizes else None, blocks)
         scaling, held = None, None
-        if tables := [record.inputs for record in found if record.inputs]:
+        if tables := [record.inputs for record in given if record.inputs]:
             scaling = Inputs.of(tables, blocks.real)
             scaled = [scaling.scaled(table, blocks.real) for table in tables]
             held = HeldInputs(blocks.all_times, np.concatenate(scaled))
         restarts = np.array([each[0] for each in steps[1:]])
-        model, warnings, outliers = self._best(blocks, layout, clock, held, restarts)
+        found = Fitter(self.settings, layout, clock, held, restarts, typical)(blocks)
+        model, outliers, tail = found.model, found.outliers, slice(-len(steps[-1]), None)
         if outliers:
             joined[outliers.mask(range(len(joined)), blocks.all_times)] = np.nan
             outliers = outliers.since(restarts[-1])
-        own = held and HeldInputs(steps[-1] - restarts[-1], held.values[-len(steps[-1]) :])
-        tail = joined[:, -len(steps[-1]) :]
-        last_blocks = SensorBlocks(lambda: [tail], len(tail), steps[-1] - restarts[-1])
-        ended = self._on_record(model, last_blocks, own)[0]
+        if found.clipping:
+            joined[found.clipping.mask(joined)] = np.nan
+        own_steps, own_errors = (
+            steps[-1] - restarts[-1],
+            None if blocks.errors is None else blocks.errors[:, tail],
+        )
+        if scaling and held and found.delays:
+            held = HeldInputs(own_steps, held.values[tail])
+            scaling = scaling.of_record(held, found.delays)
+        last_blocks = SensorBlocks(lambda: [joined[:, tail]], len(joined), own_steps, own_errors)
+        ended = self._on_record(model, *as_the_model_sees(last_blocks, held, scaling))[0]
         blocks.widest_values = values[-1][blocks.widest_sensor]
         if isinstance(ended, StructuralModel) and isinstance(model, StructuralModel):
             ended.varying = model.varying  # the shares are those of all the records
         ended.evidence, ended.steps = model.evidence, model.steps
-        warnings = self._begin(
-            ended, last.snapshots, clock, blocks, warnings, outliers=outliers, inputs=scaling
-        )
+        found = found._replace(model=ended, outliers=outliers)
+        warnings = self._become(found, last.snapshots, clock, blocks, scaling, typical)
         self._fitted.notes.append(_ONE_SYSTEM)
         self._warn(self._finish(blocks.times, warnings))
         return self
@@ -332,14 +320,16 @@ class KalmanDMD(Estimator[WhitenedModel]):
         else:
             known = model.decompose(), model.noise_std(), self._fitted.real, blocks.all_times
             dynamics = Dynamics.of_result(*known)
-        return dynamics.on(blocks, held, self.growth)
+        return dynamics.on(
+            blocks, held, Rules(driven=False if self.driven is False else None, growth=self.growth)
+        )
 
-    def apply(self, X: Any, t: Any = None, inputs: Any = None) -> Self:
+    def apply(self, X: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
         """A new model with these rates and modes, and the state of another record.
 
         Parameters
         ----------
-        X, t, inputs
+        X, t, inputs, errors
             As in `fit`, on the same sensors. A few snapshots are enough, at any time.
 
         Returns
@@ -348,7 +338,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             This one stays as it is.
         """
         self._require_constant_rates("apply")
-        fitted, record = self._fitted, Record.of(X, t, inputs)
+        fitted, record = self._fitted, Record.of(X, t, inputs, errors)
         snapshots, model = record.snapshots, fitted.model
         clock = replace(fitted.clock, origin=float(snapshots.times[0]))
         steps, values = (
@@ -358,20 +348,30 @@ class KalmanDMD(Estimator[WhitenedModel]):
         held = self._held_inputs(record.inputs, steps, "apply")
         left_out = model.sensors.known(values)[1]
         values = np.where(model.sensors.active[:, None], values, np.nan)
-        blocks = SensorBlocks(lambda: [values], len(values), steps)
-        applied, warnings, outliers = self._screened(
-            lambda part, _: self._on_record(model, part, held), blocks
-        )
-        twin = copy.copy(self)
-        layout = replace(fitted.layout, axis=snapshots.layout.axis)
-        more = {"outliers": outliers, "inputs": fitted.inputs}
-        warnings = twin._begin(
-            applied, replace(snapshots, layout=layout), clock, blocks, warnings + left_out, **more
-        )
+        clipping = fitted.clipping and replace(fitted.clipping, count=0)
+        known = clipping.taken_from(values) if clipping else values
+        errors = self._relative(record.errors_like(fitted.layout), values, "apply")
+        blocks = SensorBlocks(lambda: [known], len(known), steps, errors)
+        inputs = fitted.inputs and held and fitted.inputs.of_record(held, fitted.inputs.delays)
+        seen, held = as_the_model_sees(blocks, held, inputs)
+        found = screened(lambda part, _: self._on_record(model, part, held), seen, self.robust)
+        found = found._replace(warnings=found.warnings + left_out, clipping=clipping)
+        blocks.widest_values = values[blocks.widest_sensor]
+        twin, layout = copy.copy(self), replace(fitted.layout, axis=snapshots.layout.axis)
+        snapshots = replace(snapshots, layout=layout)
+        warnings = twin._become(found, snapshots, clock, blocks, inputs, fitted.typical_errors)
         if not self.keep_history:
-            applied.forget_history()
+            found.model.forget_history()
         self._warn(warnings)
         return twin
+
+    def _relative(self, errors: Array | None, values: Array, action: str) -> Array | None:
+        """The errors of (d, n) further values over the typical ones, which are the default."""
+        if (typical := self._fitted.typical_errors) is not None:
+            return np.ones(values.shape) if errors is None else relative_errors(errors, typical)
+        if errors is not None:
+            raise DataError(f"this model was fitted without errors, so {action} takes none")
+        return None
 
     def _held_inputs(self, table: Table | None, steps: Array, action: str) -> HeldInputs | None:
         scaling = self._fitted.inputs
@@ -385,8 +385,10 @@ class KalmanDMD(Estimator[WhitenedModel]):
             else None
         )
 
-    def update(self, y: Any, t: Any = None, inputs: Any = None) -> Self:
+    def update(self, y: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
         """Take in later snapshots. If they are refused, the model stays as it was.
+
+        An onset or a level shift among them is taken up, and joins the `events`.
 
         Parameters
         ----------
@@ -394,6 +396,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
             As in `Estimator.update`.
         inputs : (k,) or (k, n), optional
             Those at these snapshots, if the fit had inputs.
+        errors : (d, n) or (n,), optional
+            Of these values, if the fit had errors. By default they are the typical ones.
 
         Returns
         -------
@@ -401,15 +405,25 @@ class KalmanDMD(Estimator[WhitenedModel]):
         """
         fitted = self._fitted
         y, inputs = split_columns(y, inputs)
+        y, errors = split_columns(y, errors, "errors")
         values, times = self._later(y, t)
         if not len(times):
             return self
         steps = fitted.clock.steps(times)
         table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
-        if held := self._held_inputs(table, steps, "an update"):
+        held = self._held_inputs(table, steps, "an update")
+        if errors is not None:
+            errors = error_table(errors, times, fitted.layout)
+            errors = require_usable(errors, values, times, fitted.layout)
+        errors = self._relative(errors, values, "an update")
+        if held and fitted.inputs:
+            fitted.inputs, held = fitted.inputs.continued(held)
             fitted.model = fitted.model.under(held)
-        watch = screen(fitted.model, fitted.outliers, values, steps) if fitted.outliers else None
-        warnings = fitted.model.update(values, steps, watch)
+            if episode := fitted.episode:
+                fitted.episode = episode._replace(before=episode.before.under(held))
+        known = fitted.clipping.taken_from(values) if fitted.clipping else values
+        watching = not self.time_varying and self.driven is not False
+        warnings = Stream(fitted, watching).update(Later(known, steps, errors))
         self._warn(fitted.advance(times, values[fitted.traced_sensor], warnings))
         return self
 
@@ -448,14 +462,14 @@ class KalmanDMD(Estimator[WhitenedModel]):
         if (plan := self._held_inputs(table, steps, "a forecast")) is None:
             return model
         require_increasing(times, fitted.layout.axis)
-        assert isinstance(model, StructuralModel | GeneralModel) and model.inputs is not None
-        if not np.allclose(
-            plan.values[~later], model.inputs.values[model.inputs.places(steps[~later])]
-        ):
+        assert isinstance(model, StructuralModel | GeneralModel) and fitted.inputs is not None
+        past = fitted.inputs.undelayed or model.inputs
+        assert past is not None
+        if not np.allclose(plan.values[~later], past.values[past.places(steps[~later])]):
             raise DataError(
                 "inside the record the inputs must be those fitted; apply takes another record"
             )
-        return model.under(HeldInputs(steps[later], plan.values[later]))
+        return model.under(fitted.inputs.continued(HeldInputs(steps[later], plan.values[later]))[1])
 
     def frequency_response(self, frequencies: Any, return_std: bool = False) -> Any:
         """From each input to each sensor, for inputs that are held over one median step.
@@ -479,6 +493,30 @@ class KalmanDMD(Estimator[WhitenedModel]):
     def outliers(self) -> Any:
         """Which (d, m) values were set aside as outliers, on the input's labels."""
         return self._fitted.on_record(self._fitted.outlier_mask())
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """A row for each onset and level shift: ``time``, ``kind``, ``size`` and ``size_std``.
+
+        The time is that of the first snapshot that shows it. An onset's size is the peak of the
+        ringing that it starts, and a shift's is the new level less the old. Both are those at the
+        ``sensor`` that shows the event most clearly.
+        """
+        return event_frame(self._fitted)
+
+    @property
+    def delays(self) -> Any:
+        """How late (k,) each input acts, in the unit of the times. Before a fit, the setting."""
+        if "_fitted" not in vars(self):
+            return self._delays
+        inputs = self._fitted.inputs
+        return inputs.delays.steps * self._fitted.clock.step if inputs else np.zeros(0)
+
+    @property
+    def delays_std(self) -> Array:
+        """Their standard errors (k,); NaN where a delay was given, or none was found."""
+        inputs = self._fitted.inputs
+        return inputs.delays.errors * self._fitted.clock.step if inputs else np.zeros(0)
 
     @property
     def notes(self) -> list[str]:

@@ -27,6 +27,26 @@ def lengths(values: Any, name: str) -> tuple[Length, ...] | None:
     return tuple(as_length(value, name) for value in (values if several else [values])) or None
 
 
+def delay_lengths(values: Any) -> tuple[Length, ...] | None:
+    """The setting ``delays``, which may be zero."""
+    if values is None:
+        return None
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return tuple(as_length(x, "delays", zero=True) for x in (values if several else [values]))
+
+
+def delay_steps(given: tuple[Length, ...], count: int, axis: TimeAxis, clock: Clock) -> Array:
+    """The same for each of ``count`` inputs, in steps."""
+    if len(given) not in (1, count):
+        raise DataError(f"there are {len(given)} delays for {count} input{'s' * (count > 1)}")
+    steps = np.array([in_unit_of(axis, each) for each in given]) / clock.step
+    if steps.min() < 0:
+        raise DataError("delays cannot be negative: a response does not come before its cause")
+    return np.broadcast_to(
+        np.where(np.abs(steps - steps.round()) < _ROUND, steps.round(), steps), count
+    )
+
+
 def frequency_band(values: Any) -> tuple[float, float] | None:
     """The setting ``frequency_range``."""
     if values is None:

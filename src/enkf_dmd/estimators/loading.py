@@ -23,7 +23,7 @@ ESTIMATORS: dict[str, Any] = {
 #: The settings that the command line and the config have, beside ``method``.
 SETTINGS = (
     "rank", "noise", "time_varying", "driven", "periods", "period_range", "frequency_range",
-    "harmonics", "growth", "robust",
+    "harmonics", "growth", "robust", "delays",
 )  # fmt: skip
 _METHODS = {"kalman": KalmanDMD, "enkf": EnKFDMD, "exact": ExactDMD}
 
@@ -34,7 +34,9 @@ def build(given: Mapping[str, Any]) -> Estimator[Any]:
     settings = {name: given[name] for name in SETTINGS if given.get(name) is not None}
     if not settings.get("time_varying"):
         settings.pop("time_varying", None)
-    others = [name for name in ("inputs", "separate_records", "scheduler") if given.get(name)]
+    others = [
+        name for name in ("inputs", "errors", "separate_records", "scheduler") if given.get(name)
+    ]
     takes = inspect.signature(kind).parameters
     for name in (
         name for name in (*settings, *others) if kind is not KalmanDMD and name not in takes
@@ -45,11 +47,11 @@ def build(given: Mapping[str, Any]) -> Estimator[Any]:
 
 def fit_records(model: Any, records: Sequence["Content"]) -> None:
     """Fit what was read from files."""
-    data, inputs = zip(*records, strict=True)
-    if len(records) > 1:
-        model.fit_many(data, inputs=None if inputs[0] is None else inputs)
+    if len(records) == 1:
+        model.fit(records[0].data, **records[0].beside)
     else:
-        model.fit(data[0], **({} if inputs[0] is None else {"inputs": inputs[0]}))
+        beside = {name: [each.beside[name] for each in records] for name in records[0].beside}
+        model.fit_many([each.data for each in records], **beside)
 
 
 def load(path: PathLike) -> Estimator[Any]:
@@ -72,6 +74,8 @@ def load(path: PathLike) -> Estimator[Any]:
 
 def _restore(saved: SavedFit) -> Estimator[Any]:
     estimator = ESTIMATORS[saved.estimator](**saved.settings)
-    kind = {model.name: model for model in estimator._models}[saved.model]
-    estimator._fitted = saved.fitted(kind.restore(saved.state, estimator), estimator.settings)
+    kinds = {model.name: model for model in estimator._models}
+    estimator._fitted = saved.fitted(
+        lambda name, state: kinds[name].restore(state, estimator), estimator.settings
+    )
     return estimator

@@ -8,7 +8,7 @@ import numpy as np
 from enkf_dmd.core.arrays import Array, chunks
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.outliers import COMMON, find_outliers, find_spikes, without_blows
-from enkf_dmd.core.whitened import Screen, WhitenedModel
+from enkf_dmd.core.whitened import Later, Screen, WhitenedModel
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 
 # From the data, and perhaps a model of almost the same, to a model and its warnings.
@@ -32,8 +32,7 @@ class _Verdict(NamedTuple):
 
 
 def _places(blocks: SensorBlocks, rows: slice) -> Array:
-    columns = np.searchsorted(blocks.all_times, blocks.times)
-    return np.flatnonzero(blocks.active)[rows, None] * len(blocks.all_times) + columns
+    return np.flatnonzero(blocks.active)[rows, None] * len(blocks.all_times) + blocks.columns
 
 
 def is_sparse(blocks: SensorBlocks) -> bool:
@@ -62,14 +61,16 @@ def _spikes(blocks: SensorBlocks, eager: bool) -> Array:
 
 def _judge(model: WhitenedModel, blocks: SensorBlocks, aside: Array, eager: bool) -> _Verdict:
     """Judge all values, by a model that has not seen those at the places ``aside``."""
-    sensors, noise = np.flatnonzero(blocks.active), model.noise_variances()
+    sensors, noise = np.flatnonzero(blocks.active), model.noise_at(blocks.times, slice(None))
     among, found, largest, new = np.cumsum(model.sensors.active) - 1, [], 0.0, [np.zeros(1)]
     for rows, values in blocks:
         own = among[sensors[rows]]
         span, own = slice(own[0], own[-1] + 1), own - own[0]
         values = values * (blocks.scale / model.sensors.units[span][own, None])
         signal = model.trusted_signal(blocks.times, span)[own]
-        variance, level = model.signal_variance(blocks.times, span)[own], noise[span][own, None]
+        variance, level = model.signal_variance(blocks.times, span)[own], noise[span][own]
+        if blocks.errors is not None:
+            level = level * blocks.errors[np.ix_(sensors[rows], blocks.columns)] ** 2
         places = _places(blocks, rows)
         unseen = np.isin(places, aside)
         # The fit leans towards a value that it has seen, and may miss one that it has not.
@@ -90,7 +91,8 @@ class _Sifting:
 
     def __init__(self, blocks: SensorBlocks, eager: bool) -> None:
         self._blocks, self._eager, self.largest = blocks, eager, 0.0
-        self._set_aside(_spikes(blocks, eager))
+        # A value with a large error of its own would look like a spike.
+        self._set_aside(_spikes(blocks, eager) if blocks.errors is None else np.zeros(0, int))
 
     def _set_aside(self, places: Array) -> None:
         self.aside, blocks = places, self._blocks
@@ -148,15 +150,12 @@ def fit_robustly(
     return model, warnings, outliers
 
 
-def screen(model: WhitenedModel, outliers: Outliers, values: Array, steps: Array) -> Screen:
-    """What `WhitenedModel.update` asks about (d, n) values."""
+def screen(model: WhitenedModel, outliers: Outliers, later: Later) -> Screen:
+    """What `WhitenedModel.take_in` asks about those snapshots."""
 
     def tamed(index: int) -> Array:
-        step, snapshot = steps[index : index + 1], values[:, index]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            misfits = (
-                np.abs(snapshot - model.predict(step)[:, 0]) / model.predict_std(step, True)[:, 0]
-            )
-        return np.where(outliers.judge(misfits, float(step[0])), np.nan, snapshot)
+        one = later.part(index, index + 1)
+        outlying = outliers.judge(model.misfits(one)[0], float(one.steps[0]))
+        return np.where(outlying, np.nan, one.values[:, 0])
 
     return tamed

@@ -89,7 +89,15 @@ def _from_format_2(dataset: xr.Dataset) -> xr.Dataset:
     )
 
 
-_STEPS = {1: _from_format_1, 2: _from_format_2}  # from each format to the next
+def _from_format_3(dataset: xr.Dataset) -> xr.Dataset:
+    """It knew no events, and its inputs were never late."""
+    if "record_input_scales" in dataset:
+        none = 0 * dataset["record_input_scales"].variable
+        dataset = dataset.assign(record_input_delays=none, record_input_delay_errors=none + np.nan)
+    return dataset.assign(record_resting_until=0.0).assign_attrs(events="[]")
+
+
+_STEPS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}  # from each to the next
 
 
 def upgrade(dataset: xr.Dataset) -> xr.Dataset:

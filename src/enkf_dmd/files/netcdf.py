@@ -10,7 +10,7 @@ from enkf_dmd._version import __version__
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.safe import PathLike, replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def stamp(

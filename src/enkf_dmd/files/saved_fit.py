@@ -7,11 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from enkf_dmd.core.events import Event
 from enkf_dmd.core.history import Step
 from enkf_dmd.core.model import Model
 from enkf_dmd.core.rows import is_remote
 from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.core.verdict import Check
+from enkf_dmd.data.clipping import Clipping
+from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.outliers import Outliers
@@ -22,6 +25,7 @@ from enkf_dmd.files.migrations import upgrade
 from enkf_dmd.files.netcdf import described, read_artifact, split_complex, stamp
 from enkf_dmd.files.safe import PathLike
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.views.events import event_times
 from enkf_dmd.views.table import line_table, mode_table, per
 
 Variables = dict[str, xr.Variable]
@@ -50,6 +54,18 @@ def _results(fit: Fitted[Any]) -> Variables:
         variables["rate_covariance"] = described(
             "mode", result.rates_cov[:, 0, 1], title, per_time.replace("-1", "-2")
         )
+    if fit.inputs:
+        delays, errors = np.array(fit.inputs.delays) * fit.clock.step
+        unit = layout.axis.short_unit
+        variables["delay"] = described("input", delays, "delay of the input", unit)
+        variables["delay_std"] = described("input", errors, "standard error of the delay", unit)
+    if fit.events:
+        _, kinds, sizes, errors, _ = map(np.array, zip(*fit.events, strict=True))
+        about = {"long_name": "time of the event"} | layout.axis.attributes
+        variables["event_time"] = xr.Variable("event", event_times(fit), about)
+        variables["event_kind"] = described("event", kinds.astype(object), "kind of event")
+        variables["event_size"] = described("event", sizes, "size of the event", layout.units)
+        variables["event_size_std"] = described("event", errors, "its standard error", layout.units)
     if fit.time_varying and fit.keep_history:
         history = fit.rate_history(smoothed=True)[0]
         for name, values in (("growth_rate", history.real), ("angular_frequency", history.imag)):
@@ -73,8 +89,10 @@ def _record(fit: Fitted[Any]) -> Arrays:
         "real": fit.real,
         "traced_sensor": fit.traced_sensor,
         "trace": fit.trace,
-        "input_centres": fit.inputs and fit.inputs.centres,
-        "input_scales": fit.inputs and fit.inputs.scales,
+        "typical_errors": fit.typical_errors,
+        "resting_until": fit.resting_until,
+        **(fit.inputs.store() if fit.inputs else {}),
+        **(fit.clipping.store() if fit.clipping else {}),
         **(fit.outliers.store() if fit.outliers else {}),
     }
 
@@ -89,7 +107,7 @@ def _internal(prefix: str, arrays: Arrays) -> dict[str, xr.Variable]:
     return variables
 
 
-def _as_json(rows: Sequence[Check | Step]) -> str:
+def _as_json(rows: Sequence[Check | Step | Event]) -> str:
     """JSON has no NaN and no infinity."""
     plain = [
         {key: None if isinstance(x, float) and not np.isfinite(x) else x for key, x in row.items()}
@@ -115,6 +133,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
     coords["mode"] = described("mode", np.arange(len(fit.result.rates), dtype="i4"), "mode number")
     coords["time"] = time_coordinate("time", fit.times, layout.axis)
     variables |= _internal("record", _record(fit)) | _internal("state", fit.model.store())
+    variables |= _internal("episode", fit.episode.store() if fit.episode else {})
     description = describe_layout(stored) | {"input_names": fit.inputs and fit.inputs.names}
     dataset = stamp_with_settings(xr.Dataset(variables, coords), "fit", fit)
     return split_complex(dataset).assign_attrs(
@@ -124,6 +143,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
         verdict=fit.verdict,
         checks=_as_json(fit.measured),
         search_steps=_as_json(fit.steps),
+        events=_as_json(fit.events),
         log_likelihood=fit.log_likelihood,
         warnings="\n".join(fit.warnings),
         notes="\n".join(fit.notes),
@@ -141,8 +161,6 @@ class SavedFit:
         self._dataset = dataset = upgrade(dataset)
         self.estimator: str = dataset.attrs["estimator"]
         self.settings: dict[str, Any] = json.loads(dataset.attrs["parameters"])
-        self.model: str = dataset.attrs["model"]
-        self.state = self._arrays("state_")
 
     def _arrays(self, prefix: str) -> Stored:
         return {
@@ -151,16 +169,18 @@ class SavedFit:
             if str(name).startswith(prefix)
         }
 
-    def fitted(self, model: Model, settings: dict[str, Any]) -> Fitted[Any]:
-        """The fit around a ``model`` that was restored from `state`."""
+    def fitted(
+        self, model: Callable[[str, Stored], Model], settings: dict[str, Any]
+    ) -> Fitted[Any]:
+        """The fit, given what restores a ``model`` from its kind and its state."""
         record, attrs, inputs = self._arrays("record_"), self._dataset.attrs, None
         if "input_scales" in record:
             names = json.loads(attrs["layout"])["input_names"]
-            inputs = Inputs(names, record["input_centres"], record["input_scales"])
+            inputs = Inputs.restore(record, names)
         return Fitted(
             estimator=self.estimator,
             settings=settings,
-            model=model,
+            model=model(attrs["model"], self._arrays("state_")),
             layout=read_layout(self._dataset),
             clock=Clock(
                 origin=float(record["clock_origin"]),
@@ -178,4 +198,9 @@ class SavedFit:
             log_likelihood=float(attrs["log_likelihood"]),
             outliers=Outliers.restore(record) if "outlier_count" in record else None,
             inputs=inputs,
+            clipping=Clipping.restore(record),
+            typical_errors=record.get("typical_errors"),
+            events=_from_json(attrs["events"], Event),
+            episode=Episode.restore(self._arrays("episode_"), model),
+            resting_until=float(record["resting_until"]),
         )

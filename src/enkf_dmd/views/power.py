@@ -58,4 +58,5 @@ def frequency_response(fit: Fitted[Any], frequencies: Array) -> tuple[Array, Arr
     needed = 64.0 * fit.layout.space.size * len(fit.inputs.scales) * len(frequencies)
     require_memory(needed, "this frequency response")
     values, spread = fit.model.response(frequencies * fit.clock.step)
+    values = values * fit.inputs.delays.response(frequencies * fit.clock.step)
     return values / fit.inputs.scales[:, None], spread / fit.inputs.scales[:, None]

@@ -8,7 +8,9 @@ from matplotlib.figure import Figure, SubFigure
 
 from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.core.checks import whole_number
+from enkf_dmd.core.events import LEVEL_SHIFT, ONSET
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.views.events import event_times
 from enkf_dmd.views.modes import SHOWN_VARIABLES, draw_variables
 from enkf_dmd.views.spectra import draw_power, draw_response, frequency_label
 from enkf_dmd.views.style import COLOURS, SERIES, band, ellipse, literal, styled
@@ -18,6 +20,7 @@ _SHOWN_MODES = 3
 _NUMBERED_MODES = 12
 _LASTING = ("steady", "season", "overtone", "offset", "drifting")
 _OUTLIER = "#D55E00"
+_EVENT_STYLES: dict[str, Any] = {ONSET: "dotted", LEVEL_SHIFT: "dashdot"}
 
 
 def _time_axis(fit: Fitted[Any], times: Array) -> tuple[Array, str]:
@@ -106,6 +109,10 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
         shown = np.clip(np.real(fit.trace)[outlying], low, high)
         label = "outlier" + " (at the edge if beyond it)" * bool(np.isin(shown, [low, high]).any())
         fit_axes.plot(x[:count][outlying], shown, "x", ms=4, color=_OUTLIER, label=label)
+    when = _time_axis(fit, event_times(fit))[0]
+    for kind, style in _EVENT_STYLES.items():
+        if len(own := when[np.array([event.kind == kind for event in fit.events], bool)]):
+            fit_axes.vlines(own, low, high, "0.3", style, lw=0.9, label=kind)
     fit_axes.set_ylim(low - 0.02 * (high - low), high + 0.2 * (high - low))  # room for the legend
     title = "Fit and forecast" if ahead else "Fit"
     fit_axes.set(
@@ -113,7 +120,7 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
         xlabel=x_label,
         ylabel=literal(layout.part_of(fit.traced_sensor)[0].label),
     )
-    fit_axes.legend(ncols=5, loc="upper left")
+    fit_axes.legend(ncols=7, loc="upper left")
 
 
 def _history(pair: list[Axes], fit: Fitted[Any], modes: Array) -> None:

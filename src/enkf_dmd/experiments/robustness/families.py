@@ -142,6 +142,28 @@ def spikes(rng: Generator) -> Case:
     return case
 
 
+def pretrigger(rng: Generator) -> Case:
+    """A beam at rest, with two to four modes, is struck one to three times; 3 to 30% noise."""
+    rates, blows = (
+        _rates(rng, int(rng.integers(2, 5)), (0.15, 2), (0.004, 0.02)),
+        rng.integers(1, 4),
+    )
+    forces = np.zeros((blows, 1500 + _LEAD_IN))
+    forces[range(blows), _LEAD_IN + rng.integers(20, 1100, blows)] = rng.uniform(0.3, 1, blows)
+    clean = _beam(rng, rates, forces, rng.random(blows))
+    return _modes(_noisy(rng, clean, _log_uniform(rng, 0.03, 0.3)), rates)
+
+
+def saturated(rng: Generator) -> Case:
+    """Two or three ring-downs on four sensors, of which 2 to 15% of the values are clipped."""
+    rates = _rates(rng, int(rng.integers(2, 4)), (0.1, 1.2), (0.004, 0.015))
+    shapes = rng.standard_normal((4, len(rates), 2)) @ [1, 1j]
+    data = _noisy(rng, (shapes @ np.exp(np.outer(rates, range(700)))).real, 0.08)
+    return _modes(
+        np.clip(data, *np.quantile(data, [0, 1] + rng.uniform(0.01, 0.075, 2) * [1, -1])), rates
+    )
+
+
 def wide_field(rng: Generator) -> Case:
     """Eight to sixteen travelling waves that noise keeps going, on 150 points; five steps ahead."""
     count, places = rng.integers(8, 17), np.linspace(0, 2 * np.pi, 150, endpoint=False)
@@ -188,6 +210,35 @@ def closed_loop(rng: Generator) -> Case:
     plan = signal.lfilter(below, below + gain * above, wishes - gain * upset)
     clean = signal.lfilter(above, below, plan)[None]
     return _forecast(clean, _noisy(rng, clean, 0.02) + upset, 300, inputs=plan[None])
+
+
+def transport_delay(rng: Generator) -> Case:
+    """A plant with a resonance and a lag, whose two inputs come 0 to 60 steps late."""
+    rates = np.append(_rates(rng, 1, (0.15, 0.8), (0.1, 0.4)), -rng.uniform(0.03, 0.2))
+    plan = rng.standard_normal((2, 340)).repeat(4, axis=1)
+    late = np.array([np.roll(row, rng.integers(61)) for row in plan])
+    gains, shapes = rng.standard_normal((2, 2, 2, 2)) @ [1, 1j]
+    clean = (shapes @ pushed(rates, gains @ late)).real[:, 160:]
+    return _forecast(
+        clean, _noisy(rng, clean, _log_uniform(rng, 0.01, 0.2)), 200, inputs=plan[:, 160:]
+    )
+
+
+def recalibrated(rng: Generator) -> Case:
+    """A season in red noise on two sensors, whose levels jump one to three times; 60 steps ahead."""
+    steps, period = np.arange(760), rng.uniform(10, 50)
+    phases = 2 * np.pi * (steps / period + rng.random((2, 1)))
+    times = rng.integers(30, 650, rng.integers(1, 4))
+    clean = np.exp(np.cos(phases)) + rng.normal(0, 2.5, (2, len(times))) @ (steps >= times[:, None])
+    return _forecast(clean, clean + 0.25 * _red(rng, clean.shape, rng.uniform(0, 0.7)), 60)
+
+
+def rising_sales(rng: Generator) -> Case:
+    """Six to twelve years of months, whose season and noise follow a wandering, rising level."""
+    steps = np.arange(12 * rng.integers(7, 14))
+    level = np.cumsum(rng.normal(rng.uniform(0.005, 0.015), rng.uniform(0, 0.012), len(steps)))
+    clean = np.exp(level + rng.normal(0, 0.2, 12)[steps % 12])[None]
+    return _forecast(clean, clean * rng.lognormal(0, 0.04, clean.shape), 12)
 
 
 def weekly_demand(rng: Generator) -> Case:
@@ -257,6 +308,7 @@ FAMILIES: dict[str, Callable[..., Case]] = {
     for family in (
         *(ambient, hammer, shaker, logger_filter, close_modes, red_background, oversampled),
         *(dropouts, ring_down, spikes, wide_field, steep_wave, plant, closed_loop),
+        *(pretrigger, saturated, transport_delay, recalibrated, rising_sales),
         *(weekly_demand, trend_and_season, lines_in_weather, short_record, warming, m3_monthly),
     )
 }

@@ -86,11 +86,12 @@ def _fold(
     return xr.Dataset(variables, coords)
 
 
-def _plain(record: Content, whole: Estimator[Any]) -> tuple[Array, Array, Array | None]:
-    """A record's (d, m) values, (m,) times and (k, m) inputs, without labels."""
-    found = Record.of(record.data, None, record.inputs)
-    values = found.values_like(whole._fitted.layout)
-    return values, found.snapshots.times, None if found.inputs is None else found.inputs[0]
+def _plain(record: Content, whole: Estimator[Any]) -> dict[str, Array]:
+    """A record's (d, m) values, (m,) times, and any (k, m) inputs and (d, m) errors, unlabelled."""
+    found, layout = Record.of(record.data, None, record.inputs, record.errors), whole._fitted.layout
+    parts = {"records": found.values_like(layout), "times": found.snapshots.times}
+    beside = {"inputs": found.inputs and found.inputs[0], "errors": found.errors_like(layout)}
+    return parts | {name: values for name, values in beside.items() if values is not None}
 
 
 def write_backtest(block: Block, sources: list[Path], fit_path: Path, path: Path) -> None:
@@ -101,9 +102,8 @@ def write_backtest(block: Block, sources: list[Path], fit_path: Path, path: Path
     whole = load(fit_path)
     layout = whole._fitted.layout
     require_memory(32.0 * layout.space.size * len(whole.times), "testing forecasts of this file")
-    *others, (values, times, inputs) = (
-        _plain(each, whole) for each in _read(block, sources).records
-    )
+    *others, last = (_plain(each, whole) for each in _read(block, sources).records)
+    values, times, inputs = last["records"], last["times"], last.get("inputs")
     folds, horizon = block["folds"], block["horizon"] or max(len(times) // (5 * block["folds"]), 1)
     first, season = len(times) - folds * horizon, block["season"]
     if first < 4:
@@ -119,10 +119,10 @@ def write_backtest(block: Block, sources: list[Path], fit_path: Path, path: Path
             warnings.simplefilter("ignore", FitWarning)
             if parts and model.time_varying:
                 model.update(values[:, start - horizon : start], times[start - horizon : start])
-            elif others or inputs is not None:
-                last = values[:, past], times[past], None if inputs is None else inputs[:, past]
-                records, when, driving = zip(*others, last, strict=True)
-                model.fit_many(records, when, None if inputs is None else driving)
+            elif others or len(last) > 2:
+                model.fit_many(
+                    **{key: [*(x[key] for x in others), last[key][..., past]] for key in last}
+                )
             else:
                 model.fit(values[:, past], times[past])
         plan = {} if inputs is None else {"inputs": inputs[:, held]}

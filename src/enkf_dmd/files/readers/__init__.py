@@ -3,9 +3,11 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from enkf_dmd.data.snapshots import COUNTED
 from enkf_dmd.errors import DataError
@@ -14,7 +16,7 @@ from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.archives import unpack
 from enkf_dmd.files.readers.description import describe
 from enkf_dmd.files.readers.formats import read_file
-from enkf_dmd.files.readers.joining import join
+from enkf_dmd.files.readers.joining import join, time_index
 from enkf_dmd.files.readers.limits import stored_size
 from enkf_dmd.files.readers.options import ReadOptions
 
@@ -80,10 +82,16 @@ def _idle_flags(given: ReadOptions, used: set[str]) -> Iterator[str]:
 
 
 def _for_the_fit(content: Content) -> Content:
-    """Counted times go on from a fit's, so the inputs must not carry them."""
-    if content.inputs is None or not content.data.attrs[COUNTED]:
+    """Counted times go on from a fit's, so the inputs and the errors must not carry them."""
+    if not content.data.attrs[COUNTED]:
         return content
-    return Content(content.data, content.inputs.reset_index(drop=True))
+    untimed = {
+        name: x.reset_index(drop=True)
+        if isinstance(x, pd.DataFrame)
+        else x.drop_vars(time_index(x).name)
+        for name, x in content.beside.items()
+    }
+    return content._replace(**untimed)
 
 
 def read(
@@ -127,4 +135,9 @@ def read(
     else:
         records, title = [join(contents, notes)], f"{len(files)} files, joined in time"
     description = describe(title, contents[lead] if separate else records[0], accounts[lead])
+    if options.errors:  # they are laid out as the data are, so the same reading finds them
+        own = replace(options, variable=options.errors, inputs=None, errors=None)
+        errors = read(paths, own, separate=separate, earlier=settled, typed=ReadOptions()).records
+        records = [x._replace(errors=y.data) for x, y in zip(records, errors, strict=True)]
+        description[1] += f"; errors: {options.errors}"
     return Reading(list(map(_for_the_fit, records)), description, notes, options, settled)

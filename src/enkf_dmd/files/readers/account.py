@@ -12,10 +12,17 @@ Data: TypeAlias = pd.DataFrame | xr.DataArray | xr.Dataset
 
 
 class Content(NamedTuple):
-    """The data of a file, and the inputs with a row for each of its times."""
+    """The data of a file, the inputs with a row for each of its times, and any errors."""
 
     data: Data
     inputs: pd.DataFrame | None = None
+    errors: Data | None = None
+
+    @property
+    def beside(self) -> dict[str, Any]:
+        """What there is beside the data, as arguments of a fit."""
+        both = {"inputs": self.inputs, "errors": self.errors}
+        return {name: values for name, values in both.items() if values is not None}
 
 
 @dataclass

@@ -27,6 +27,7 @@ class ReadOptions:
     layout: str | None = None
     sheet: str | None = None
     inputs: str | None = None
+    errors: str | None = None
 
 
 def listing(names: Iterable[object], most: int = _LISTED) -> str:

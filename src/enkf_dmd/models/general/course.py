@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
+from enkf_dmd.core.arrays import TINY, Array, adjoint, bounded_exp, energy, invert_gram
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.whole_steps import STEP_SLACK
 from enkf_dmd.memory import require_memory
@@ -78,6 +78,20 @@ class Past:
         return np.maximum(
             np.where(self.stretch.seen, noise - noise**2 * of_scores, of_values - noise), 0
         )
+
+
+def offset_shift(past: Past, start: int) -> tuple[Array, float, Array]:
+    """The likeliest (k,) jump of the values at a step, the squares that it saves, its variances."""
+    stretch, own = past.stretch, past.filter
+    errors, begun = own.whitened(past.innovations).ravel(), stretch.steps[:, None] >= start
+    shifted = (
+        stretch._replace(values=stretch.values - begun * row)
+        for row in np.eye(stretch.values.shape[1])
+    )
+    columns = np.array([errors - own.whitened(own.forward(each)[1]).ravel() for each in shifted]).T
+    covariance = invert_gram(adjoint(columns) @ columns)
+    shift = covariance @ (adjoint(columns) @ errors)
+    return shift, energy(columns @ shift), covariance.diagonal().real
 
 
 def unseen_variance(system: System) -> Array:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from enkf_dmd.core.arrays import Array, adjoint, energy, solve_gram
+from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.autoregression import autoregression, regularised
 from enkf_dmd.core.belief import Belief
 from enkf_dmd.core.blocks import SensorBlocks
@@ -28,7 +28,7 @@ from enkf_dmd.core.verdict import Check, convergence
 from enkf_dmd.core.whiteness import FALSE_ALARM, is_white
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.errors import DataError
-from enkf_dmd.models.general.course import Past
+from enkf_dmd.models.general.course import Past, offset_shift
 from enkf_dmd.models.general.drift import Drift
 from enkf_dmd.models.general.grid import stretches_of
 from enkf_dmd.models.general.model import GeneralModel
@@ -43,6 +43,7 @@ from enkf_dmd.models.general.selection import (
     offset_penalty,
     penalty,
 )
+from enkf_dmd.models.general.shifts import Shifts
 from enkf_dmd.models.general.system import System
 
 _FEWEST = 40  # snapshots: with fewer, only the structural model can be afforded
@@ -237,6 +238,7 @@ class GeneralFit:
             restarts=self.restarts,
             times=blocks.times.tolist(),
             values=list(values),
+            shifts=Shifts.none(len(sensors.units)),
         )
         checks = [self._background(system, poles), convergence(self.settled, poor=False)]
         model.evidence = _evidence(model, pasts, blocks, checks)
@@ -250,13 +252,9 @@ class GeneralFit:
 
 def _with_own_offset(past: Past) -> Past:
     """The same, but with the record's own offset if that clearly differs from the system's."""
-    system, stretch, own = past.system, past.stretch, past.filter
-    errors = own.whitened(past.innovations).ravel()
-    shifted = (stretch._replace(values=stretch.values - row) for row in np.eye(len(system.offset)))
-    columns = np.array([errors - own.whitened(own.forward(each)[1]).ravel() for each in shifted]).T
-    shift = solve_gram(adjoint(columns) @ columns, adjoint(columns) @ errors[:, None])[:, 0]
-    parts = 2 - system.real
-    if special.chdtrc(parts * len(shift), parts * energy(columns @ shift)) > FALSE_ALARM:
+    system, stretch = past.system, past.stretch
+    (shift, squares, _), parts = offset_shift(past, stretch.start), 2 - system.real
+    if special.chdtrc(parts * len(shift), parts * squares) > FALSE_ALARM:
         return past
     return Past(replace(system, offset=system.offset + shift), stretch)
 
@@ -291,6 +289,7 @@ def restarted(
         keep_history=True,
         times=times.tolist(),
         values=list(values),
+        shifts=Shifts.none(len(model.sensors.units)),
         pending=0,
         surprise=type(model.surprise)(),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from enkf_dmd.core.arrays import Array, adjoint, energy
 from enkf_dmd.core.autoregression import window_moments
 from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.events import LEVEL_SHIFT, Event
 from enkf_dmd.core.lift import Lift
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rules import HeldInputs
@@ -22,6 +23,7 @@ from enkf_dmd.models.general.grid import LONG_GAP, Stretch, inputs_at, stretches
 from enkf_dmd.models.general.poles import Poles
 from enkf_dmd.models.general.realisation import system_of, tables
 from enkf_dmd.models.general.results import decompose, listing_order
+from enkf_dmd.models.general.shifts import Shifts
 from enkf_dmd.models.general.system import System
 
 CROWDED = (
@@ -50,6 +52,7 @@ class GeneralModel(WhitenedModel):
         Only while a fit is judged does a model hold several records.
     times, values : list
         Snapshots in the coordinates: all of them, or without history the latest.
+    shifts : Shifts
     pending : int
         How many of the last snapshots are not in the moments yet.
     """
@@ -71,6 +74,7 @@ class GeneralModel(WhitenedModel):
     keep_history: bool = True
     times: list[float]
     values: list[Array]
+    shifts: Shifts
     pending: int = 0
     surprise: Surprise = field(default_factory=Surprise)
 
@@ -108,6 +112,7 @@ class GeneralModel(WhitenedModel):
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`."""
         values, warnings = self.sensors.known(values[:, :1])
+        values = values - self.shifts.at(times[:1])
         system, step = self.system, round(float(times[0]))
         coordinates = self.lift.coordinates(values)[0]
         if not (seen := coordinates == coordinates).any():
@@ -204,19 +209,20 @@ class GeneralModel(WhitenedModel):
         amplitudes = (before + part * (after - before)) @ system.modal[2].T + bent
         return amplitudes, early + part * (late - early) + system.like_data(bent @ system.shapes.T)
 
-    def _lifted(self, coordinates: Array, rows: slice) -> Array:
-        return self.lift.loadings[rows] @ coordinates.T + self.lift.coefficients(rows)
+    def _lifted(self, coordinates: Array, times: Array, rows: slice) -> Array:
+        level = self.lift.coefficients(rows) + self.shifts.at(times, rows)
+        return self.lift.loadings[rows] @ coordinates.T + level
 
     def signal(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
-        return self._lifted(self._at(times)[1], rows)
+        return self._lifted(self._at(times)[1], times, rows)
 
     def trusted_signal(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
         coordinates = np.tile(self.system.offset, (len(times), 1))
         for past, inside, places in self._pasts(np.round(times)):
             coordinates[inside] = past.trusted(self.noise)[places]
-        return self._lifted(coordinates, rows)
+        return self._lifted(coordinates, times, rows)
 
     def _from_parameters(self, steps: Array) -> Array:
         """What the system's own error adds (h, k): the variance of the replicas' forecasts."""
@@ -227,18 +233,26 @@ class GeneralModel(WhitenedModel):
             forecasts.append(states @ each.sensing.T + each.direct(inputs_at(self.inputs, steps)))
         return self.poles.variance(np.array(forecasts))
 
+    def next_variance(self, time: Array) -> Array:
+        """See `WhitenedModel`. The system's own error adds little to one step."""
+        return self._variance(time, slice(None), with_parameters=False)
+
     def signal_variance(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
+        return self._variance(times, rows, with_parameters=True)
+
+    def _variance(self, times: Array, rows: slice, with_parameters: bool) -> Array:
         system, steps = self.system, np.round(times)
         variance = np.tile(unseen_variance(system), (len(steps), 1))
         if (later := steps >= self.belief.time).any():
             leads = steps[later] - self.belief.time
             variance[later] = system.spread(self.belief.covariance, leads, system.sensing)
             variance[later] += system.covariance.diagonal().real - self.noise
-            variance[later] += self._from_parameters(steps[later])
+            variance[later] += self._from_parameters(steps[later]) if with_parameters else 0
         for past, inside, places in self._pasts(steps):
             variance[inside] = past.variance(self.noise)[places]
         lifted = np.abs(self.lift.loadings[rows]) ** 2 @ np.maximum(variance, 0).T
+        lifted += self.shifts.variance(steps, rows)
         return lifted + self.lift.variance(np.tile(self._constant, (len(steps), 1)), rows)
 
     def noise_variances(self) -> Array:
@@ -260,7 +274,15 @@ class GeneralModel(WhitenedModel):
         return decompose(
             *(self.system, self.poles, self.sensors, self.lift, self.belief.mean),
             *(self.belief.time - 1, float(self.moments[-1, -1].real), self.has_offset),
+            self.shifts.sizes.sum(axis=1),
         )
+
+    def events(self, since: float = -np.inf) -> list[Event]:
+        """See `WhitenedModel`."""
+        shifts = zip(self.shifts.times, self.shifts.sizes.T, self.shifts.variances.T, strict=True)
+        return [
+            Event.whitened(t, LEVEL_SHIFT, x, v, self.sensors) for t, x, v in shifts if t >= since
+        ]
 
     def course(self, mode: int, steps: Array, sensor: int) -> Array:
         """See `Model`."""
@@ -275,11 +297,11 @@ class GeneralModel(WhitenedModel):
         system, steps = self.system, np.round(steps)
         states = ahead(system, system.centre, int(steps.min()), steps, self.inputs)
         values = states @ system.sensing.T + system.direct(inputs_at(self.inputs, steps))
-        return self._in_units(self._lifted(values, self._rows(sensor)), sensor)
+        return self._in_units(self._lifted(values, steps, self._rows(sensor)), sensor)
 
     def foreseen(self, steps: Array, sensor: int) -> Array:
         """See `Model`."""
-        values = self._lifted(self._at(steps, smoothed=False)[1], self._rows(sensor))
+        values = self._lifted(self._at(steps, smoothed=False)[1], steps, self._rows(sensor))
         return self._in_units(values, sensor)[0]
 
     def random_density(self, frequencies: Array, rows: slice) -> Array:
@@ -299,6 +321,7 @@ class GeneralModel(WhitenedModel):
             **self.system.store("system"),
             **self.poles.store(),
             **self.belief.store("belief"),
+            **self.shifts.store(),
             "window_moments": self.moments,
             "window_means": self.means,
             "offset": self.has_offset,
@@ -328,6 +351,7 @@ class GeneralModel(WhitenedModel):
             keep_history=settings.keep_history,
             times=as_list(stored["past_times"]),
             values=list(stored["past_values"]),
+            shifts=Shifts.restore(stored),
             pending=int(stored["pending"]),
             surprise=Surprise(float(stored["surprise_level"])),
         )

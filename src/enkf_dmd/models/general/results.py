@@ -6,6 +6,7 @@ from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
 from enkf_dmd.core.lift import Lift
 from enkf_dmd.core.result import (
     BACKGROUND,
+    SIGNIFICANT,
     Decomposition,
     Trend,
     as_shares,
@@ -17,19 +18,18 @@ from enkf_dmd.core.sensors import Sensors
 from enkf_dmd.models.general.poles import Poles, driven_share, modal_power
 from enkf_dmd.models.general.system import System
 
-_SIGNIFICANT = 3  # standard errors from zero, for a growth rate to name a mode's kind
 _UNDRIVEN = 0.01  # of a mode's variance: if noise keeps up less, it does not drive the mode
 
 
 def _kinds(system: System, poles: Poles, count: float) -> list[str]:
     rates, errors = system.rates, np.sqrt(poles.covariances[:, 0, 0])
-    lasts = np.abs(rates.real) < np.minimum(_SIGNIFICANT * errors + 1 / count, np.pi / count)
+    lasts = np.abs(rates.real) < np.minimum(SIGNIFICANT * errors + 1 / count, np.pi / count)
     turns, alone = rates.imag != 0, driven_share(system) < _UNDRIVEN
     forced = system.feedthrough.size > 0
     named = (
         (BACKGROUND, ~poles.physical),
         ("steady", lasts & turns),
-        ("growing", rates.real > _SIGNIFICANT * errors),
+        ("growing", rates.real > SIGNIFICANT * errors),
         ("forced", alone & forced),
         ("ring-down", alone & turns),
         ("decay", alone),
@@ -53,10 +53,12 @@ def decompose(
     time: float,
     count: float,
     has_offset: bool,
+    shifted: Array,
 ) -> Decomposition:
     """At the last snapshot's ``time``, from the (n,) state that is ``following`` it.
 
     The system was estimated from ``count`` snapshots. The offset, if any, is the first mode.
+    It has since ``shifted`` by that much (d,).
     """
     order, unit, first = (
         listing_order(system, poles),
@@ -64,7 +66,7 @@ def decompose(
         slice(not has_offset, None),
     )
     rates, power, sizes = system.rates, modal_power(system), energy(system.shapes, axis=0)
-    level = lift.loadings @ system.offset + lift.coefficients(slice(None))[:, 0]
+    level = lift.loadings @ system.offset + lift.coefficients(slice(None))[:, 0] + shifted
     level_variance = poles.variance(np.array([each.offset for each in poles.replicas]))
 
     def listed(of_offset: Array | float, of_poles: Array) -> Array:

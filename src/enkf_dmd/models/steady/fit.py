@@ -13,6 +13,7 @@ from enkf_dmd.core.arrays import (
     TINY,
     Array,
     adjoint,
+    energy,
     interpolate_gaps,
 )
 from enkf_dmd.core.blocks import SensorBlocks
@@ -27,6 +28,7 @@ from enkf_dmd.core.noise import differ, relative_noise
 from enkf_dmd.core.outliers import outlier_limit
 from enkf_dmd.core.sensors import (
     NO_MODE,
+    ROUNDED,
     WEAK_MODES,
     WRONG_NOISE,
     Sensors,
@@ -150,11 +152,13 @@ def fit_steady(
     growth: str,
     patient: bool,
     most: int | None = None,
+    rounds_to: Array | None = None,
 ) -> SteadyFit:
     """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known.
 
     Unless ``patient``, raise `KeptGoing` once it is clear that no automatic rank will do.
-    That rank is ``most`` at most, if one is given.
+    That rank is ``most`` at most, if one is given. If the sensors are known to round to (active,)
+    steps, it is no higher than is needed to come within those.
     """
     relative = np.ones(blocks.shape[0]) if noise is None else noise / np.median(noise)
     sensors = old = Sensors(blocks.active, blocks.scale * relative)
@@ -163,6 +167,8 @@ def fit_steady(
     budget = effort.Budget(effort.FULL)
     for attempt in range(_ROUNDS):
         problem = replace(_problem(blocks, sensors, moments, old, rank or 0), growth=growth)
+        if rounds_to is not None:
+            problem = replace(problem, rounding=energy(rounds_to / sensors.units))
         if moments is not None and not far:
             fit = settled(problem, moments.spectrum)
         else:
@@ -186,6 +192,9 @@ def fit_steady(
     assert moments is not None
     # A sensor that never changes has no noise, and would dilute the others'.
     total, count = max(squares.sum(), problem.floor), max(freedom[~blocks.stuck].sum(), 0.5)
+    rounded = fit.is_within_rounding and not fit.exact
+    if rounded:  # a signal that has died out is rounded with no error, but says nothing either
+        total = max(total, count * problem.rounding / (12 * problem.sensors))
     # Thresholds follow the noise of the real values, which filled-in data understate.
     judged = replace(fit, cost=total / count * fit.freedom * problem.sensors)
     gains = moments.gains()
@@ -217,7 +226,7 @@ def fit_steady(
         last_time=float(blocks.times[-1]),
         opening=_opening(fit),
         growth=growth,
-        is_calm=_is_calm(blocks, fit.spectrum, squares, peaks),
+        is_calm=rounded or _is_calm(blocks, fit.spectrum, squares, peaks),
         waiting=Waiting.room_for(moments),
     )
     counts, shown = blocks.counts * ~blocks.stuck, slice(CHECKED_SERIES)
@@ -228,7 +237,7 @@ def fit_steady(
         values=(problem.rows[shown] * seen).T,
         errors=(fit.residual[shown] * seen).T,
         white=white,
-        exact=fit.exact,
+        exact=fit.exact or rounded,
         log_likelihood=in_data_units(likelihood, sensors.units, counts, blocks.real),
         checks=[
             convergence(fit.converged or not found.all(), poor=fit.spectrum.rank <= MANY_MODES),
@@ -236,6 +245,7 @@ def fit_steady(
         ],
     )
     possible = {
+        ROUNDED: rounded and not white,
         NO_MODE: not found.any(),
         WRONG_NOISE: given is not None and is_wrong_noise(total / count, given, count),
         WEAK_MODES: found.any() and not found.all(),
@@ -249,6 +259,7 @@ def fit_steady(
         warnings=[text for text, applies in possible.items() if applies],
         spectrum=fit.spectrum,
         runs_away=suspicion.runs_away(fit),
-        suspect=not white or suspicion.has_straight_line(fit) or (rank is None and imitates),
+        suspect=not rounded
+        and (not white or suspicion.has_straight_line(fit) or (rank is None and imitates)),
         white=white,
     )

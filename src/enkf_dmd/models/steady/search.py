@@ -205,6 +205,8 @@ def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> F
             if _nothing_left(fit):
                 return fit
     for found in _ladder(quick, subspace, min(top, MANY_MODES)):
+        if found.is_within_rounding:
+            return found
         rungs = [*rungs[-2:], found]
         if watching and _looks_driven(rungs):
             if not _all_at_once(found, subspace):

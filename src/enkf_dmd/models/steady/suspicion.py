@@ -3,6 +3,7 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.bursts import find_bursts
 from enkf_dmd.core.growth import lives_too_briefly
 from enkf_dmd.core.noise import noise_floor
 from enkf_dmd.core.spectrum import Spectrum
@@ -16,6 +17,8 @@ _RISING = 2  # e-foldings over the record, as a last swing of a driven mode show
 _SNAPSHOTS_FOR_EACH_MODE = 25  # with fewer, enough modes make any record white
 _CLEAR = 4  # times the gain that chance could give
 _RINGS_DOWN = 4  # times more energy in the first half than in the second
+_CANCELLING = 1.2  # the modes' own energies, over that of their sum
+_LEADING = 4  # rows, which show any blow
 _PARTS = 12  # of the record, each long enough to average over beats
 _LATER_GAINS = 0.5  # of the last gain, on average: the strongest modes come first
 
@@ -65,8 +68,17 @@ def has_straight_line(fit: Fit) -> bool:
     return bool(np.sum(np.abs(rates) < _MERGED) > 1)
 
 
+def _hides_a_blow(fit: Fit) -> bool:
+    """Enough ring-downs that cancel each other can make a quiet start."""
+    parts = np.sum(np.abs(fit.coefficients) ** 2 * fit.courses.gram.diagonal(0, 1, 2).real)
+    if parts < _CANCELLING * energy(fit.problem.rows):
+        return False
+    values = fit.problem.rows[:_LEADING].T
+    return bool(len(find_bursts(values, np.zeros(len(values)), 1)))
+
+
 def may_imitate(fit: Fit, gains: Array) -> bool:
-    """Whether a trend, a season or driven modes could explain what these (n,) modes do."""
+    """Whether a trend, a season, a blow or driven modes could explain what these (n,) modes do."""
     spectrum, problem = fit.spectrum, fit.problem
     if fit.exact:
         return False
@@ -79,4 +91,5 @@ def may_imitate(fit: Fit, gains: Array) -> bool:
         or np.any((np.abs(rates) > _STILL) & (np.abs(rates) < _SLOW))
         or np.any(np.diff(waves) < _SLOW)
         or np.any(weak & ((rates.real > _RISING) | crowded))
+        or _hides_a_blow(fit)
     )

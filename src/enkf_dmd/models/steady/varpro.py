@@ -27,6 +27,8 @@ _RETRIES = 8  # of a step, each with ten times the damping
 _CREEPING = 100  # a promise this many times the gain marks a flat valley, as of merging modes
 _FEW_SENSORS = 4  # their amplitudes' noise adds little curvature
 _CALL = 2.5e5  # the work of a projection and its step, whatever their size
+_ROUNDING_SHARE = 0.3  # of a squared step: rounding errs by 0.25 at most, and noise adds a little
+_STRETCH = 32  # snapshots over which that is judged, so that no brief mode hides in the mean
 _CONVERGED = 0.01  # noise variances: a gain that moves a rate by a tenth of its error
 
 
@@ -46,6 +48,8 @@ class Problem:
     remainder : float
         Energy of the data that the rows leave out.
     growth : {"free", "stable", "zero"}
+    rounding : float
+        The sum over the sensors of the squared step to which each rounds its values.
     """
 
     times: Array
@@ -54,6 +58,7 @@ class Problem:
     sensors: int
     remainder: float = 0.0
     growth: str = "free"
+    rounding: float = 0.0
 
     @property
     def real(self) -> bool:
@@ -127,6 +132,14 @@ class Fit:
     def exact(self) -> bool:
         """Whether nothing but rounding is left."""
         return self.cost <= self.problem.floor
+
+    @property
+    def is_within_rounding(self) -> bool:
+        """Whether coarse steps explain the residual everywhere. Their error is no white noise."""
+        if not self.problem.rounding:
+            return False
+        squares = np.convolve(energy(self.residual, axis=0), np.ones(_STRETCH) / _STRETCH)
+        return bool(squares.max() < _ROUNDING_SHARE * self.problem.rounding)
 
     @property
     def prior_cost(self) -> float:

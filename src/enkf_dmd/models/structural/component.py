@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
-from enkf_dmd.models.structural.estimates import Estimates, Part, Row
+from enkf_dmd.core.events import Event
+from enkf_dmd.models.structural.estimates import Estimates, Part, Past, Row
 from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.selection.periodogram import Periodogram
 from enkf_dmd.models.structural.statespace.likelihood import Trial
@@ -99,6 +100,10 @@ class Component(Term):
     def summary(self, estimates: Estimates) -> dict[str, Any]:
         """Any further fields of the `Decomposition`."""
         return {}
+
+    def events(self, estimates: Estimates, past: Past) -> list[Event]:
+        """What it says has happened."""
+        return []
 
     def tied_frequencies(self) -> list[float]:
         """Those at which it lets a shape change, so that this is no sign of drifting rates."""

@@ -56,6 +56,11 @@ class ParameterErrors(NamedTuple):
                 rates[j], shapes[j] = old.rates[j], old.shapes[j]
         return cls(local.information, rates, shapes, parameters.vector, root, local.lever)
 
+    def with_idle_term(self, place: int) -> Self:
+        """For a model with one more term, which has no parameters."""
+        rates, shapes = (np.insert(each, place, 0, axis=0) for each in (self.rates, self.shapes))
+        return self._replace(rates=rates, shapes=shapes)
+
     def variance(
         self, structure: Structure, function: Callable[[Structure, Array], Array]
     ) -> Array:

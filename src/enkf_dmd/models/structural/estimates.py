@@ -1,5 +1,6 @@
 """The sizes of a fitted model's parts on the whitened sensors, with their errors."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,6 +36,14 @@ class Row(NamedTuple):
     size_variance: float  # relative
     shape_variance: Array  # (d,)
     rate_covariance: Array  # (2, 2)
+
+
+class Past(NamedTuple):
+    """The fitted record: its (m,) times, and functions of any (n,) of them."""
+
+    times: Array
+    amplitudes: Callable[[Array], Array]  # (n, h), given the whole record
+    variance: Callable[[Array], Array]  # (d, n) of the signal
 
 
 class Estimates:
@@ -110,10 +119,11 @@ class Estimates:
 
     def _of_regressor(self, kind: str, part: Part) -> Row:
         design, (index,) = self.tracker.design, part.regressors
-        (rate, _, order, _), owner = design.regressors[index], design.owners[index]
+        rate, owner = design.rates[index], design.owners[index]
+        orders = design.regressors[index].orders
         anchor, curve, halves = design.anchors[owner], self._curves[:, index], 1 + part.paired
         weights = self.weights(part).astype(complex)
-        weights[~self.is_coefficient] *= np.exp(-1j * rate.imag * (self.now - anchor))
+        weights[~self.is_coefficient] *= bounded_exp(-rate * (self.now - anchor))
         shape, variance = self._sum(weights), self.variance(weights)
         power = np.var(curve.real) if design.real and not rate.imag else np.mean(np.abs(curve) ** 2)
         envelope = design.terms[owner].envelope(np.array([self.now]), design.centre, design.span)
@@ -127,7 +137,7 @@ class Estimates:
             power=np.abs(shape) ** 2 * power / halves,
             size_variance=np.abs(shape) ** 2 @ variance / (energy(shape) ** 2 + TINY**2) / halves,
             shape_variance=variance,
-            rate_covariance=self._rate_errors[owner] * order**2,
+            rate_covariance=self._rate_errors[owner] * np.outer(orders, orders),
         )
 
     def _of_amplitude(self, kind: str, part: Part) -> Row:
@@ -144,7 +154,7 @@ class Estimates:
             self._varying.snapshots,
         )
         power = driven = system.stationary.diagonal()[system.packing.owner == j].sum()
-        if own.start or own.walk or own.gains is not None:
+        if own.start or own.walk or own.struck or own.gains is not None:
             column = len(structure.noise) + np.searchsorted(structure.amplitudes_in(Role.STATE), j)
             power = self._varying.squares[column] / snapshots + TINY
         rest = np.concatenate([np.zeros(self.tracker.design.size), view.to_shapes[j]])

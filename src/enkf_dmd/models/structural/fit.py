@@ -1,5 +1,6 @@
 """Fit the structural model: reduce the sensors, search, refine, and judge the result."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,16 @@ from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.coordinates import Coordinates
 from enkf_dmd.core.diagnostics import Evidence
+from enkf_dmd.core.lift import Lift
 from enkf_dmd.core.rules import HeldInputs, Rules
-from enkf_dmd.core.sensors import NO_MODE, NO_RESPONSE, WEAK_MODES, WRONG_NOISE, is_wrong_noise
+from enkf_dmd.core.sensors import (
+    NO_MODE,
+    NO_RESPONSE,
+    WEAK_MODES,
+    WRONG_NOISE,
+    Sensors,
+    is_wrong_noise,
+)
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.verdict import Check, budget_check, convergence
 from enkf_dmd.core.whole_steps import are_whole_steps
@@ -24,7 +33,7 @@ from enkf_dmd.models.structural.selection.comparison import tuned
 from enkf_dmd.models.structural.selection.criterion import criterion
 from enkf_dmd.models.structural.selection.descent import polish, regression_terms
 from enkf_dmd.models.structural.selection.rank import with_rank
-from enkf_dmd.models.structural.selection.search import search
+from enkf_dmd.models.structural.selection.search import search, with_earlier_events
 from enkf_dmd.models.structural.smoothing import Smoothing
 from enkf_dmd.models.structural.statespace.likelihood import Trial, attempt
 from enkf_dmd.models.structural.statespace.parameters import Parameters
@@ -63,6 +72,39 @@ def evidence_of(
     )
 
 
+def model_of(
+    trial: Trial,
+    sensors: Sensors,
+    lift: Lift,
+    whitened: Iterator[tuple[slice, Array]],
+    times: Array,
+    coordinates: Array,
+    errors: Array | None = None,
+) -> StructuralModel:
+    """A finished trial. The lift is regressed on ``whitened`` blocks with (m, k) coordinates."""
+    series, tracker, parameters = trial.series, Tracker.after(trial), Parameters(trial)
+    view = OnSensors(tracker, lift, slice(None))
+    amplitudes = Smoothing(tracker, series, times).amplitudes()
+    lift.regress(whitened, coordinates, view.regressors(times, amplitudes), errors)
+    return StructuralModel(
+        sensors=sensors,
+        lift=lift,
+        tracker=tracker,
+        errors=ParameterErrors.of(parameters, parameters.derivatives(exact=True)),
+        regressor_errors=regressor_errors(trial),
+        varying=Spread.of(view.varying(times, amplitudes)),
+        noise_given=series.given_noise is not None,
+        first_time=float(series.times[0]),
+        growth=series.rules.growth,
+        band=series.rules.band if series.has_background else None,
+        inputs=series.inputs,
+        restarts=series.restarts,
+        times=series.times.tolist(),
+        values=list(series.values),
+        relative_errors=None if series.errors is None else list(series.errors),
+    )
+
+
 class StructuralFit:
     """The best model of ``blocks``, as the ``view`` shows them.
 
@@ -85,9 +127,14 @@ class StructuralFit:
         self._blocks, self._padded, self._view = blocks, False, view
         self._sensors, self._lift, values, _ = self._view
         given = np.full(values.shape[1], 1.0 if blocks.real else 0.5) if noise_given else None
+        errors = None
+        if (own := blocks.active_errors) is not None:
+            whitened = np.vstack([block for _, block in self._sensors.whitened(blocks)])
+            values, errors = self._lift.weighted(whitened, own)
         kept = ~np.isnan(values).all(axis=1)
         self._values, times = values, blocks.times[kept]
-        series = Series(times, values[kept], are_whole_steps(times), given, rules, inputs, restarts)
+        known = given, rules, inputs, restarts, None if errors is None else errors[kept]
+        series = Series(times, values[kept], are_whole_steps(times), *known)
         with np.errstate(all="ignore"):  # an unstable trial overflows, and is then passed over
             most = min(_SEARCHED, _SEARCHED_VALUES // values.shape[1])
             recent = series.part(slice(-most, None)) if len(times) > most else series
@@ -114,6 +161,9 @@ class StructuralFit:
                 trial = Trial(series.part(slice(-wider, None)), trial.structure)
                 # An offset is most of the work of each step on so long a record.
                 trial = tuned(trial if wider < len(times) else self._centred(trial))
+            if recent is not series and not (start or trial.is_white):
+                with effort.within(effort.Budget(effort.FULL / 5)):
+                    trial = with_earlier_events(trial)
             self._criterion = criterion(trial)
             centred = self._centred(trial)
             self._trial = trial if centred is trial else tuned(centred)
@@ -200,27 +250,10 @@ class StructuralFit:
         with np.errstate(all="ignore"):
             trial, gain = polish(self._trial, _FINAL_TOLERANCE, _FINAL_ROUNDS)
         self._trial = trial = trial if criterion(trial) < np.inf else self._trial
-        series, lift, blocks = trial.series, self._lift, self._blocks
-        tracker, parameters = Tracker.after(trial), Parameters(trial)
-        view = OnSensors(tracker, lift, slice(None))
-        amplitudes = Smoothing(tracker, series, blocks.times).amplitudes()
-        regressors = view.regressors(blocks.times, amplitudes)
-        lift.regress(self._sensors.whitened(blocks), self._values, regressors)
-        model = StructuralModel(
-            sensors=self._sensors,
-            lift=lift,
-            tracker=tracker,
-            errors=ParameterErrors.of(parameters, parameters.derivatives(exact=True)),
-            regressor_errors=regressor_errors(trial),
-            varying=Spread.of(view.varying(blocks.times, amplitudes)),
-            noise_given=series.given_noise is not None,
-            first_time=float(series.times[0]),
-            growth=series.rules.growth,
-            band=series.rules.band if series.has_background else None,
-            inputs=series.inputs,
-            restarts=series.restarts,
-            times=series.times.tolist(),
-            values=list(series.values),
+        series, blocks, sensors = trial.series, self._blocks, self._sensors
+        whitened = sensors.whitened(blocks)
+        model = model_of(
+            trial, sensors, self._lift, whitened, blocks.times, self._values, blocks.active_errors
         )
         checks = [convergence(gain < _UNSETTLED or trial.is_exact, poor=False)]
         checks.append(budget_check(self._budget.spent / self._budget.most))

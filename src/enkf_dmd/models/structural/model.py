@@ -1,21 +1,23 @@
 """A fitted structural model: streaming, forecasts, uncertainty and what it stores."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.events import Event
 from enkf_dmd.core.lift import Lift
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.whitened import Later, WhitenedModel
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.structural.component import listed
 from enkf_dmd.models.structural.errors import ParameterErrors
-from enkf_dmd.models.structural.estimates import Estimates
+from enkf_dmd.models.structural.estimates import Estimates, Past
 from enkf_dmd.models.structural.on_sensors import OnSensors, Spread
 from enkf_dmd.models.structural.results import decompose
 from enkf_dmd.models.structural.retuning import BATCH, retuned
@@ -50,6 +52,8 @@ class StructuralModel(WhitenedModel):
         As in `Series`. Only while a fit is judged does a model hold several records.
     times, values : list
         Snapshots in the coordinates: all of them, or without history those that are pending.
+    relative_errors : list or None
+        Of each of those values, if the fit was given any.
     pending : int
         How many of the last snapshots have not yet tuned the parameters.
     """
@@ -71,6 +75,7 @@ class StructuralModel(WhitenedModel):
     keep_history: bool = True
     times: list[float]
     values: list[Array]
+    relative_errors: list[Array] | None = None
     pending: int = 0
     surprise: Surprise = field(default_factory=Surprise)
 
@@ -80,7 +85,15 @@ class StructuralModel(WhitenedModel):
         times, values = np.array(self.times[-count:]), np.array(self.values[-count:])
         inputs = self.inputs and self.inputs.between(times[0], times[-1])
         rules = Rules(growth=self.growth)
-        return Series(times, values, self.tracker.whole_steps, given, rules, inputs, self.restarts)
+        errors = np.array(self.relative_errors[-count:]) if self.relative_errors else None
+        known = given, rules, inputs, self.restarts, errors
+        return Series(times, values, self.tracker.whole_steps, *known)
+
+    def record(self) -> Series:
+        """All the snapshots so far."""
+        if not self.keep_history:
+            raise DataError("this model keeps no history; fit it with keep_history=True")
+        return self._series(len(self.times))
 
     def _blank(self, times: Array, start: float) -> Series:
         """No values at these times, and the inputs that act from ``start`` on."""
@@ -91,9 +104,7 @@ class StructuralModel(WhitenedModel):
         )
 
     def _smoothing(self, times: Array) -> Smoothing:
-        if not self.keep_history:
-            raise DataError("this model keeps no history; fit it with keep_history=True")
-        return Smoothing(self.tracker, self._series(len(self.times)), times)
+        return Smoothing(self.tracker, self.record(), times)
 
     def _view(self, rows: slice = slice(None)) -> OnSensors:
         return OnSensors(self.tracker, self.lift, rows)
@@ -106,6 +117,7 @@ class StructuralModel(WhitenedModel):
     def forget_history(self) -> None:
         """See `WhitenedModel`."""
         self.keep_history, self.times, self.values = False, [], []
+        self.relative_errors = None if self.relative_errors is None else []
         self.inputs = self.inputs and self.inputs.between(
             max(self.tracker.belief.time - BATCH, self.inputs.times[0]), self.inputs.times[-1]
         )
@@ -129,25 +141,35 @@ class StructuralModel(WhitenedModel):
 
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`."""
-        values, warnings = self.sensors.known(values[:, :1])
-        coordinates, now, time = self.lift.coordinates(values)[0], times[:1], float(times[0])
+        return self.absorb_later(Later(values, times), limit)
+
+    def absorb_later(self, later: Later, limit: float) -> tuple[int, list[str]]:
+        """See `WhitenedModel`."""
+        (values, warnings), now = self.sensors.known(later.values[:, :1]), later.steps[:1]
+        coordinates, time = self.lift.coordinates(values)[0], float(now[0])
+        errors, own = np.ones(len(coordinates)), np.ones(len(values))
+        if later.errors is not None:
+            own = later.errors[self.sensors.active, 0]
+            (coordinates,), (errors,) = self.lift.weighted(values, own[:, None])
         count = int(np.sum(coordinates == coordinates)) * (1 if self.tracker.design.real else 2)
         if not count:
             return 1, warnings
         forced = self._forced(now)[0]
         tracker, scaled = self.tracker.absorb(
-            coordinates, time, forced, self._rate_noise(), self.growth
+            coordinates, errors, time, forced, self._rate_noise(), self.growth
         )
         view, amplitudes = OnSensors(tracker, self.lift, slice(None)), tracker.amplitudes(now)
         states = len(forced) - tracker.system.direct
         amplitudes[0, states:] = forced[states:]
         snapshot = values[:, 0], coordinates, view.regressors(now, amplitudes)[0]
-        if np.abs(scaled).max() > limit or not self.lift.is_calm(*snapshot, limit):
+        if np.abs(scaled).max() > limit or not self.lift.is_calm(*snapshot, limit * own):
             return 0, warnings
         self.tracker, self.varying = tracker, self.varying.adding(view.varying(now, amplitudes))
-        self.lift.absorb(*snapshot)
+        self.lift.absorb(*snapshot, own)
         self.times.append(time)
         self.values.append(coordinates)
+        if self.relative_errors is not None:
+            self.relative_errors.append(errors)
         self.pending += 1
         if self.pending >= max(BATCH, 4 * tracker.design.size):
             batch, self.pending = self._series(self.pending), 0
@@ -241,11 +263,27 @@ class StructuralModel(WhitenedModel):
         noise = self.tracker.structure.noise * (1 if self.tracker.design.real else 2)
         return np.abs(self.lift.loadings) ** 2 @ noise + self.lift.noise()
 
+    def noise_at(self, times: Array, rows: slice) -> Array:
+        """See `WhitenedModel`."""
+        noise, system = super().noise_at(times, rows), self.tracker.system
+        return noise * system.noise_factor(times) if system.noise_growth else noise
+
+    def _estimates(self) -> Estimates:
+        errors, rules = (self.errors, self.regressor_errors, self.varying), Rules(band=self.band)
+        return Estimates(self._view(), self.sensors, *errors, self.first_time, rules)
+
     def decompose(self) -> Decomposition:
         """See `Model`."""
-        errors = self.errors, self.regressor_errors, self.varying
-        rules = Rules(band=self.band)
-        return decompose(Estimates(self._view(), self.sensors, *errors, self.first_time, rules))
+        return decompose(self._estimates())
+
+    def events(self, since: float = -np.inf) -> list[Event]:
+        """See `WhitenedModel`."""
+        terms = [
+            x for x in listed(self.tracker.structure) if x.is_event and vars(x)["time"] >= since
+        ]
+        variance = partial(self.signal_variance, rows=slice(None))
+        past = Past(np.array(self.times if terms else ()), self._amplitudes, variance)
+        return sorted(event for term in terms for event in term.events(self._estimates(), past))
 
     def seasonal_frequencies(self) -> Array:
         """See `WhitenedModel`."""
@@ -287,7 +325,8 @@ class StructuralModel(WhitenedModel):
 
     def store(self) -> Arrays:
         """See `Model`."""
-        values = np.array(self.values, self.lift.means.dtype)
+        shape = len(self.times), len(self.tracker.structure.noise)
+        values = np.array(self.values, self.lift.means.dtype).reshape(shape)
         return {
             **self.sensors.store(),
             **self.lift.store(),
@@ -301,7 +340,10 @@ class StructuralModel(WhitenedModel):
             "band": self.band,
             "first_time": self.first_time,
             "past_times": self.times,
-            "past_values": values.reshape(len(self.times), len(self.tracker.structure.noise)),
+            "past_values": values,
+            "past_errors": None
+            if self.relative_errors is None
+            else np.reshape(self.relative_errors, values.shape),
             "pending": self.pending,
             **(self.inputs.store() if self.inputs else {}),
             "surprise_level": self.surprise.level,
@@ -329,6 +371,7 @@ class StructuralModel(WhitenedModel):
             keep_history=settings.keep_history,
             times=as_list(stored["past_times"]),
             values=as_list(stored["past_values"]),
+            relative_errors=list(stored["past_errors"]) if "past_errors" in stored else None,
             pending=int(stored["pending"]),
             surprise=Surprise(float(stored["surprise_level"])),
         )

@@ -19,18 +19,23 @@ from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.structural.components.free_mode import FreeMode, Held
 from enkf_dmd.models.structural.components.line import Line
+from enkf_dmd.models.structural.components.mode import Mode
+from enkf_dmd.models.structural.components.onset import Onset, changes_of_onsets
 from enkf_dmd.models.structural.errors import ParameterErrors, rate_covariances
 from enkf_dmd.models.structural.fit import evidence_of
 from enkf_dmd.models.structural.model import StructuralModel
 from enkf_dmd.models.structural.on_sensors import OnSensors, Spread
 from enkf_dmd.models.structural.retuning import with_diffuse_starts
+from enkf_dmd.models.structural.selection import penalties
+from enkf_dmd.models.structural.selection.jumps import Jumps
 from enkf_dmd.models.structural.smoothing import Smoothing
-from enkf_dmd.models.structural.statespace.likelihood import Trial
+from enkf_dmd.models.structural.statespace.likelihood import Trial, attempt
 from enkf_dmd.models.structural.statespace.series import Series
 from enkf_dmd.models.structural.statespace.structure import Structure
 from enkf_dmd.models.structural.statespace.term import Role, Term, with_width
 from enkf_dmd.models.structural.tracker import Tracker
 
+_MOST_CHANGES = 20  # of the onsets in one record
 _SETTLED = 1000  # snapshots that a noise level from another model counts for
 
 
@@ -138,23 +143,28 @@ class Dynamics:
         )
 
     def on(
-        self, blocks: SensorBlocks, inputs: HeldInputs | None, growth: str
+        self, blocks: SensorBlocks, inputs: HeldInputs | None, rules: Rules
     ) -> tuple[StructuralModel, list[str]]:
         """The model after a record, and its warnings."""
         (whitened, warnings), times = self.sensors.known(blocks.in_full()), blocks.all_times
-        coordinates = self.lift.coordinates(whitened)
+        coordinates, errors = self.lift.coordinates(whitened), None
+        if blocks.errors is not None:
+            coordinates, errors = self.lift.weighted(whitened, blocks.errors[self.sensors.active])
         kept = ~np.isnan(coordinates).all(axis=1)
         if not kept.any():
             raise DataError("the new record has no value on the sensors of the fit")
         given = self.structure.noise if self.noise_given else None
-        rules = Rules(growth=growth)
         series = Series(times[kept], coordinates[kept], self.whole_steps, given, rules, inputs)
+        series = series if errors is None else replace(series, errors=errors[kept])
         # The starts that the fit has seen are a help with few snapshots, unless this one is unlike.
         versions = [with_diffuse_starts(self.structure, series)]
         versions += [self.structure] * all(
             mode.held != Held.ALL for mode in self.structure.of(FreeMode)
         )
         trial = min((Trial(series, each) for each in versions), key=lambda each: each.cost)
+        trial, parameter_errors = _with_onsets(trial) if rules.has_events else trial, self.errors
+        for onset in trial.structure.of(Onset):
+            parameter_errors = parameter_errors.with_idle_term(trial.structure.index(onset))
         tracker = self._with_known_offset(Tracker.after(trial))
         lift = copy.deepcopy(self.lift)
         amplitudes = Smoothing(tracker, series, series.times).amplitudes()
@@ -162,18 +172,19 @@ class Dynamics:
             sensors=self.sensors,
             lift=lift,
             tracker=tracker,
-            errors=self.errors,
+            errors=parameter_errors,
             regressor_errors=self.regressor_errors,
             varying=Spread.of(
                 OnSensors(tracker, lift, slice(None)).varying(series.times, amplitudes)
             ),
             noise_given=self.noise_given,
             first_time=float(series.times[0]),
-            growth=growth,
+            growth=rules.growth,
             band=self.band,
             inputs=inputs,
             times=series.times.tolist(),
             values=list(series.values),
+            relative_errors=None if series.errors is None else list(series.errors),
         )
         model.evidence = evidence_of(trial, model, blocks, [])
         return model, warnings + [MISFIT] * is_misfit(trial.squares, series.count)
@@ -194,6 +205,27 @@ class Dynamics:
         return replace(tracker, belief=after)
 
 
+def _with_onsets(plain: Trial) -> Trial:
+    """With the blows that the record shows, if they make the modes explain it."""
+    series, structure = plain.series, plain.structure
+    modes = [x for x in structure.of(Mode) if x.struck or (x.start and x.rate.real < 0)]
+    if not (any(x.struck for x in modes) or (modes and is_misfit(plain.squares, series.count))):
+        return plain
+    struck = (x.but(struck=x.but(start=1.0).with_diffuse_start(series).start) for x in modes)
+    trial = Trial(series, structure.replacing(modes, struck))
+
+    def cost(each: Trial) -> float:
+        return each.cost + len(each.structure.impulses) * penalties.event(len(series.times))
+
+    for _ in range(_MOST_CHANGES):
+        versions = (x for own in changes_of_onsets(trial, Jumps(trial)) for x in own.versions)
+        best = min([trial, *filter(None, (attempt(series, x) for x in versions))], key=cost)
+        if best is trial:
+            break
+        trial = best
+    return plain if is_misfit(trial.squares, series.count) else trial
+
+
 def _held_mode(rate: complex, shape: Array, width: int) -> FreeMode:
     return FreeMode(complex(rate), with_width(shape, width), start=1.0, held=Held.ALL)
 
@@ -211,8 +243,8 @@ class _Carried(NamedTuple):
 def _carried_over(model: StructuralModel) -> list[_Carried]:
     """Each regressor beside the trend becomes a mode that keeps its shape, and may start anywhere.
 
-    One with an envelope is an event of the old record, and is left behind. A season that wanders
-    has one coordinate and so no shape; it stays, with its period held.
+    An event, or a regressor with an envelope, belongs to the old record and is left behind. A
+    season that wanders has one coordinate and so no shape; it stays, with its period held.
     """
     tracker, design, structure, errors = (
         model.tracker,
@@ -229,13 +261,15 @@ def _carried_over(model: StructuralModel) -> list[_Carried]:
     owners = structure.owners.repeat(widths)
     for j, term in enumerate(structure.terms):
         own = range(len(design.rates))[structure.regressors_of(term)]
-        if term.role == Role.REGRESSION and term.envelope(np.zeros(1), 0, 1) is not None:
+        timed = term.role == Role.REGRESSION and term.envelope(np.zeros(1), 0, 1) is not None
+        if timed or term.is_event:
             continue
         if term.role == Role.REGRESSION and not wanders:
             for h in own:
                 columns = np.flatnonzero(design.groups[h]).tolist()
                 mode = _held_mode(design.rates[h], shapes[h], len(columns) if design.real else 2)
-                covariance = rates[design.owners[h]] * design.regressors[h].order ** 2
+                orders = design.regressors[h].orders
+                covariance = rates[design.owners[h]] * np.outer(orders, orders)
                 found.append(_Carried(mode, covariance, 0 * errors.shapes[j], [], columns))
             continue
         found.append(

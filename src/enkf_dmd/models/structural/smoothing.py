@@ -6,7 +6,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.rules import SAME_TIME
-from enkf_dmd.models.structural.statespace.filter import Filter
+from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import forced_amplitudes, response
 from enkf_dmd.models.structural.statespace.series import Series
 from enkf_dmd.models.structural.tracker import Tracker
@@ -26,15 +26,16 @@ class Smoothing:
         grid, places = np.unique(np.concatenate([series.times, times]), return_inverse=True)
         values = np.full((len(grid), series.sensors), np.nan, series.values.dtype)
         values[places[: len(series.times)]] = series.values
-        self._series, self._places = (
-            replace(series, times=grid, values=values),
-            places[len(series.times) :],
-        )
+        errors = np.ones(values.shape)
+        errors[places[: len(series.times)]] = 1.0 if series.errors is None else series.errors
+        self._series = replace(series, times=grid, values=values, errors=errors)
+        self._places = places[len(series.times) :]
         design = tracker.design
         self._columns = design.columns(design.basis(grid), series.sensors)
 
     def _filter(self, readout: Array) -> Filter:
-        return Filter(self._tracker.system, self._series.steps, self._series.seen, readout=readout)
+        system = self._tracker.system
+        return Filter(system, Schedule.of(system, self._series), readout=readout)
 
     def amplitudes(self, foreseen: bool = False) -> Array:
         """All (n, h) of them; if ``foreseen``, from the earlier snapshots alone."""

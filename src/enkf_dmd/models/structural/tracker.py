@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from enkf_dmd.core.arrays import Array, chunks, invert_gram
 from enkf_dmd.core.belief import Belief
 from enkf_dmd.models.structural.statespace.design import Design
-from enkf_dmd.models.structural.statespace.filter import Filter
+from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import forced_amplitudes
 from enkf_dmd.models.structural.statespace.likelihood import Trial
 from enkf_dmd.models.structural.statespace.series import as_channels, filter_times, from_channels
@@ -74,6 +75,14 @@ class Tracker:
         counted = filter_times(np.append(times, self.belief.time), self.whole_steps)
         return counted[:-1] - counted[-1]
 
+    def _walks(self, times: Array) -> Array:
+        """How far a random walk goes from now to (n,) times, in variances of a usual step."""
+        if not (growth := self.system.noise_growth):
+            return self._leads(times)
+        rise, leads = 2 * growth.rate, self._leads(times)
+        mean = special.exprel(-rise * leads) / special.exprel(-rise)  # of the steps, over the last
+        return leads * mean * self.system.noise_factor(times)
+
     def amplitudes(self, times: Array) -> Array:
         """The expected amplitudes (n, h) at times from now on."""
         system = self.system
@@ -97,15 +106,21 @@ class Tracker:
             rows = np.concatenate([moved, self._regressors(times[part])], axis=2)
             process = np.sum(sensing @ system.stationary * sensing, axis=1)
             process = process - np.sum(moved @ system.stationary * moved, axis=2)
-            process += np.outer(leads, sensing**2 @ system.walk)
+            process += np.outer(self._walks(times[part]), sensing**2 @ system.walk)
             result[part] = np.abs(np.sum(rows @ self.belief.covariance * rows, axis=2))
             result[part] += np.maximum(process, 0)
         return result
 
     def absorb(
-        self, values: Array, time: float, forced: Array, from_rates: Array, growth: str
+        self,
+        values: Array,
+        errors: Array | float,
+        time: float,
+        forced: Array,
+        from_rates: Array,
+        growth: str,
     ) -> tuple[Self, Array]:
-        """After one more snapshot (k,), and its scaled innovations (c,).
+        """After one more snapshot (k,) with those relative errors, and its scaled innovations (c,).
 
         ``forced`` (h,) is what inputs have added to the amplitudes since the last one, and
         ``from_rates`` (h,) what the error of their rates has added to their variance.
@@ -127,9 +142,17 @@ class Tracker:
             stationary=stationary,
             walk=np.append(system.walk + from_rates[packing.owner], np.zeros(count)),
             start=belief.covariance,
+            struck=np.append(system.struck, np.zeros(count)),
         )
         seen = (values == values).repeat(1 if design.real else 2)
-        step = Filter(whole, (self._leads(np.array([time])), np.zeros(1, int)), seen[None])
+        now = np.array([time])
+        precisions = (values == values) / (errors**2 * system.noise_factor(now))
+        impulse = sum(x.size**2 for x in system.impulses if belief.time < x.time <= time)
+        precisions = precisions.repeat(1 if design.real else 2)[None]
+        schedule = Schedule(
+            self._leads(now), self._walks(now), np.array([impulse]), np.zeros(1, int), precisions
+        )
+        step = Filter(whole, schedule)
         mean = belief.mean[None].copy()
         channels = np.where(seen, as_channels(values - system.loadings @ forced, design.real), 0)
         innovations = step.whiten(channels[None, None], mean)[0, 0]
@@ -142,7 +165,7 @@ class Tracker:
             design=replace(design, terms=terms) if design.free_rates() else design,
             belief=Belief(time, mean[0], (step.covariance + step.covariance.T) / 2),
         )
-        if not any(term.amplitudes(design.real, len(values)) for term in terms):
+        if not any(x.amplitudes(design.real, len(values)) or x.noise_growth() for x in terms):
             vars(after)["system"] = system  # it is the same, and slow to build
         return after, innovations
 

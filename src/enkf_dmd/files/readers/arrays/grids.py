@@ -137,13 +137,14 @@ def read_grid(dataset: xr.Dataset, stored: int, unpack: Unpack, account: Account
     )
     dataset, times = with_times(dataset, account)
     dataset, inputs = _with_station_names(dataset, times), _named(dataset, "inputs", account)
+    beside = inputs + _named(dataset, "errors", account)
     names = _named(dataset, "variable", account) or [
-        _only_variable(dataset, times, inputs, account)
+        _only_variable(dataset, times, beside, account)
     ]
     for name in names + inputs:
         require_plausible(dataset[name].nbytes, stored, ARRAY_RATIO)
     account.left_out |= {
-        name: "not chosen" for name in _fields(dataset) if name not in names + inputs
+        name: "not chosen" for name in _fields(dataset) if name not in names + beside
     }
     account.decisions["variables"] = names
     first, time = _along_time(

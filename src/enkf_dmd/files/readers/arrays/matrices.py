@@ -151,8 +151,9 @@ def read_arrays(arrays: Arrays, account: Account, rate: float | None = None) -> 
         [_find(arrays, wanted, "--time")] if wanted not in (None, "none") and axis is None else []
     )
     inputs = _names(arrays, "inputs", account)
+    errors = _names(arrays, "errors", account)
     names = _names(arrays, "variable", account) or [
-        _only_array(arrays, clocks + given + inputs, account)
+        _only_array(arrays, clocks + given + inputs + errors, account)
     ]
     first, times = names[0], None
     clock = next(iter(given), None) or (
@@ -182,7 +183,7 @@ def read_arrays(arrays: Arrays, account: Account, rate: float | None = None) -> 
         )
     account.time_source += f", along axis {axis} of {shape}" * (len(shape) > 1)
     account.decisions["variables"] = names
-    used = (*names, *inputs, clock)
+    used = (*names, *inputs, *errors, clock)
     account.left_out |= {
         name: "not chosen" for name, a in arrays.items() if name not in used and a.size > 1
     }

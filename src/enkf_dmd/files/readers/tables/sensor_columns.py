@@ -75,6 +75,7 @@ def sensor_columns(
     sheet: Sheet, taken: list[Column], times: Array | None, account: Account
 ) -> list[Column]:
     """The measurements among the columns that are not ``taken``; ``times`` are the rows'."""
+    taken = taken + chosen(sheet, "errors", account)
     free = [column for column in sheet.columns if column not in taken]
     if wanted := chosen(sheet, "variable", account):
         account.left_out |= {c.name: "not asked for" for c in free if c not in wanted}

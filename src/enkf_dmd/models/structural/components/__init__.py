@@ -4,9 +4,22 @@ from enkf_dmd.models.structural.components import (
     correlation,
     feedthrough,
     free_mode,
+    growing_season,
+    level_shift,
     line,
+    onset,
     oscillator,
     trend,
 )
 
-__all__ = ["correlation", "feedthrough", "free_mode", "line", "oscillator", "trend"]
+__all__ = [
+    "correlation",
+    "feedthrough",
+    "free_mode",
+    "growing_season",
+    "level_shift",
+    "line",
+    "onset",
+    "oscillator",
+    "trend",
+]

@@ -1,4 +1,4 @@
-"""A mode with no process noise, which only its inputs and its start in each record move.
+"""A mode with no process noise, which only its inputs, impulses and its start in each record move.
 
 a(t + 1) = exp(rate) a(t) + gains · u(t)        y(t) = ... + Re(loading a(t))
 """
@@ -23,7 +23,14 @@ from enkf_dmd.models.structural.components.mode import FASTEST_DECAY, Mode, are_
 from enkf_dmd.models.structural.components.oscillator import Oscillator
 from enkf_dmd.models.structural.estimates import Estimates, Row
 from enkf_dmd.models.structural.selection import penalties
-from enkf_dmd.models.structural.selection.comparison import TUNED, best_change, note, rated, tuned
+from enkf_dmd.models.structural.selection.comparison import (
+    TUNED,
+    best_change,
+    note,
+    rated,
+    rescaled,
+    tuned,
+)
 from enkf_dmd.models.structural.selection.criterion import criterion, is_allowed
 from enkf_dmd.models.structural.selection.periodogram import Periodogram
 from enkf_dmd.models.structural.statespace.forcing import forced_amplitudes
@@ -74,9 +81,8 @@ class FreeMode(Mode):
 
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """See `Term`."""
-        return [
-            Amplitude(self.rate, self.loading, self.width, start=self.start**2, gains=self.gains)
-        ]
+        moved = self.start**2, self.gains, self.struck**2
+        return [Amplitude(self.rate, self.loading, self.width, 0.0, 0.0, *moved)]
 
     def _growth_limits(self, scales: Scales) -> Limits:
         series = scales.series
@@ -120,9 +126,9 @@ class FreeMode(Mode):
     def proposals(cls, trial: Trial, periodogram: Periodogram) -> Iterator[Proposal]:
         """See `Component`."""
         structure, series = trial.structure, trial.series
-        if not series.needs_free_modes:
+        if not (series.needs_free_modes or structure.impulses):
             return
-        for more in _with_more_modes(trial, range(1, 3)):
+        for more in _with_more_modes(trial, range(1, 3)) if series.needs_free_modes else ():
             yield Proposal("add free modes", [more])
         for mode in structure.of(Mode) if series.inputs else ():
             if series.inputs and mode.gains is None:
@@ -160,7 +166,7 @@ def _driven(mode: FreeMode, trial: Trial, spread: float) -> Oscillator:
     seen = np.linalg.norm(mode.loading * trial.weights) + TINY
     factor = spread * np.sqrt(-np.expm1(2 * rate.real)) / seen
     gains = None if mode.gains is None else mode.gains / factor
-    return Oscillator(rate, mode.loading * factor, gains, mode.start / factor)
+    return Oscillator(rate, mode.loading * factor, gains, mode.start / factor, mode.struck / factor)
 
 
 def _changes(trial: Trial) -> Iterator[tuple[str, *tuple[Structure, ...]]]:
@@ -172,8 +178,8 @@ def _changes(trial: Trial) -> Iterator[tuple[str, *tuple[Structure, ...]]]:
         yield "free mode to oscillator", *driven
     for own in structure.of(Oscillator):
         spread = float(np.sqrt(own.start**2 + own.variance))
-        if own.gains is not None or series.is_several:
-            free = FreeMode(own.rate, own.loading, own.gains, spread)
+        if own.gains is not None or series.is_several or own.struck:
+            free = FreeMode(own.rate, own.loading, own.gains, spread, own.struck)
             yield "oscillator to free mode", structure.swapping(own, free)
         if series.is_several:
             other = own.but(start=0.0 if own.start else spread)
@@ -233,7 +239,7 @@ def _factors(table: Array, width: int) -> tuple[Array, Array]:
     return left[:, 0] * sizes[0], right[0]
 
 
-def _modes(
+def modes_of(
     series: Series, values: Array, spectrum: Spectrum
 ) -> tuple[list[FreeMode], Array | None]:
     """Modes of those rates for (m, k) values, by least squares, and the feed-through."""
@@ -270,7 +276,7 @@ def _modes(
             size = np.sqrt(np.mean(np.abs(forced[:, :, j] @ weight) ** 2)) + TINY
             gains = weight / size
             start = start if series.is_several else abs(first[j] @ shape.conj()) / size + 0.01
-        modes.append(FreeMode(rate, shape * size, gains, start, held))
+        modes.append(FreeMode(rate, shape * size, gains, start, held=held))
     return modes, direct
 
 
@@ -284,23 +290,13 @@ def _with_more_modes(trial: Trial, orders: range, driven: bool = False) -> Itera
     driven = driven or bool(series.rules.driven)
     for spectrum in _spectra(series, left, orders):
         (modes, direct), more, old = (
-            _modes(series, filled, spectrum),
+            modes_of(series, filled, spectrum),
             structure,
             structure.of(Feedthrough),
         )
         if direct is not None:
             more = more.without(*old).adding(Feedthrough(direct + sum(x.matrix for x in old)))
         yield more.adding(*(_driven(x, trial, _SPREADS[1]) if driven else x for x in modes))
-
-
-def _rescaled(trial: Trial) -> Trial:
-    """With the noise that the innovations show, which a descent would take long to get down to."""
-    series = trial.series
-    if series.given_noise is not None:
-        return trial
-    ratios = np.sum(trial.innovations**2, axis=0) / np.maximum(series.seen.sum(axis=0), 1)
-    noise = trial.structure.noise * ratios.reshape(series.sensors, -1).mean(axis=1)
-    return attempt(series, trial.structure.with_noise(noise + series.least_noise), trial) or trial
 
 
 def _subspace_start(plain: Trial) -> Trial:
@@ -310,7 +306,7 @@ def _subspace_start(plain: Trial) -> Trial:
     for _, structure, _ in sorted(versions, key=lambda each: each.outlook)[:TUNED]:
         if structure is not None:
             best = min(
-                best, tuned(_rescaled(Trial(series, structure)), criterion(best)), key=criterion
+                best, tuned(rescaled(Trial(series, structure)), criterion(best)), key=criterion
             )
     best, failures, last = tuned(best), 0, np.inf
     effort.reached(criterion(best))
@@ -321,7 +317,7 @@ def _subspace_start(plain: Trial) -> Trial:
             break
         if not is_allowed(structure, series) or not (start := attempt(series, structure)):
             break
-        found = tuned(_rescaled(start))
+        found = tuned(rescaled(start))
         if not found.is_white:  # on a rig, one disturbance mostly moves all the modes
             shared = best_change(found, sharing(found.structure), np.inf)
             found = min(found, shared or found, key=criterion)

@@ -7,20 +7,23 @@ Each a_h is a random walk, which makes this the trigonometric seasonal of Harvey
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from enkf_dmd.core import effort
 from enkf_dmd.core.growth import lives_too_briefly
+from enkf_dmd.core.noise import are_precise
 from enkf_dmd.core.result import free_kind
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.models.steady import Problem, strongest_rates
+from enkf_dmd.models.steady import Problem, rough_rates, strongest_rates
 from enkf_dmd.models.structural.component import Component, Penalty, Proposal, register
 from enkf_dmd.models.structural.components.known_periods import (
     has_each_once,
     is_among,
     known_combs,
 )
+from enkf_dmd.models.structural.components.mode import MOST_STATES
 from enkf_dmd.models.structural.components.oscillator import Oscillator, is_narrow, unforced
 from enkf_dmd.models.structural.estimates import Estimates, Part, Row
 from enkf_dmd.models.structural.selection import penalties
@@ -28,6 +31,7 @@ from enkf_dmd.models.structural.selection.comparison import (
     best_change,
     completions,
     rated,
+    rescaled,
     tuned,
 )
 from enkf_dmd.models.structural.selection.criterion import criterion, is_allowed
@@ -80,6 +84,10 @@ class Line(Component):
         """With no growth."""
         return cls(1j * comb.frequency, comb.harmonics, whole=comb.whole, known=known)
 
+    def at(self, frequency: float, **changes: Any) -> Self:
+        """At another frequency, with the same growth."""
+        return self.but(rate=complex(self.rate.real, frequency), **changes)
+
     @property
     def comb(self) -> Comb:
         """Its peaks."""
@@ -104,8 +112,8 @@ class Line(Component):
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """See `Term`."""
         return [
-            Amplitude(h * self.rate, np.full(sensors, self.wander / h), 1 + phase, walk=1.0)
-            for h, phase in enumerate(self.has_phase(real) if self.wander else (), 1)
+            Amplitude(x.rate, np.full(sensors, self.wander / x.order), 1 + x.has_phase, walk=1.0)
+            for x in (self.regressors(real)[: self.harmonics] if self.wander else ())
         ]
 
     def parameters(self) -> list[Parameter]:
@@ -146,6 +154,14 @@ class Line(Component):
         strength = float(np.linalg.norm(trial.sizes_of(self)[0] * trial.weights))
         return not lives_too_briefly(self.rate.real, strength, series.times)
 
+    def _is_usual_season(self, trial: Trial) -> bool:
+        """Whether it was found at a favoured period, and is more than one line at an overtone."""
+        period = 2 * np.pi / abs(self.rate.imag)
+        if self.known or not (self.whole and penalties.is_favoured(period, trial.series.rules)):
+            return False
+        paying = worth(trial.scores_of(self)[: self.harmonics] / 2).sum(axis=1) > 0
+        return bool(paying[0] or paying.sum() > 1)
+
     def penalty(self, trial: Trial) -> Penalty:
         """See `Component`."""
         series, (count, nats) = trial.series, super().penalty(trial)
@@ -154,8 +170,10 @@ class Line(Component):
         if self.whole and not self.known:
             period = 2 * np.pi / abs(self.rate.imag)
             nats += float(penalties.whole_period(period, len(series.times), series.rules))
-        if self.harmonics > 1 and self.known:
-            nats += penalties.KNOWN_OVERTONES
+        if self.whole and self.harmonics == 1 and not self.known:
+            nats += penalties.LONE_LINE
+        if self.harmonics > 1 and not self._is_usual_season(trial):
+            nats += penalties.OVERTONES
         return Penalty(count, nats + penalties.rise(self.rate.real * series.span))
 
     @classmethod
@@ -204,8 +222,10 @@ class Line(Component):
 
     def parts(self, structure: Structure) -> list[Part]:
         """See `Component`."""
-        own = enumerate(super().parts(structure), structure.amplitudes_of(self).start)
-        return [part._replace(amplitudes=[j] * bool(self.wander)) for j, part in own]
+        own = list(range(len(structure.amplitudes))[structure.amplitudes_of(self)])
+        return [
+            x._replace(amplitudes=own[h : h + 1]) for h, x in enumerate(super().parts(structure))
+        ]
 
     def rows(self, estimates: Estimates) -> list[Row]:
         """See `Component`."""
@@ -242,7 +262,7 @@ def _whole(line: Line, series: Series) -> list[Line]:
         *np.copysign(series.rules.calendar or (), frequency),
     }
     near = (x for x in 2 * np.pi / np.sort([*periods]) if abs(x - frequency) * series.span <= _NEAR)
-    return [line.but(rate=1j * each, whole=True) for each in near]
+    return [line.at(each, whole=True) for each in near]
 
 
 def _new_lines(trial: Trial, periodogram: Periodogram) -> Iterator[Proposal]:
@@ -281,13 +301,14 @@ def _changes_of(line: Line, trial: Trial) -> Iterator[Proposal]:
         return Proposal(change, [fewer.adding(*terms)], _CHANGED)
 
     yield to("drop a line")
-    count = 1 + int(np.cumsum(worth(trial.scores_of(line) / 2).sum(axis=1)).argmax())
+    scores, sizes = (x(line)[: line.harmonics] for x in (trial.scores_of, trial.sizes_of))
+    count = 1 + int(np.cumsum(worth(scores / 2).sum(axis=1)).argmax())
     if count < line.harmonics:
         yield to("drop overtones", line.but(harmonics=count))
-    order = 1 + int(np.linalg.norm(trial.sizes_of(line), axis=1).argmax())
+    order = 1 + int(np.linalg.norm(sizes, axis=1).argmax())
     if order > 1 and not line.known:  # slow noise can pass for the fundamental of the true season
         whole = line.whole and round(2 * np.pi / line.rate.imag) % order == 0
-        faster = line.but(rate=order * line.rate, harmonics=line.harmonics // order, whole=whole)
+        faster = line.at(order * line.rate.imag, harmonics=line.harmonics // order, whole=whole)
         yield to("overtone to fundamental", faster)
     for held in _whole(line, series):
         yield to("round the period", held)
@@ -306,7 +327,7 @@ def _changes_of(line: Line, trial: Trial) -> Iterator[Proposal]:
         yield Proposal("let the season wander", versions, _CHANGED)
     if line.turns and all_turn:
         decay = max(-line.rate.real, 3 / series.span)
-        mode = Oscillator(complex(-decay, line.rate.imag), trial.sizes_of(line)[0] * np.sqrt(decay))
+        mode = Oscillator(complex(-decay, line.rate.imag), sizes[0] * np.sqrt(decay))
         yield Proposal("line to oscillator", mode.added_to(fewer), _CHANGED)
     for base in lines:
         order = round(line.rate.imag / base.rate.imag) if base.rate.imag else 0
@@ -383,6 +404,8 @@ def _starts(plain: Trial, gain: float) -> Iterator[Iterator[Proposal]]:
     """Seasons first, if they may compete with a start that has made that ``gain``."""
     series, periodogram = plain.series, Periodogram(plain)
     yield from _known_starts(plain, periodogram)
+    if series.errors is not None:  # no steady model competes, as it cannot weigh the values
+        yield iter([Proposal("exponentials in the precise values", _steady_estimates(plain))])
     combs = periodogram.combs(_SEASONAL * gain)
     found = [(each.harmonics > 1, plain.structure.adding(Line.of(each))) for each in combs]
     if series.highest_frequency > np.pi:  # a season's overtones can pass for a line's aliases
@@ -397,6 +420,18 @@ def _starts(plain: Trial, gain: float) -> Iterator[Iterator[Proposal]]:
         sharper = attempt(series, base.structure.swapping(line, line.but(harmonics=count)))
         if count > line.harmonics and sharper:
             yield completions(sharper, "a sharper season first")
+
+
+def _steady_estimates(plain: Trial) -> Iterator[Structure]:
+    series = plain.series
+    assert series.errors is not None
+    used = ((series.values == series.values) & are_precise(series.errors.T).T).T
+    rows, growth = np.nan_to_num(series.values).T * used, series.rules.growth
+    problem = Problem(series.times, rows, used.astype(float), series.sensors, growth=growth)
+    lines = as_lines(rough_rates(problem, None, MOST_STATES, None).spectrum, series)
+    turning = (x for x in lines.of(Line) if not x.known and abs(x.rate) * series.span > 1)
+    if start := attempt(series, plain.structure.adding(*turning)):
+        yield rescaled(start).structure
 
 
 def as_lines(spectrum: Spectrum, series: Series) -> Structure:
@@ -421,7 +456,7 @@ def alias(trial: Trial) -> float | None:
         return None
     rest, line = max(rests, key=lambda pair: pair[0].cost)
     others = (
-        line.but(rate=1j * comb.frequency, whole=False)
+        line.at(comb.frequency, whole=False)
         for comb in Periodogram(tuned(rest)).combs()
         if abs(comb.frequency - line.rate.imag) * series.span > 2 * np.pi
     )

@@ -61,12 +61,16 @@ class Loaded(Component):
 
 @dataclass(frozen=True, eq=False)
 class Mode(Loaded):
-    """One that inputs may move, with (u,) ``gains``, and whose ``start`` may have a spread."""
+    """One that inputs may move, with (u,) ``gains``.
+
+    Its amplitude has the spread ``start`` as a record begins, and ``struck`` after a unit impulse.
+    """
 
     role = Role.STATE
 
     gains: Array | None = None
     start: float = 0.0
+    struck: float = 0.0
 
     @property
     def is_sought(self) -> bool:
@@ -77,7 +81,7 @@ class Mode(Loaded):
     def size_count(self) -> int:
         """Parameters in the loading, the gains and the start."""
         gains = 0 if self.gains is None else self.gains.size * self.width
-        return self.loading_count + gains + bool(self.start)
+        return self.loading_count + gains + bool(self.start) + bool(self.struck)
 
     def _frequency_limits(self, scales: Scales) -> Limits:
         series = scales.series

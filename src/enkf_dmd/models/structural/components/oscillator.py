@@ -71,7 +71,9 @@ class Oscillator(Mode):
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """See `Term`."""
         variances = self.variance, 0.0, self.start**2
-        return [Amplitude(self.rate, self.loading, self.width, *variances, self.gains)]
+        return [
+            Amplitude(self.rate, self.loading, self.width, *variances, self.gains, self.struck**2)
+        ]
 
     def parameters(self) -> list[Parameter]:
         """See `Term`."""
@@ -132,7 +134,11 @@ class Oscillator(Mode):
 
 def unforced(structure: Structure) -> list[Oscillator]:
     """The oscillators that have nothing but their process noise."""
-    return [mode for mode in structure.of(Oscillator) if mode.gains is None and not mode.start]
+    return [
+        mode
+        for mode in structure.of(Oscillator)
+        if mode.gains is None and not (mode.start or mode.struck)
+    ]
 
 
 def is_slow(mode: Oscillator, series: Series) -> bool:

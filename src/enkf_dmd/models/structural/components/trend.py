@@ -95,7 +95,7 @@ class Offset(Component):
     def resized(cls, trial: Trial, periodogram: Periodogram, larger: bool) -> Iterator[Proposal]:
         """See `Component`."""
         structure = trial.structure
-        yield Proposal("add the offset", [_with(structure, cls())])
+        yield Proposal("add the offset", [with_offset(structure, cls())])
         if len(terms := _trend_terms(structure)) > 1:
             yield Proposal("drop the trend", [structure.without(*terms)])
 
@@ -112,7 +112,7 @@ class Offset(Component):
         weights = level - sum(each.as_exponential(estimates)[1] for each in slopes)
         weights -= (estimates.now - estimates.reference) * slope * estimates.is_coefficient
         row = _trend_row(estimates, 0j, weights, np.zeros((2, 2)))
-        kind = "trend" if len(_trend_terms(structure)) > 1 else "offset"
+        kind = "trend" if sum(not x.is_event for x in _trend_terms(structure)) > 1 else "offset"
         return [row._replace(kind=kind, power=estimates.trend_power() + TINY)]
 
     def summary(self, estimates: Estimates) -> dict[str, Any]:
@@ -143,7 +143,7 @@ def _level_and_slope(estimates: Estimates) -> tuple[Array, Array]:
     return np.append(now, amplitudes), slope
 
 
-def _with(structure: Structure, *terms: Term) -> Structure:
+def with_offset(structure: Structure, *terms: Term) -> Structure:
     """With an offset, and with one of each of those terms."""
     missing = {type(x): x for x in (Offset(), *terms) if not structure.of(type(x))}
     return structure.adding(*missing.values())
@@ -220,13 +220,13 @@ class Level(Loaded):
         structure, series = trial.structure, trial.series
         if series.rules.driven is not False and len(structure.of(cls)) < series.sensors:
             level = cls(0j, periodogram.slow_bump.loading)
-            yield Proposal("add a wandering level", level.added_to(_with(structure)))
+            yield Proposal("add a wandering level", level.added_to(with_offset(structure)))
         for level in structure.of(cls):
             yield Proposal("drop a wandering level", [structure.without(level)], RANDOM_CHANGES)
         for mode in unforced(structure):
             if is_slow(mode, series) and is_narrow(mode, series):
                 walk = structure.swapping(mode, cls(0j, real_loading(mode, series)))
-                versions = [_with(walk), _with(walk, Slope())]
+                versions = [with_offset(walk), with_offset(walk, Slope())]
                 yield Proposal("red noise to level", versions, RANDOM_CHANGES)
 
     def parts(self, structure: Structure) -> list[Part]:
@@ -280,7 +280,7 @@ class WanderingSlope(Loaded):
         if series.rules.driven is not False and len(own) < series.sensors:
             rate, loading = periodogram.slow_bump
             slope = cls(complex(min(rate.real / 2, -2 / series.span)), loading * -rate.real)
-            yield Proposal("add a wandering slope", slope.added_to(_with(structure)))
+            yield Proposal("add a wandering slope", slope.added_to(with_offset(structure)))
         for level in structure.of(Level):
             slope = cls(complex(-min(9 / series.span, 0.9)), level.loading / 5)
             versions = slope.added_to(structure.without(level))

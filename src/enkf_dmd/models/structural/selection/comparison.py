@@ -66,6 +66,16 @@ def tuned(trial: Trial, to_beat: float = np.inf, held: Collection[int] = ()) -> 
     return polish(trial, tolerance, _ROUNDS, to_beat, held)[0]
 
 
+def rescaled(trial: Trial) -> Trial:
+    """With the noise that the innovations show, which a descent would take long to get down to."""
+    series = trial.series
+    if series.given_noise is not None:
+        return trial
+    ratios = np.sum(trial.innovations**2, axis=0) / np.maximum(series.seen.sum(axis=0), 1)
+    noise = trial.structure.noise * ratios.reshape(series.sensors, -1).mean(axis=1)
+    return attempt(series, trial.structure.with_noise(noise + series.least_noise), trial) or trial
+
+
 def _untouched(old: Structure, new: Structure, span: float) -> list[int]:
     """Places of the new model's stationary terms that lie too far from any change to feel it."""
     rates = []

@@ -16,8 +16,10 @@ COEFFICIENT = 0.5
 FREE_GROWTH = 3.0
 #: For each e-fold of the squared rise over the record, as false growth wrecks forecasts.
 RISE = 1.5
-#: For giving a known period any overtones, as the user will look for each period in the table.
-KNOWN_OVERTONES = 2.5
+#: For giving a line any overtones, as each is a row of the table. A usual season has them free.
+OVERTONES = 2.5
+#: For a lone line at a whole period. Those periods are so many that noise often fits one.
+LONE_LINE = 2.0
 #: In favour of a level that wanders visibly. Most real records do, though fewer simulated ones.
 LEVEL_DISCOUNT = 1.0
 #: Snapshots. In a longer record a true slope is plain, and a false one costs a rank.
@@ -30,9 +32,18 @@ USUAL_PERIODS = (4, 7, 12, 24, 48, 52, 96, 144, 168, 288, 365)
 USUAL_PERIOD = 2.5
 #: Snapshots. A longer record pays more, as a true season soon stands out in it.
 SEASON_SHOWS = 10
+#: For an event beyond the choice of its time: about one record in twenty has any.
+EVENT = 3.0
+#: Snapshots on each side of an event. With fewer, it cannot be told from faulty values.
+EVENT_MARGIN = 4
 #: Nats for each value, that a change must gain beyond that rank. No model of a long, real
 #: record is exact, so a large one could go on growing for ever.
 LEAST_RETURN, MODEST_RANK = 1e-4, 12
+
+
+def event(snapshots: int) -> float:
+    """For the time of an event, which was sought among so many."""
+    return float(EVENT + np.log(snapshots))
 
 
 def peak_search(snapshots: int) -> float:
@@ -60,12 +71,16 @@ def favoured_periods(rules: Rules) -> tuple[float, ...]:
     return USUAL_PERIODS if rules.calendar is None else rules.calendar
 
 
+def is_favoured(period: Array | float, rules: Rules) -> Array:
+    """Which periods are among the `favoured_periods`."""
+    return np.any(np.abs(np.subtract.outer(period, favoured_periods(rules))) < 1e-6, axis=-1)
+
+
 def whole_period(period: Array | float, snapshots: int, rules: Rules) -> Array:
     """Clocks and calendars make half of all periods whole; of those, short ones are commoner."""
     usual = max(USUAL_PERIOD, np.log(snapshots / SEASON_SHOWS))
     other = np.log(period * (period + 1))
-    favoured = np.abs(np.subtract.outer(period, favoured_periods(rules))) < 1e-6
-    return np.where(favoured.any(axis=-1), usual, np.maximum(other, usual))
+    return np.where(is_favoured(period, rules), usual, np.maximum(other, usual))
 
 
 def free_frequency(reach: float, precision: float, snapshots: int) -> float:

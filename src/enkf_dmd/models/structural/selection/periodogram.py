@@ -10,6 +10,7 @@ from enkf_dmd.core.arrays import TINY, Array, nearest_real
 from enkf_dmd.core.peaks import grid_cells, highest_peaks, on_grid
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.structural.selection import penalties
+from enkf_dmd.models.structural.selection.jumps import Jumps
 from enkf_dmd.models.structural.statespace.likelihood import Trial
 from enkf_dmd.models.structural.statespace.series import Series, as_channels, from_channels
 
@@ -67,8 +68,15 @@ class Periodogram:
         if cells[-1] * series.sensors > _LARGEST_GRID and self._top > np.pi:
             raise DataError("the shortest period is too short for so long a record; raise it")
         values = self.innovations[part]
+        if series.errors is not None:  # a wave shows best in the precise values
+            values = values * trial.filter.weights[trial.filter.rows[part], :: series.parts]
         self._grid = on_grid(cells, values / (np.linalg.norm(values, axis=0) + TINY))
         self._count, self._span = len(cells), len(self._grid) / self._cells
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        """What the model misses at single times, and not at single frequencies."""
+        return Jumps(self.trial)
 
     @cached_property
     def _power(self) -> Array:

@@ -80,3 +80,17 @@ def search(series: Series) -> Trial:
     for kind in kinds():
         best = kind.better_start(plain, best)
     return improve(best)
+
+
+def with_earlier_events(trial: Trial) -> Trial:
+    """A model that was chosen on the end of a long record, with the events in all of it."""
+    own = [kind for kind in kinds() if kind.is_event]
+    plain = Trial(trial.series, simplest(trial.series))
+    starts = [each for kind in own for each in kind.completions(plain)]
+    while not effort.is_spent():
+        periodogram = Periodogram(trial)
+        changes = [each for kind in own for each in kind.proposals(trial, periodogram)]
+        if not (better := best_change(trial, starts + changes, criterion(trial) - _WORTHWHILE)):
+            break
+        trial, starts = better, []
+    return trial

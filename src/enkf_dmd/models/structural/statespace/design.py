@@ -124,11 +124,13 @@ class Design:
         parts = self.free_rates(every)
         columns = np.empty((len(parts), len(times), coefficients.shape[1]), complex)
         if parts:
-            orders = np.array([each.order for each in self.regressors])
-            slopes = self.curves(times) * (times[:, None] - self.anchors[self.owners]) * orders
+            orders = np.array([each.orders for each in self.regressors])
+            slopes = self.curves(times) * (times[:, None] - self.anchors[self.owners])
             sizes = self.to_complex @ coefficients
             for column, (j, direction) in zip(columns, parts, strict=True):
-                column[:] = slopes[:, self.owners == j] @ (direction * sizes[self.owners == j])
+                own = self.owners == j
+                factors = direction * orders[own, int(direction == 1j), None]
+                column[:] = slopes[:, own] @ (factors * sizes[own])
         return as_channels(columns, self.real)
 
     def moved(self, step: Array, growth: str) -> tuple[Term, ...]:

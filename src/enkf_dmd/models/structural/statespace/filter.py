@@ -2,12 +2,14 @@
 
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.rules import SAME_TIME
+from enkf_dmd.models.structural.statespace.series import Series
 from enkf_dmd.models.structural.statespace.system import System
 
 _LONG = 1000  # snapshots with settled gains, from which matrix products beat the plain loop
@@ -21,15 +23,40 @@ def kernels() -> Any:
     return import_module("enkf_dmd.models.structural.statespace.kernels")
 
 
+class Schedule(NamedTuple):
+    """What happens to a system from one snapshot to the next."""
+
+    gaps: Array  # (u,) the kinds of step; negative before a record
+    walks: Array  # (u,) how far a random walk goes in each, in variances of a usual step
+    impulses: Array  # (u,) the squared size of any impulse at the end of each
+    which: Array  # (m,) the kind of step before each snapshot
+    precisions: Array  # (m, c) of each value, relative to its channel's noise; zero in a gap
+
+    @classmethod
+    def of(cls, system: System, series: Series) -> "Schedule":
+        """An impulse acts at the first snapshot from its time on."""
+        (gaps, which), times, precisions = series.steps, series.times, series.precisions
+        impulses = np.zeros(len(gaps))
+        for time, size in system.impulses:
+            if times[0] - SAME_TIME < time < times[-1] + SAME_TIME:
+                place, which = np.searchsorted(times, time - SAME_TIME), which.copy()
+                gaps = np.append(gaps, gaps[which[place]])
+                impulses = np.append(impulses, impulses[which[place]] + size**2)
+                which[place] = len(gaps) - 1
+        if not system.noise_growth:
+            return cls(gaps, np.maximum(gaps, 0), impulses, which, precisions)
+        gaps, factors = gaps[which], system.noise_factor(times)  # no two steps are then alike
+        walks, each = np.maximum(gaps, 0) * factors, np.arange(len(times))
+        return cls(gaps, walks, impulses[which], each, precisions / factors[:, None])
+
+
 class Filter:
     """The filter of one system at given times.
 
     Parameters
     ----------
     system : System
-    steps : (u,), (m,)
-        The distinct gaps, and the one before each snapshot.
-    seen : (m, c) bool
+    schedule : Schedule
     like : Filter, optional
         Reuse gains just where that one does, so that a small change of the system is smooth.
     readout : (o, n), optional
@@ -48,19 +75,19 @@ class Filter:
     def __init__(
         self,
         system: System,
-        steps: tuple[Array, Array],
-        seen: Array,
+        schedule: Schedule,
         like: "Filter | None" = None,
         readout: Array | None = None,
     ) -> None:
-        gaps, which = steps
+        gaps, walks, impulses, which, seen = schedule
+        added = np.outer(walks, system.walk) + np.outer(impulses, system.struck)
         self._size = size = len(system.walk)
         self._readout = np.empty((0, size)) if readout is None else np.ascontiguousarray(readout)
         self.rows: Array = np.empty(len(which), int) if like is None else like.rows
         self.covariance = system.start.copy()
         motion = *system.transitions(gaps), system.packing.partner
         gains, self.weights, self._links = kernels().covariance_pass(
-            *(system.sensing, system.noise, system.stationary, system.walk, *motion, gaps, which),
+            *(system.sensing, system.noise, system.stationary, added, *motion, gaps, which),
             *(np.ascontiguousarray(seen), self.covariance, self.rows, like is not None),
             self._readout,
         )
@@ -127,6 +154,30 @@ class Filter:
         for column in columns:
             kernels().gradient_pass(*self._passes, *self.tracked(column), slopes)
         return np.concatenate([table.ravel() for table in slopes])
+
+    def scores(self, scaled: Array) -> Array:
+        """How strongly (q, m, c) innovations speak for a jump just before each snapshot.
+
+        Returns (q, m, n + c): for a jump of each state, and then of each channel's level.
+        """
+        effort.spend(scaled.size * (2 * self._size + 6))
+        return kernels().score_pass(*self._passes, np.ascontiguousarray(scaled))
+
+    def state_information(self) -> Array:
+        """The covariance (m, n, n) that the states' `scores` have by chance."""
+        effort.spend(_CALL + len(self.rows) * (self._size + 3) ** 2 * (self.weights.shape[1] + 2))
+        return kernels().information_pass(*self._passes, 0)
+
+    def level_information(self) -> Array:
+        """The same (m, c, c) for the levels, each of which is a state that one channel sees."""
+        sensing, own, cross, partner, *rest = self._passes
+        (channels, size), levels = sensing.shape, np.ones((len(own), len(sensing)))
+        effort.spend(_CALL + len(self.weights) * (size + channels) ** 2 * (channels + 2))
+        return kernels().information_pass(
+            *(np.hstack([sensing, np.eye(channels)]), np.hstack([own, levels])),
+            *(np.hstack([cross, 0 * levels]), np.append(partner, size + np.arange(channels))),
+            *(*rest, size),
+        )
 
     def smooth(self, column: Array, variances: Array | None = None) -> Array:
         """The readout (m, o) given all of one (m, c) series; ``variances`` (m, o) is filled in."""

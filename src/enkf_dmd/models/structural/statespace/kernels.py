@@ -35,13 +35,13 @@ def _sandwich(matrix: Array, own: Array, cross: Array, partner: Array, scratch: 
 
 @compiled
 def covariance_pass(
-    sensing: Array, noise: Array, stationary: Array, walk: Array, own: Array, cross: Array,
+    sensing: Array, noise: Array, stationary: Array, added: Array, own: Array, cross: Array,
     partner: Array, gaps: Array, which: Array, seen: Array, covariance: Array, rows: Array,
     follow: bool, readout: Array,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
     """Advance ``covariance``; fill in ``rows`` or ``follow`` them; return gains, weights, links."""
     count, channels = seen.shape
-    size, room = len(walk), rows[-1] + 1 if follow else count
+    size, room = len(partner), rows[-1] + 1 if follow else count
     gains, weights = np.empty((room, channels, size)), np.empty((room, channels))
     links = np.empty((room, len(readout), size + 1))
     scratch, shared = np.empty((size, size)), np.empty(size)
@@ -64,10 +64,11 @@ def covariance_pass(
         for i in range(size):
             for j in range(size):
                 covariance[i, j] += stationary[i, j]
-            covariance[i, i] += walk[i] * gaps[which[t]]
         for i in range(size if gaps[which[t]] < 0 else 0):
             for j in range(size):
                 covariance[i, j] = start[i, j]
+        for i in range(size):
+            covariance[i, i] += added[which[t], i]
         for c in range(len(readout)):
             links[row, c, size] = 0.0
             for i in range(size):
@@ -84,7 +85,7 @@ def covariance_pass(
                     total += covariance[i, j] * sensing[c, j]
                 shared[i] = total
                 variance += total * sensing[c, i]
-            precision = seen[t, c] / (max(variance, 0.0) + noise[c])
+            precision = seen[t, c] / (seen[t, c] * max(variance, 0.0) + noise[c])
             weights[row, c] = np.sqrt(precision)
             for i in range(size):
                 gain = shared[i] * precision
@@ -247,6 +248,80 @@ def backward_pass(
                 vector[i] = cross[gap, partner[i]]
             _sandwich(N, own[gap], vector, partner, scratch)
     return shifts
+
+
+@compiled
+def score_pass(
+    sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
+    gains: Array, weights: Array, scaled: Array,
+) -> Array:  # fmt: skip
+    """Return r (q, m, n + c) before each snapshot: of the states, then of each channel's level."""
+    width, count, channels = scaled.shape
+    size = len(partner)
+    scores, later = np.empty((width, count, size + channels)), np.empty(size)
+    for column in range(width):
+        r = np.zeros(size + channels)
+        for t in range(count - 1, -1, -1):
+            gap, row = which[t], rows[t]
+            for c in range(channels - 1, -1, -1):
+                news = scaled[column, t, c] * weights[row, c]
+                for i in range(size):
+                    news -= gains[row, c, i] * r[i]
+                for i in range(size):
+                    r[i] += sensing[c, i] * news
+                r[size + c] += news
+            for i in range(size + channels):
+                scores[column, t, i] = r[i]
+            for i in range(size):
+                later[i] = _flushed(r[i])
+            for i in range(size):
+                r[i] = own[gap, i] * later[i] + cross[gap, partner[i]] * later[partner[i]]
+    return scores
+
+
+@compiled
+def information_pass(
+    sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
+    gains: Array, weights: Array, first: int,
+) -> Array:  # fmt: skip
+    """Return N, the covariance of r, at each snapshot and from the state ``first`` on.
+
+    There may be more states than the gains have: those are levels, which the filter leaves alone.
+    """
+    count, channels, size = len(which), len(sensing), len(partner)
+    blocks, N = np.zeros((count + 2, size - first, size - first)), np.zeros((size, size))
+    scratch, vector, settled = np.empty((size, size)), np.empty(size), False
+    for t in range(count - 1, -1, -1):
+        gap, row = which[t], rows[t]
+        if settled and row == rows[t + 1]:  # the levels' information then grows evenly
+            for i in range(size - first):
+                for j in range(size - first):
+                    gain = blocks[t + 1, i, j] - blocks[t + 2, i, j]
+                    blocks[t, i, j] = blocks[t + 1, i, j] + gain
+                    N[first + i, first + j] += gain
+            continue
+        for c in range(channels - 1, -1, -1):
+            both = weights[row, c] ** 2
+            for i in range(size):
+                vector[i] = 0.0
+                for j in range(gains.shape[2]):
+                    vector[i] += N[i, j] * gains[row, c, j]
+            for i in range(gains.shape[2]):
+                both += vector[i] * gains[row, c, i]
+            for i in range(size):
+                for j in range(size):
+                    N[i, j] += sensing[c, i] * (both * sensing[c, j] - vector[j])
+                    N[i, j] -= vector[i] * sensing[c, j]
+        settled = first == gains.shape[2] and t + 2 < count and row == rows[t + 2]
+        for i in range(size - first):
+            for j in range(size - first):
+                blocks[t, i, j] = N[first + i, first + j]
+            bend = blocks[t, i, i] - 2 * blocks[t + 1, i, i] + blocks[t + 2, i, i]
+            settled = settled and abs(bend) <= _SETTLED * blocks[t, i, i]
+        for i in range(size):
+            vector[i] = cross[gap, partner[i]]
+        _sandwich(N, own[gap], vector, partner, scratch)
+    return blocks[:count]
 
 
 @compiled

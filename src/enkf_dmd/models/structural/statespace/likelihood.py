@@ -10,7 +10,7 @@ from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.penalty import OFFSET_PRIOR
 from enkf_dmd.core.whiteness import imprint_of, is_white
 from enkf_dmd.models.structural.statespace.design import Design
-from enkf_dmd.models.structural.statespace.filter import Filter
+from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import response
 from enkf_dmd.models.structural.statespace.series import Series, from_channels
 from enkf_dmd.models.structural.statespace.structure import Structure
@@ -66,7 +66,7 @@ class Trial:
             self.data: Array = like.data
         else:
             self.system = system_of(structure, series.whole_steps)
-            self.filter = Filter(self.system, series.steps, series.seen)
+            self.filter = Filter(self.system, Schedule.of(self.system, series))
             self.data = series.channels - response(self.system, series)
         data = self.filter.whiten(self.data[None]).ravel()
         self.whitened = self.filter.whiten(self.columns).reshape(len(self.columns), len(data))

@@ -7,7 +7,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.threads import in_parallel
-from enkf_dmd.models.structural.statespace.filter import Filter
+from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import response
 from enkf_dmd.models.structural.statespace.likelihood import Trial
 from enkf_dmd.models.structural.statespace.structure import Structure
@@ -118,22 +118,25 @@ class Parameters:
         """
         trial, series, free = self.trial, self.trial.series, self.free(held)
         residual, forced = trial.residual, bool(trial.structure.input_count)
+        struck = bool(trial.structure.impulses)  # the information then lies in a few stretches
         probes = trial.signal(_probes(trial))
         by_table = trial.filter.slopes(np.concatenate([residual[None], probes]))
         tables, logs = trial.filter.tables(), trial.filter.log_weights()
-        whole = exact or series.needs_free_modes
+        whole = exact or series.needs_free_modes or struck
         start = residual[None, : None if whole else _telling_length(trial)]
-        most = np.inf if forced else _SAMPLED_VALUES * (1 + 3 * exact) // start.shape[2]
+        most = np.inf if forced or struck else _SAMPLED_VALUES * (1 + 3 * exact) // start.shape[2]
         sample = _sample(start.shape[1], most)
         base, roots = trial.filter.whiten(start)[0, sample], np.sqrt(trial.filter.repeats())
         gradient, spreads = np.zeros(len(self.vector)), np.empty((len(free), logs.size))
         slopes = np.zeros((len(free), base.size))
 
+        schedule = Schedule.of(trial.system, series)
+
         def fill_in(row: int) -> None:
             index = free[row]
             nudge = _NUDGE * self.scale[index] + TINY
             system = system_of(self._nudged(index, nudge), series.whole_steps)
-            moved = Filter(system, series.steps, series.seen, like=trial.filter)
+            moved = Filter(system, schedule, like=trial.filter)
             spread = roots[:, None] * (moved.log_weights() - logs) / nudge
             gradient[index] = by_table @ (moved.tables() - tables) / nudge - np.sum(roots @ spread)
             if forced:
@@ -164,7 +167,7 @@ def _has_random_trend(trial: Trial) -> bool:
 def _telling_length(trial: Trial) -> int | None:
     """How many snapshots from the start can stand for all, if they can."""
     series, amplitudes = trial.series, trial.structure.amplitudes
-    if _has_random_trend(trial) or len(series.steps[0]) > 2 or not series.seen.all():
+    if _has_random_trend(trial) or len(series.steps[0]) > 2 or np.any(series.precisions != 1):
         return None
     decay = min((-each.rate.real for each in amplitudes if each.stationary), default=1)
     return int(max(_LIFETIMES / decay, _SAMPLED_VALUES / series.seen.shape[1]))

@@ -48,6 +48,8 @@ class Series:
     inputs : HeldInputs or None
     restarts : (records - 1,)
         The times at which a new record begins, with no memory of the last.
+    errors : (m, k) or None
+        The standard deviation of each value's noise, over that of its coordinate.
     """
 
     times: Array
@@ -57,6 +59,7 @@ class Series:
     rules: Rules = Rules()
     inputs: HeldInputs | None = None
     restarts: Array = field(default_factory=lambda: np.zeros(0))
+    errors: Array | None = None
 
     @property
     def is_several(self) -> bool:
@@ -114,6 +117,12 @@ class Series:
         return np.repeat(self.values == self.values, self.parts, axis=1)
 
     @cached_property
+    def precisions(self) -> Array:
+        """One over the (m, c) squared `errors`, and zero in a gap."""
+        relative = 1.0 if self.errors is None else self.errors.repeat(self.parts, axis=1) ** -2.0
+        return np.where(self.seen, relative, 0.0)
+
+    @cached_property
     def count(self) -> int:
         """Real numbers in all."""
         return int(self.seen.sum())
@@ -164,6 +173,7 @@ class Series:
         times = self.times[index]
         inputs = self.inputs and self.inputs.between(times[0], times[-1])
         restarts = self.restarts[(self.restarts > times[0]) & (self.restarts <= times[-1])]
+        values, errors = self.values[index], None if self.errors is None else self.errors[index]
         return replace(
-            self, times=times, values=self.values[index], inputs=inputs, restarts=restarts
+            self, times=times, values=values, inputs=inputs, restarts=restarts, errors=errors
         )

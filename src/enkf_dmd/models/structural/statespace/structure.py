@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.models.structural.statespace.term import Amplitude, Regressor, Role, Term
+from enkf_dmd.models.structural.statespace.term import Amplitude, Impulse, Regressor, Role, Term
 
 Kind = TypeVar("Kind", bound=Term)
 
@@ -83,6 +83,11 @@ class Structure:
         """All h of them."""
         return [amplitude for own in self._amplitudes for amplitude in own]
 
+    @cached_property
+    def impulses(self) -> tuple[Impulse, ...]:
+        """All of them, in the order of time."""
+        return tuple(sorted(filter(None, (term.impulse() for term in self.terms))))
+
     def has_states_of(self, other: "Structure") -> bool:
         """Whether the two differ only in terms that are nothing but regressors."""
         return self.noise is other.noise and self._in_the_filter == other._in_the_filter
@@ -90,7 +95,11 @@ class Structure:
     @property
     def _in_the_filter(self) -> list[int]:
         own = zip(self.terms, self._amplitudes, self._regressors, strict=True)
-        return [id(term) for term, amplitudes, regressors in own if amplitudes or not regressors]
+        return [
+            id(term)
+            for term, amplitudes, regressors in own
+            if amplitudes or not regressors or term.noise_growth()
+        ]
 
     def _slice(self, sizes: list[int], term: Term) -> slice:
         first = sum(sizes[: (j := self.index(term))])

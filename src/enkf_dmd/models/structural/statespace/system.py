@@ -13,8 +13,9 @@ import numpy as np
 from enkf_dmd.core.arrays import Array, bounded_exp, chunks
 from enkf_dmd.models.structural.statespace.series import as_channels
 from enkf_dmd.models.structural.statespace.structure import Structure
-from enkf_dmd.models.structural.statespace.term import Covariances
+from enkf_dmd.models.structural.statespace.term import Covariances, Impulse, NoiseGrowth
 
+_LEAST_EXPONENT = 60  # noise that has shrunk by more is below all rounding
 _FADING = 4  # e-foldings over the record, at which red noise peaks as a walk does in Welch's method
 
 
@@ -49,6 +50,14 @@ class System(NamedTuple):
     start: Array  # (n, n) the covariance at the first snapshot
     gains: Array  # (h, u) what the inputs add to the amplitudes in one step
     direct: int  # how many amplitudes are inputs
+    struck: Array  # (n,) the variance that an impulse of unit size adds
+    impulses: tuple[Impulse, ...]
+    noise_growth: NoiseGrowth | None
+
+    def noise_factor(self, times: Array) -> Array:
+        """That of `NoiseGrowth` on a variance, at (m,) times."""
+        rate, time = self.noise_growth or (0.0, 0.0)
+        return bounded_exp(np.maximum(2 * rate * (times - time), -_LEAST_EXPONENT)).real
 
     def turns(self, gaps: Array) -> Array:
         """The factors (u, h) on the amplitudes. Nothing lasts over a negative gap."""
@@ -74,8 +83,8 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
     for row, each in zip(gains, amplitudes, strict=True):
         if each.gains is not None:
             row[:] = each.gains
-    variances = np.array([(x.stationary, x.walk, x.start) for x in amplitudes]).reshape(-1, 3)
-    stationary, walk, start = variances[packed.owner].T
+    variances = np.array([(x.stationary, x.walk, x.start, x.struck) for x in amplitudes])
+    stationary, walk, start, struck = variances.reshape(-1, 4)[packed.owner].T
     layout = structure.terms, structure.states_of, whole_steps
     covariances = Covariances(np.diag(stationary), np.diag(stationary + start), *layout)
     for term in structure.terms:
@@ -91,6 +100,9 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
         start=covariances.start,
         gains=gains,
         direct=sum(not each.width for each in amplitudes),
+        struck=struck,
+        impulses=structure.impulses,
+        noise_growth=next(filter(None, (term.noise_growth() for term in structure.terms)), None),
     )
 
 

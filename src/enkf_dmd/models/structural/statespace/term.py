@@ -25,6 +25,12 @@ class Regressor(NamedTuple):
     has_phase: bool = False  # in real data it then takes two coefficients on each sensor
     order: int = 1  # its rate over that of the term's first regressor
     certain: bool = False  # whether it needs no evidence, and so is never shrunk
+    shares_growth: bool = False  # whether the order multiplies the frequency alone
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        """The factors on the growth rate and the frequency of the term's first regressor."""
+        return 1 if self.shares_growth else self.order, self.order
 
 
 class Amplitude(NamedTuple):
@@ -37,6 +43,21 @@ class Amplitude(NamedTuple):
     walk: float = 0.0  # the variance that each step adds, if it does not decay
     start: float = 0.0  # the variance as a record begins, beyond the stationary one
     gains: Array | None = None  # (u,) what each input adds to it in one step
+    struck: float = 0.0  # the variance that an `Impulse` of unit size adds
+
+
+class Impulse(NamedTuple):
+    """At this time the amplitudes that can be struck jump, by an unknown amount."""
+
+    time: float
+    size: float
+
+
+class NoiseGrowth(NamedTuple):
+    """Sensor noise and the steps of random walks are scaled by ``exp(rate * (t - time))``."""
+
+    rate: float
+    time: float
 
 
 class Covariances(NamedTuple):
@@ -105,6 +126,8 @@ class Term:
     place: ClassVar[int] = 45
     #: Whether it is a stationary process, which a change at far frequencies hardly moves.
     is_stationary: ClassVar[bool] = False
+    #: Whether it happened in one record, at the time that its field ``time`` holds.
+    is_event: ClassVar[bool] = False
 
     def but(self, **changes: Any) -> Self:
         """A copy with some changes. `dataclasses.replace` would be much of a short fit's time."""
@@ -130,6 +153,14 @@ class Term:
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """What it adds to the state."""
         return []
+
+    def impulse(self) -> Impulse | None:
+        """Any that it gives to the state."""
+        return None
+
+    def noise_growth(self) -> NoiseGrowth | None:
+        """Any that it imposes. Of several terms that have one, the first counts."""
+        return None
 
     def couple(self, covariances: Covariances) -> None:
         """Fill in any covariances between states."""

@@ -1,0 +1,38 @@
+"""What has happened in a record, at one time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from enkf_dmd.core.arrays import TINY, Array
+from enkf_dmd.core.sensors import Sensors
+
+ONSET, LEVEL_SHIFT = "onset", "level shift"
+
+
+class Event(NamedTuple):
+    """Its ``time``, in steps, is that of the first snapshot that shows it.
+
+    The ``size`` is in the unit of the ``sensor``, which is the one that shows it most clearly.
+    """
+
+    time: float
+    kind: str
+    size: float
+    size_std: float
+    sensor: int
+
+    @classmethod
+    def of(cls, time: float, kind: str, sizes: Array, variances: Array) -> "Event":
+        """From its (d,) sizes on all sensors, which are NaN where there are no data."""
+        sensor = int(np.nanargmax(np.abs(sizes) / np.sqrt(variances + TINY**2)))
+        size = sizes[sensor] if np.isrealobj(sizes) else abs(sizes[sensor])
+        return cls(float(time), kind, float(size), float(np.sqrt(variances[sensor])), sensor)
+
+    @classmethod
+    def whitened(
+        cls, time: float, kind: str, sizes: Array, variances: Array, sensors: Sensors
+    ) -> "Event":
+        """The same, from sizes on the whitened sensors."""
+        sizes, errors = (sensors.unwhiten(x[:, None] * 1.0)[:, 0] for x in (sizes, variances**0.5))
+        return cls.of(time, kind, sizes, errors**2)

@@ -1,0 +1,91 @@
+"""Find how late each input acts, and fit the record with its inputs shifted by that much."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from enkf_dmd.core import history
+from enkf_dmd.core.arrays import Array, interpolate_gaps
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.coordinates import coordinates_of
+from enkf_dmd.core.lags import whole_delays
+from enkf_dmd.core.rules import SAME_TIME, HeldInputs
+from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.whole_steps import are_whole_steps
+from enkf_dmd.data.inputs import Delays, Inputs
+from enkf_dmd.errors import DataError
+from enkf_dmd.models.general.grid import stretches_of
+from enkf_dmd.models.structural.delays import profiled_delays
+from enkf_dmd.models.structural.model import StructuralModel
+
+_TOO_LATE = "the record is hardly longer than the delay of its inputs"
+_OUTPUTS = 4  # the leading coordinates, from which the whole steps are found
+_STEP_TEST = 4  # changes of an input: with no more, it was at rest before the record too
+_FEWEST = 3  # snapshots that must be left
+_CLEARLY = 3.0  # nats by which a later input with a feed-through must beat the earlier one
+_WITHIN_A_STEP = 12**-0.5  # standard deviation of a time that is known to the nearest step
+
+
+def after_unknown_inputs(
+    blocks: SensorBlocks, inputs: HeldInputs, delays: Array, restarts: Array
+) -> SensorBlocks:
+    """With gaps where the sensors still respond to inputs from before their record began."""
+    if delays.any() and delays.max() > np.ptp(blocks.times) - _FEWEST:
+        raise DataError(_TOO_LATE)
+    busy = np.count_nonzero(np.diff(inputs.values, axis=0), axis=0) > _STEP_TEST * (
+        len(restarts) + 1
+    )
+    times, starts = blocks.all_times, np.append(blocks.all_times[0], restarts)
+    elapsed = times - starts[np.searchsorted(restarts, times + SAME_TIME)]
+    if not len(early := np.flatnonzero(elapsed + 0.5 < np.ceil(np.max(delays * busy)))):
+        return blocks
+    if len(np.setdiff1d(blocks.columns, early)) < _FEWEST:
+        raise DataError(_TOO_LATE)
+    sensors, snapshots = np.meshgrid(np.arange(len(blocks.active)), early)
+    return blocks.without(sensors.ravel(), snapshots.ravel())
+
+
+def as_the_model_sees(
+    blocks: SensorBlocks, held: HeldInputs | None, inputs: Inputs | None
+) -> tuple[SensorBlocks, HeldInputs | None]:
+    """One record and its inputs, under the delays of a fit."""
+    if not (held and inputs):
+        return blocks, held
+    delays, none = inputs.delays.steps, np.zeros(0)
+    return after_unknown_inputs(blocks, held, delays, none), held.delayed(delays, none)
+
+
+def _whole_steps(blocks: SensorBlocks, inputs: HeldInputs, restarts: Array) -> Array:
+    if not are_whole_steps(blocks.times) or np.diff(np.round(blocks.times)).min() < 1:
+        return np.zeros(inputs.values.shape[1])
+    values = coordinates_of(blocks, None, limit=_OUTPUTS).values[:, :_OUTPUTS]
+    stretches = stretches_of(blocks.times, values - np.nanmean(values, axis=0), inputs, restarts)
+    try:
+        return whole_delays(
+            [(interpolate_gaps(x.values.T, x.steps).T, x.inputs) for x in stretches]
+        )
+    except np.linalg.LinAlgError:
+        return np.zeros(inputs.values.shape[1])
+
+
+def _criterion(model: WhitenedModel) -> float:
+    return next(x.criterion for x in model.steps if x.stage == history.CHOICE and x.kept)
+
+
+def find_delays(
+    fit: Callable[[SensorBlocks, HeldInputs], WhitenedModel],
+    blocks: SensorBlocks,
+    inputs: HeldInputs,
+    restarts: Array,
+) -> Delays:
+    """A regression gives the whole steps. Only if any input is late does ``fit`` refine them."""
+    if not (whole := _whole_steps(blocks, inputs, restarts)).any():
+        return Delays.exactly(whole)
+    later = whole + (whole > 0)
+    blocks = after_unknown_inputs(blocks, inputs, later + (whole > 0), restarts)
+    model = fit(blocks, inputs.delayed(later, restarts))
+    if isinstance(model, StructuralModel) and (found := profiled_delays(model, inputs, whole)):
+        return Delays(*found)
+    earlier = fit(blocks, inputs.delayed(whole, restarts))
+    steps = later if _criterion(model) + _CLEARLY < _criterion(earlier) else whole
+    return Delays(steps, np.where(whole > 0, _WITHIN_A_STEP, np.nan))

@@ -1,0 +1,184 @@
+"""From values to a model: set clipped values and outliers aside, shift the inputs, and choose."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.checks import levels
+from enkf_dmd.core.coordinates import MOST_SENSORS
+from enkf_dmd.core.rounding import rounding_step
+from enkf_dmd.core.rules import HeldInputs
+from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.data.clipping import Clipping
+from enkf_dmd.data.inputs import Delays
+from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.outliers import Outliers
+from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.errors import DataError
+from enkf_dmd.estimators import knowledge
+from enkf_dmd.estimators.choice import ConstantRates
+from enkf_dmd.estimators.delays import after_unknown_inputs, find_delays
+from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse
+from enkf_dmd.models.drifting.fit import fit_drifting
+from enkf_dmd.models.drifting.starts import Known
+
+_BEYOND = 0.5  # noise levels by which the signal must pass a sensor's limit, on average
+
+
+class Outcome(NamedTuple):
+    """A model, and what was done to the data to get it."""
+
+    model: WhitenedModel
+    warnings: list[str]
+    outliers: Outliers | None = None
+    clipping: Clipping | None = None
+    delays: Delays | None = None
+
+
+def screened(
+    fit: Fit, blocks: SensorBlocks, robust: bool | None, quick: Fit | None = None
+) -> Outcome:
+    """The fit without outliers, unless they are not wanted."""
+    if robust is False or (robust is None and blocks.shape[0] > 1 and is_sparse(blocks)):
+        return Outcome(*fit(blocks, None))
+    return Outcome(*fit_robustly(fit, blocks, bool(robust), quick))
+
+
+def _variable_sizes(layout: Layout, ranges: Array) -> Array:
+    """For each of the (d,) sensors, the typical range of its variable."""
+    sizes = np.ones(len(ranges))
+    for _, rows in layout.spans():
+        moving = ranges[rows][ranges[rows] > 0]
+        sizes[rows] = np.median(moving) if len(moving) else 1
+    return sizes
+
+
+def _unclipped(fit: Callable[[SensorBlocks], Outcome], blocks: SensorBlocks) -> Outcome:
+    """With gaps at the sensors' limits, unless the signal only rests there."""
+    if not (clipping := Clipping.of(blocks)):
+        return fit(blocks)
+    sensors, snapshots, values = clipping.places(blocks)
+    rest = blocks.without(sensors, snapshots)
+    if rest.counts.min() < 3 or rest.stuck.sum() > blocks.stuck.sum():
+        return fit(blocks)
+    found = fit(rest)
+    shown, columns = np.unique(snapshots, return_inverse=True)
+    signal = np.asarray(found.model.predict(blocks.all_times[shown]))[sensors, columns]
+    beyond = (signal - values) * np.where(values == clipping.limits[sensors, 1], 1, -1)
+    if beyond.mean() < _BEYOND * found.model.noise_std()[sensors].mean():
+        return fit(blocks)
+    return found._replace(clipping=replace(clipping, count=len(values)))
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """One fit with the ``settings`` of a `KalmanDMD`. A new record begins at each restart."""
+
+    settings: dict[str, Any]
+    layout: Layout
+    clock: Clock
+    inputs: HeldInputs | None
+    restarts: Array
+    typical_errors: Array | None
+
+    def __call__(self, blocks: SensorBlocks) -> Outcome:
+        """Raise if the record is too short for the settings."""
+        sensors, longest, rank = (
+            blocks.shape[0],
+            int(blocks.counts.max()),
+            self.settings["rank"] or 1,
+        )
+        highest = min(longest - 1, (int(blocks.counts.sum()) - 1) // (sensors + 1))
+        if rank > highest:
+            raise DataError(
+                f"rank {rank} is too high: {longest} snapshots of {sensors} "
+                f"sensor{'s' * (sensors > 1)} determine {highest} modes at most"
+            )
+        return self._scaled(blocks) if self._is_plain else _unclipped(self._scaled, blocks)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether every value counts as it stands."""
+        return self.settings["robust"] is False
+
+    def _scaled(self, blocks: SensorBlocks) -> Outcome:
+        """Each variable of a dataset is on its own scale."""
+        fit = self._drifting if self.settings["time_varying"] else self._constant
+        if not self.layout.parts or self.settings["noise"] is not None or blocks.errors is not None:
+            return fit(blocks)
+        sizes = _variable_sizes(self.layout, blocks.ranges)
+        found = fit(blocks.divided(sizes))
+        found.model.sensors.units = found.model.sensors.units * sizes[found.model.sensors.active]
+        return found
+
+    def _noise(self, active: Array) -> Array | None:
+        if (noise := self.settings["noise"]) is None:
+            return None
+        if np.size(noise) not in (1, len(active)):
+            raise DataError(f"noise has {np.size(noise)} levels for {len(active)} sensors")
+        return levels(np.broadcast_to(noise, len(active))[active], "noise", zero=False)
+
+    def _drifting(self, blocks: SensorBlocks) -> Outcome:
+        drift, mode_drift, step = (
+            self.settings["drift"],
+            self.settings["mode_drift"],
+            self.clock.step,
+        )
+
+        def fit(part: SensorBlocks, _: WhitenedModel | None) -> tuple[WhitenedModel, list[str]]:
+            known = Known()
+            if drift is not None:
+                growth, frequency = np.square(drift) * step**5
+                known = replace(known, rate_drift=(growth, frequency))
+            if mode_drift is not None:
+                known = replace(known, mode_drift=(mode_drift / part.scale) ** 2 * step)
+            return fit_drifting(part, self.settings["rank"], self._noise(blocks.active), known)
+
+        return screened(fit, blocks, self.settings["robust"])
+
+    def _rounding_steps(self, blocks: SensorBlocks) -> Array | None:
+        """Of each active sensor, if they are few, and all round their values coarsely."""
+        if self._is_plain or blocks.shape[0] > MOST_SENSORS:
+            return None
+        steps = np.array([rounding_step(row) for row in blocks.dense()]) * blocks.scale
+        return steps if steps[~blocks.stuck].all() else None
+
+    def _under(
+        self, blocks: SensorBlocks, inputs: HeldInputs | None
+    ) -> tuple[Outcome, ConstantRates]:
+        settings, typical = self.settings, self.typical_errors
+        rules = knowledge.as_rules(
+            settings, self.layout.axis, self.clock, blocks.times, blocks.real
+        )
+        fit = ConstantRates(
+            *(settings["rank"], self._noise(blocks.active), rules, inputs, self.restarts),
+            typical_errors=None if typical is None else typical[blocks.active],
+            rounds_to=self._rounding_steps(blocks),
+        )
+        return screened(fit, blocks, settings["robust"], fit.quick), fit
+
+    def _delays(self, blocks: SensorBlocks) -> Delays | None:
+        given, inputs = self.settings["delays"], self.inputs
+        if inputs is None:
+            if given is not None:
+                raise DataError("delays are those of the inputs, and there are none")
+            return None
+        if given is not None:
+            count = inputs.values.shape[1]
+            return Delays.exactly(knowledge.delay_steps(given, count, self.layout.axis, self.clock))
+        return find_delays(lambda *data: self._under(*data)[0].model, blocks, inputs, self.restarts)
+
+    def _constant(self, blocks: SensorBlocks) -> Outcome:
+        inputs, delays = self.inputs, self._delays(blocks)
+        if inputs and delays:
+            blocks = after_unknown_inputs(blocks, inputs, delays.steps, self.restarts)
+            inputs = inputs.delayed(delays.steps, self.restarts)
+        found, fit = self._under(blocks, inputs)
+        if self.settings["growth"] != "free":
+            rest = found.outliers.taken_from(blocks) if found.outliers else blocks
+            found.warnings.extend(fit.against_the_limit(rest))
+        return found._replace(delays=delays)
