@@ -15,6 +15,8 @@ from signals import noisy, waves
 import enkf_dmd
 from enkf_dmd import KalmanDMD
 from enkf_dmd.cli import main
+from enkf_dmd.data.records import Record
+from enkf_dmd.files.readers import ReadOptions, read
 
 DAYS = pd.date_range("2021-03-01", periods=120, name="date")
 FRAME = pd.DataFrame(noisy(waves(np.arange(120), 2), 0.05).T, DAYS, ["a", "b"])
@@ -179,3 +181,39 @@ def test_the_verdict_comes_first_and_a_band_is_a_flag(tmp_path, capsys):
     for text in (printed, (tmp_path / "page.html").read_text("utf-8")):
         assert text.lower().index("verdict") < text.index("damping")
     assert f"verdict {model.verdict}: " in printed
+
+
+def test_errors_delays_and_events_reach_the_table_the_page_and_the_file(tmp_path, capsys):
+    rng, t = np.random.default_rng(0), np.arange(420)
+    push, errors = rng.choice([-1.0, 1.0], 84).repeat(5), rng.choice([0.02, 0.2], 420)
+    level = lfilter([0] * 8 + [0.2], [1, -0.8], push) + 3 * (t >= 200)
+    frame = pd.DataFrame(
+        {"t": t, "y": level + errors * rng.normal(size=420), "u": push, "e": errors}
+    )
+    frame[:400].to_csv(first := tmp_path / "first.csv", index=False)
+    frame[400:].to_csv(more := tmp_path / "more.csv", index=False)
+    fit, page = tmp_path / "fit.nc", tmp_path / "fit.html"
+    flags = ["--inputs", "u", "--errors", "e", "--delays", "7", "--report", page]
+    assert main(list(map(str, ["fit", first, "-o", fit, *flags]))) == 0
+    assert main(["update", str(fit), str(more)]) == 0
+    for text in (capsys.readouterr().out, page.read_text()):
+        assert "errors: e" in text and "level shift" in text and "delay" in text
+    saved = xr.load_dataset(fit)
+    assert (saved["event_time"].item(), saved["delay"].item(), saved.sizes["sensor"]) == (200, 7, 1)
+    assert abs(saved["event_size"] - 3) < 4 * saved["event_size_std"] < 0.02
+
+
+@pytest.mark.parametrize("form", ["long", "nc", "npz"])
+def test_errors_are_read_as_the_data_are(form, tmp_path):
+    values, errors = np.random.default_rng(0).uniform(1, 2, (2, 3, 20))
+    both = xr.Dataset({"flux": (("band", "time"), values), "err": (("band", "time"), errors)})
+    both, path = (
+        both.assign_coords(band=["g", "i", "r"], time=0.5 * np.arange(20)),
+        tmp_path / f"a.{form}",
+    )
+    writers = {"long": both.to_dataframe().to_csv, "nc": both.to_netcdf}
+    writers.get(form, lambda path: np.savez(path, flux=values, err=errors))(path)
+    (content,) = read([path], ReadOptions(errors="err")).records
+    record = Record.of(content.data, None, None, content.errors)
+    np.testing.assert_allclose(record.errors, errors)
+    np.testing.assert_allclose(np.concatenate(list(record.snapshots.slabs())), values)

@@ -225,7 +225,7 @@ def transport_delay(rng: Generator) -> Case:
 
 
 def recalibrated(rng: Generator) -> Case:
-    """A season in red noise on two sensors, whose levels jump one to three times; 60 steps ahead."""
+    """A season in red noise on two sensors, whose levels jump up to three times; 60 steps ahead."""
     steps, period = np.arange(760), rng.uniform(10, 50)
     phases = 2 * np.pi * (steps / period + rng.random((2, 1)))
     times = rng.integers(30, 650, rng.integers(1, 4))

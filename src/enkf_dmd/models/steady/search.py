@@ -20,7 +20,7 @@ from enkf_dmd.models.steady.residuals import (
     stands_out,
 )
 from enkf_dmd.models.steady.starts import DelaySubspace, best_real_rate, oscillation_peaks
-from enkf_dmd.models.steady.suspicion import KeptGoing, excess, is_out_of_reach
+from enkf_dmd.models.steady.suspicion import KeptGoing, excess, hides_a_blow, is_out_of_reach
 from enkf_dmd.models.steady.varpro import MANY_MODES, Fit, Problem, polish, project
 
 _IN_SIGHT = 40  # ranks that a first look at the record takes in
@@ -42,6 +42,7 @@ _SAME_MINIMUM = 0.5  # noise variances: a smaller gain is that of further polish
 _HARDLY_TURNS = 0.5  # radians over the record: a pair that two real rates could imitate
 _NEARLY_EXACT = 1e-8  # of the energy: a descent to the end may then leave only rounding
 _SHARP_DROP = 4  # between energies: those of noise fall far more gently
+_BLOW_CHECKS = (10, MANY_MODES)  # ranks at which to ask whether the modes only make a late start
 _SPLIT = 0.3  # e-foldings over the record: enough to start those two apart
 
 
@@ -199,6 +200,8 @@ def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> F
     ample = problem.sensors > _MANY_SENSORS * problem.length or subspace.evident_rank > MANY_MODES
     if ample and subspace.evident_rank and (start := subspace.estimate(subspace.evident_rank)):
         fit = on_all(polish(quick, start))  # so much evidence may save the climb
+        if watching and hides_a_blow(fit):
+            raise KeptGoing(fit.spectrum)
         if residual_is_white(fit, independent_sensors(fit)) and beats_background(accepted, fit):
             if fit.spectrum.rank > MANY_MODES:
                 return many.grown(fit, top)
@@ -208,6 +211,8 @@ def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> F
         if found.is_within_rounding:
             return found
         rungs = [*rungs[-2:], found]
+        if not patient and found.spectrum.rank in _BLOW_CHECKS and hides_a_blow(found):
+            raise KeptGoing(found.spectrum)
         if watching and _looks_driven(rungs):
             if not _all_at_once(found, subspace):
                 if farther := _farther(found, top):

@@ -68,12 +68,12 @@ def has_straight_line(fit: Fit) -> bool:
     return bool(np.sum(np.abs(rates) < _MERGED) > 1)
 
 
-def _hides_a_blow(fit: Fit) -> bool:
+def hides_a_blow(fit: Fit) -> bool:
     """Enough ring-downs that cancel each other can make a quiet start."""
     parts = np.sum(np.abs(fit.coefficients) ** 2 * fit.courses.gram.diagonal(0, 1, 2).real)
     if parts < _CANCELLING * energy(fit.problem.rows):
         return False
-    values = fit.problem.rows[:_LEADING].T
+    values = (fit.courses.combined(fit.coefficients[:_LEADING]) + fit.residual[:_LEADING]).T
     return bool(len(find_bursts(values, np.zeros(len(values)), 1)))
 
 
@@ -91,5 +91,5 @@ def may_imitate(fit: Fit, gains: Array) -> bool:
         or np.any((np.abs(rates) > _STILL) & (np.abs(rates) < _SLOW))
         or np.any(np.diff(waves) < _SLOW)
         or np.any(weak & ((rates.real > _RISING) | crowded))
-        or _hides_a_blow(fit)
+        or hides_a_blow(fit)
     )

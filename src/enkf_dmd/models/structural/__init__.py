@@ -14,11 +14,13 @@ The equations' numbers are those of docs/models.md.
 | (S4) | the likelihood, with c integrated out | `statespace.likelihood.Trial` |
 | (S5) | the penalised criterion | `selection.criterion.criterion`, `selection.penalties` |
 | (S6) | the Fisher information | `statespace.parameters.Parameters.derivatives`, `errors` |
+| (2) | what an event would gain at each time | `selection.jumps.Jumps` |
 | (S7) | a forecast's variance | `model.StructuralModel.signal_variance` |
 
 `components` has a file for each kind of term, and `component` says what such a file provides.
 `selection.search` chooses among them. `fit` makes a `model` of the winner, which `tracker` and
-`retuning` carry on in a stream, and `restart` takes to another record.
+`retuning` carry on in a stream, and `restart` takes to another record. `late_events` prepares it
+for an event in a stream, and `delays` finds how late its inputs are.
 """
 
 from enkf_dmd.models.structural import components

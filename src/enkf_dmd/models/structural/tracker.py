@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from enkf_dmd.core.arrays import Array, chunks, invert_gram
 from enkf_dmd.core.belief import Belief
@@ -75,14 +74,6 @@ class Tracker:
         counted = filter_times(np.append(times, self.belief.time), self.whole_steps)
         return counted[:-1] - counted[-1]
 
-    def _walks(self, times: Array) -> Array:
-        """How far a random walk goes from now to (n,) times, in variances of a usual step."""
-        if not (growth := self.system.noise_growth):
-            return self._leads(times)
-        rise, leads = 2 * growth.rate, self._leads(times)
-        mean = special.exprel(-rise * leads) / special.exprel(-rise)  # of the steps, over the last
-        return leads * mean * self.system.noise_factor(times)
-
     def amplitudes(self, times: Array) -> Array:
         """The expected amplitudes (n, h) at times from now on."""
         system = self.system
@@ -106,7 +97,7 @@ class Tracker:
             rows = np.concatenate([moved, self._regressors(times[part])], axis=2)
             process = np.sum(sensing @ system.stationary * sensing, axis=1)
             process = process - np.sum(moved @ system.stationary * moved, axis=2)
-            process += np.outer(self._walks(times[part]), sensing**2 @ system.walk)
+            process += np.outer(leads, sensing**2 @ system.walk)
             result[part] = np.abs(np.sum(rows @ self.belief.covariance * rows, axis=2))
             result[part] += np.maximum(process, 0)
         return result
@@ -149,9 +140,7 @@ class Tracker:
         precisions = (values == values) / (errors**2 * system.noise_factor(now))
         impulse = sum(x.size**2 for x in system.impulses if belief.time < x.time <= time)
         precisions = precisions.repeat(1 if design.real else 2)[None]
-        schedule = Schedule(
-            self._leads(now), self._walks(now), np.array([impulse]), np.zeros(1, int), precisions
-        )
+        schedule = Schedule(self._leads(now), np.array([impulse]), np.zeros(1, int), precisions)
         step = Filter(whole, schedule)
         mean = belief.mean[None].copy()
         channels = np.where(seen, as_channels(values - system.loadings @ forced, design.real), 0)

@@ -1,4 +1,4 @@
-"""A season that grows or shrinks with the level, as do the noise and any random walk.
+"""A season that grows or shrinks with the level, as does the noise.
 
     y(t) = ... + exp(g t) [c_0 + Re Σ_h c_h exp(i h ω t) + v(t)]        h = 1, ..., harmonics
 

@@ -88,7 +88,9 @@ class Oscillator(Mode):
         """See `Component`."""
         series, snapshots = trial.series, len(trial.series.times)
         if self.width == 1:
-            return Penalty(self.size_count + 1)
+            # With inputs it pays what a free mode does, or it would always take that one's place.
+            search = penalties.peak_search(snapshots) / 2 * (self.gains is not None)
+            return Penalty(self.size_count + 1, search)
         nats = penalties.peak_search(snapshots)
         could_be_a_line = self.gains is None and not (series.rules.driven or series.is_several)
         if could_be_a_line and -self.rate.real * series.span < 1:

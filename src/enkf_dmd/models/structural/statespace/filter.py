@@ -27,7 +27,6 @@ class Schedule(NamedTuple):
     """What happens to a system from one snapshot to the next."""
 
     gaps: Array  # (u,) the kinds of step; negative before a record
-    walks: Array  # (u,) how far a random walk goes in each, in variances of a usual step
     impulses: Array  # (u,) the squared size of any impulse at the end of each
     which: Array  # (m,) the kind of step before each snapshot
     precisions: Array  # (m, c) of each value, relative to its channel's noise; zero in a gap
@@ -43,11 +42,9 @@ class Schedule(NamedTuple):
                 gaps = np.append(gaps, gaps[which[place]])
                 impulses = np.append(impulses, impulses[which[place]] + size**2)
                 which[place] = len(gaps) - 1
-        if not system.noise_growth:
-            return cls(gaps, np.maximum(gaps, 0), impulses, which, precisions)
-        gaps, factors = gaps[which], system.noise_factor(times)  # no two steps are then alike
-        walks, each = np.maximum(gaps, 0) * factors, np.arange(len(times))
-        return cls(gaps, walks, impulses[which], each, precisions / factors[:, None])
+        if system.noise_growth:
+            precisions = precisions / system.noise_factor(times)[:, None]
+        return cls(gaps, impulses, which, precisions)
 
 
 class Filter:
@@ -79,8 +76,8 @@ class Filter:
         like: "Filter | None" = None,
         readout: Array | None = None,
     ) -> None:
-        gaps, walks, impulses, which, seen = schedule
-        added = np.outer(walks, system.walk) + np.outer(impulses, system.struck)
+        gaps, impulses, which, seen = schedule
+        added = np.outer(np.maximum(gaps, 0), system.walk) + np.outer(impulses, system.struck)
         self._size = size = len(system.walk)
         self._readout = np.empty((0, size)) if readout is None else np.ascontiguousarray(readout)
         self.rows: Array = np.empty(len(which), int) if like is None else like.rows

@@ -54,7 +54,7 @@ class Impulse(NamedTuple):
 
 
 class NoiseGrowth(NamedTuple):
-    """Sensor noise and the steps of random walks are scaled by ``exp(rate * (t - time))``."""
+    """The sensor noise is multiplied by ``exp(rate * (t - time))``."""
 
     rate: float
     time: float
