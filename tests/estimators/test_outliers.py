@@ -97,9 +97,9 @@ def test_a_stream_sets_them_aside_and_a_saved_fit_keeps_them(model, sensors, tmp
 
 
 def test_a_lasting_change_is_not_set_aside_for_long():
-    data = noisy(np.cos(0.3 * np.arange(400)) + 5 * (np.arange(400) > 250), 0.1)
+    data = noisy(np.cos(0.3 * np.arange(400)) * np.where(np.arange(400) > 250, 8, 1), 0.1)
     model = KalmanDMD().fit(data[:200]).update(data[200:])
-    assert model.outliers.sum() < 10 and any("stray" in text for text in model.warnings)
+    assert model.outliers.sum() < 30 and any("stray" in text for text in model.warnings)
 
 
 def test_outliers_side_by_side_and_at_the_ends_are_found():

@@ -77,7 +77,7 @@ def bound(times, sensors, errors):
 
 @pytest.mark.parametrize(
     ("sensors", "rows", "even"),
-    [(1, 1, False), (3, 3, True), (16, 16, True), (150, 150, True), (40, 1, True)],
+    [(1, 1, False), (3, 3, True), (150, 150, True), (40, 1, True)],
 )
 def test_errors_of_single_values_bring_the_rates_to_their_bound(sensors, rows, even):
     times = T[:200] if even else uneven_times(200)

@@ -231,7 +231,8 @@ def test_blows_are_no_outliers_and_no_drift():
     rng, force = np.random.default_rng(3), np.zeros(3000)
     force[rng.choice(2900, 8)] = rng.uniform(1, 4, 8)
     data = noisy((shapes(3) @ pushed([force] * 2, SHAKEN)).real, 0.01)
-    model = KalmanDMD().fit(data)
+    assert KalmanDMD().fit(data).events["time"].tolist() == (np.flatnonzero(force) + 1).tolist()
+    model = KalmanDMD(driven=True).fit(data)
     assert not model.outliers.any() and model.verdict == "approximate"
     assert not model.checks.loc["tails", "passed"] and "constancy" not in model.checks.index
     assert_finds(model, SHAKEN_PAIRS)

@@ -14,7 +14,7 @@ from enkf_dmd.models.structural.components.free_mode import FreeMode
 from enkf_dmd.models.structural.components.line import Line
 from enkf_dmd.models.structural.components.oscillator import Oscillator
 from enkf_dmd.models.structural.components.trend import Level, Offset
-from enkf_dmd.models.structural.statespace.filter import Filter
+from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.likelihood import Trial
 from enkf_dmd.models.structural.statespace.parameters import Parameters
 from enkf_dmd.models.structural.statespace.series import Series
@@ -60,7 +60,7 @@ def test_the_likelihood_and_the_smoother_are_those_of_statsmodels(seed, even, ga
     trial, expected = Trial(series, terms), textbook(terms, times, values).smooth()
     assert -trial.cost - series.count * np.log(2 * np.pi) / 2 == pytest.approx(expected.llf, 1e-6)
     variances = np.empty((300, 4))
-    states = Filter(trial.system, series.steps, series.seen, readout=np.eye(4)).smooth(
+    states = Filter(trial.system, Schedule.of(trial.system, series), readout=np.eye(4)).smooth(
         series.channels, variances
     )
     np.testing.assert_allclose(states, expected.smoothed_state.T, atol=1e-5)
@@ -104,3 +104,21 @@ def test_the_gradient_is_that_of_the_cost():
     np.testing.assert_allclose(
         parameters.derivatives().gradient * parameters.scale, expected, atol=2e-3
     )
+
+
+@given(st.integers(0, 1000), st.sampled_from([0, 0.2]))
+def test_the_scores_of_jumps_are_those_of_step_regressors(seed, gaps):
+    values = with_gaps(noisy(np.zeros((400, 2)), 1, seed), gaps, seed)
+    mode = Oscillator(-0.2 + 0.7j, np.array([1, 0.5 + 1j]))
+    trial = Trial(Series(np.arange(400.0), values, True), Structure(np.ones(2), True, (mode,)))
+    scores, information = (
+        trial.filter.scores(trial.innovations[None]),
+        trial.filter.level_information(),
+    )
+    for time in (3, 200, 398):
+        steps = np.eye(2)[:, None] * (np.arange(400) >= time)[:, None]
+        whitened = trial.filter.whiten(steps).reshape(2, -1)
+        np.testing.assert_allclose(
+            scores[0, time, 2:], whitened @ trial.innovations.ravel(), atol=1e-6
+        )
+        np.testing.assert_allclose(information[time], whitened @ whitened.T, rtol=1e-3, atol=1e-9)

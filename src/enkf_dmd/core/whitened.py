@@ -113,11 +113,14 @@ class WhitenedModel(Model, ABC):
             warnings += more
         return warnings
 
-    def misfits(self, one: Later) -> tuple[Array, Array]:
+    def misfits(self, one: Later, quick: bool = False) -> tuple[Array, Array]:
         """How many standard deviations (d,) a snapshot is off its forecast, and those (d,)."""
         errors = 1.0 if one.errors is None else one.errors[self.sensors.active]
         noise = self.noise_at(one.steps, slice(None)) * errors**2
-        variance = np.asarray(self.next_variance(one.steps)) + noise
+        own = (
+            self.next_variance(one.steps) if quick else self.signal_variance(one.steps, slice(None))
+        )
+        variance = np.asarray(own) + noise
         spreads = self.sensors.unwhiten(np.sqrt(variance))[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.abs(one.values - np.asarray(self.predict(one.steps)))[:, 0] / spreads, spreads

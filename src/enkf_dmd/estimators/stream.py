@@ -67,7 +67,7 @@ def _replay(version: _Version, held: Later) -> tuple[float, Array]:
     model, cost, levels = version.model, 0.0, []
     for index in range(len(held.steps)):
         one = held.part(index, index + 1)
-        misfits, spreads = model.misfits(one)
+        misfits, spreads = model.misfits(one, quick=True)
         squares = np.minimum(misfits[misfits == misfits], LEAST_LIMIT) ** 2
         cost += bool(index) * (squares.sum() / 2 + np.log(spreads[misfits == misfits] + TINY).sum())
         levels.append(squares.mean() if len(squares) else 1.0)

@@ -98,6 +98,8 @@ class Tracker:
             process = np.sum(sensing @ system.stationary * sensing, axis=1)
             process = process - np.sum(moved @ system.stationary * moved, axis=2)
             process += np.outer(leads, sensing**2 @ system.walk)
+            for time, size in (each for each in system.impulses if each.time > self.belief.time):
+                process += size**2 * (moved**2 @ system.struck) * (times[part, None] >= time)
             result[part] = np.abs(np.sum(rows @ self.belief.covariance * rows, axis=2))
             result[part] += np.maximum(process, 0)
         return result

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core import effort
+from enkf_dmd.core.arrays import TINY, energy
 from enkf_dmd.core.growth import lives_too_briefly
 from enkf_dmd.core.noise import are_precise
 from enkf_dmd.core.result import free_kind
@@ -156,8 +157,10 @@ class Line(Component):
 
     def _is_usual_season(self, trial: Trial) -> bool:
         """Whether it was found at a favoured period, and is more than one line at an overtone."""
+        if self.known or not self.whole or self.harmonics == 1:
+            return False
         period = 2 * np.pi / abs(self.rate.imag)
-        if self.known or not (self.whole and penalties.is_favoured(period, trial.series.rules)):
+        if not penalties.is_favoured(period, trial.series.rules):
             return False
         paying = worth(trial.scores_of(self)[: self.harmonics] / 2).sum(axis=1) > 0
         return bool(paying[0] or paying.sum() > 1)
@@ -170,10 +173,9 @@ class Line(Component):
         if self.whole and not self.known:
             period = 2 * np.pi / abs(self.rate.imag)
             nats += float(penalties.whole_period(period, len(series.times), series.rules))
-        if self.whole and self.harmonics == 1 and not self.known:
-            nats += penalties.LONE_LINE
-        if self.harmonics > 1 and not self._is_usual_season(trial):
-            nats += penalties.OVERTONES
+        if not self._is_usual_season(trial):
+            nats += penalties.LONE_LINE * (self.whole and not self.known)
+            nats += penalties.OVERTONES * (self.harmonics > 1)
         return Penalty(count, nats + penalties.rise(self.rate.real * series.span))
 
     @classmethod
@@ -365,15 +367,17 @@ def _from_oscillators(trial: Trial) -> Iterator[Proposal]:
     if len(sharp) > 1:
         steady = structure.without(*sharp).adding(*(Line(1j * mode.rate.imag) for mode in sharp))
         yield Proposal("all sharp oscillators to lines", [steady], _CHANGED)
+    early, late = (energy(half) + TINY for half in np.array_split(trial.residual, 2))
+    fading = np.log(early / late) / series.span  # an oscillator's own decay is then too slow
     for mode in _narrow(trial):
         fewer = structure.without(mode)
         lines = [Line(1j * (mode.rate.imag + shift / series.span)) for shift in (0, -2, 2)]
         if abs(mode.rate.imag) * series.span > 4 * np.pi:
             versions = [fewer.adding(line) for line in lines + _whole(lines[0], series)]
             yield Proposal("oscillator to line", versions, _CHANGED)
-        yield Proposal(
-            "oscillator to ring-down", [fewer.adding(Line(mode.rate, grows=True))], _CHANGED
-        )
+        rates = [mode.rate] + [complex(-fading, mode.rate.imag)] * (fading * series.span > 1)
+        versions = [fewer.adding(Line(rate, grows=True)) for rate in rates]
+        yield Proposal("oscillator to ring-down", versions, _CHANGED)
 
 
 def _known_starts(plain: Trial, periodogram: Periodogram) -> Iterator[Iterator[Proposal]]:

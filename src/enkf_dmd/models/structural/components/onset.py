@@ -80,6 +80,8 @@ class Onset(Component):
         if trial.structure.of(cls):
             yield from changes_of_onsets(trial, periodogram.jumps)
             yield Proposal("add a ring-down after the onsets", _with_another_mode(trial))
+        elif any(term.is_event for term in trial.structure.terms):  # that one hid the blows
+            yield from cls.completions(trial)
 
     def parts(self, structure: Structure) -> list[Part]:
         """None: it has no rate."""

@@ -18,7 +18,7 @@ FREE_GROWTH = 3.0
 RISE = 1.5
 #: For giving a line any overtones, as each is a row of the table. A usual season has them free.
 OVERTONES = 2.5
-#: For a lone line at a whole period. Those periods are so many that noise often fits one.
+#: For a whole period without a usual season. They are so many that noise often fits one.
 LONE_LINE = 2.0
 #: In favour of a level that wanders visibly. Most real records do, though fewer simulated ones.
 LEVEL_DISCOUNT = 1.0
