@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from enkf_dmd.estimators.enkf import EnKFDMD
     from enkf_dmd.estimators.kalman import KalmanDMD
     from enkf_dmd.estimators.loading import load
+    from enkf_dmd.estimators.nonlinear import NonlinearDMD
 
 __all__ = [
     "CompressedDMD",
@@ -22,6 +23,7 @@ __all__ = [
     "ExtendedDMD",
     "FitWarning",
     "KalmanDMD",
+    "NonlinearDMD",
     "__version__",
     "load",
 ]
@@ -34,6 +36,7 @@ _MODULES = {
     "ExactDMD": "estimators.baselines",
     "ExtendedDMD": "estimators.baselines",
     "KalmanDMD": "estimators.kalman",
+    "NonlinearDMD": "estimators.nonlinear",
     "load": "estimators.loading",
 }
 

@@ -199,7 +199,8 @@ $defs:
       package: {type: string}
       title: {type: string}
       credit: {type: string}
-      method: {enum: [kalman, enkf, exact]}
+      method: {enum: [kalman, nonlinear, enkf, exact]}
+      degree: {$ref: "#/$defs/count"}
       rank: {$ref: "#/$defs/count"}
       noise: {$ref: "#/$defs/positive"}
       time_varying: {type: boolean}

@@ -15,6 +15,7 @@ _EXAMPLES = {
   enkf-dmd fit flow.mat -o fit.nc --variable VORTALL --dt 0.2 --rank 21 --time-varying
   enkf-dmd fit 'wind_*.nc' -o fit.nc --variable u,v --periods 24h,1y --growth stable
   enkf-dmd fit run1.csv run2.csv -o fit.nc --separate-records --inputs torque
+  enkf-dmd fit onset.csv -o fit.nc --method nonlinear --forecast 500 --report report.html
 """,
     "inspect": "  enkf-dmd inspect logger.dat\n",
     "update": "  enkf-dmd update fit.nc this_week.csv\n",
@@ -160,15 +161,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     fit.add_argument(
         "--method",
-        choices=["kalman", "enkf", "exact"],
+        choices=["kalman", "nonlinear", "enkf", "exact"],
         default="kalman",
-        help="KalmanDMD (the default), the published filter, or plain DMD",
+        help="KalmanDMD (the default), NonlinearDMD, the published filter, or plain DMD",
     )
     fit.add_argument(
         "--rank",
         type=_count,
         metavar="R",
-        help="modes; an oscillation counts as two (default: found)",
+        help="modes; an oscillation counts as two; coordinates, if nonlinear (default: found)",
     )
     fit.add_argument(
         "--noise",
@@ -176,6 +177,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="S",
         help="the noise's standard deviation (default: found)",
     )
+    fit.add_argument("--degree", type=_count, metavar="N", help="the highest of a nonlinear term")
     fit.add_argument("--time-varying", action="store_true", help="let rates and modes drift")
     fit.add_argument("--scheduler", metavar="ADDRESS", help="of a dask cluster that sees the files")
     _add_results(fit)

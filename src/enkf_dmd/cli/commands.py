@@ -29,6 +29,7 @@ from enkf_dmd.files.netcdf import write_dataset
 from enkf_dmd.files.paths import expand
 from enkf_dmd.files.readers import Reading, ReadOptions, read
 from enkf_dmd.files.safe import locked, require_writable, write_text
+from enkf_dmd.views.equations import equation_listing, leaving_the_data
 from enkf_dmd.views.events import delay_listing, event_listing
 from enkf_dmd.views.table import describe_fit, mode_listing
 from enkf_dmd.views.verdict import describe_verdict, reasons
@@ -92,14 +93,16 @@ def _finish(model: Any, path: Path, arguments: Namespace, reading: Reading) -> N
     write_dataset(dataset, path)
 
     print(f"\nverdict {describe_verdict(fit)}", flush=True)
-    _tell("warning", reasons(fit))
+    _tell(
+        "warning", reasons(fit) + (leaving_the_data(fit, next_times(fit, steps)) if steps else [])
+    )
     _tell("note", reading.notes + fit.notes)
     print("\n" + printable(describe_fit(fit)))
     if len(model.rates):
         print(
             "\n" + mode_listing(fit).rename(columns=printable).to_string(index=False, col_space=6)
         )
-    for listing in (event_listing(fit), delay_listing(fit)):
+    for listing in (event_listing(fit), delay_listing(fit), equation_listing(fit)):
         if len(listing):
             print("\n" + listing.map(printable).rename(columns=printable).to_string(index=False))
     if forecast and fit.layout.space.size <= _PRINTED_SENSORS:
@@ -175,7 +178,10 @@ def _forecast(arguments: Namespace) -> None:
     elif fit.inputs:
         raise DataError(_NEEDS_A_PLAN)
     else:
-        write_forecast(Forecast.of(fit, next_times(fit, arguments.steps)), arguments.output)
+        write_forecast(
+            Forecast.of(fit, times := next_times(fit, arguments.steps)), arguments.output
+        )
+        _tell("warning", leaving_the_data(fit, times))
 
 
 def run(arguments: Namespace) -> None:

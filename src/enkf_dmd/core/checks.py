@@ -39,6 +39,24 @@ def levels(value: Any, name: str, count: int | None = None, zero: bool = True) -
     return array
 
 
+def noise_setting(noise: Any) -> Any:
+    """None, one standard deviation, or one (d,) for each sensor; NaN may mark a masked one."""
+    if noise is None:
+        return None
+    given = np.asarray(noise).ravel()
+    levels(given[given == given], "noise", zero=False)
+    return float(given[0]) if given.size == 1 else given.astype(float)
+
+
+def active_noise(noise: Any, active: Array) -> Array | None:
+    """A `noise_setting` for each of the (d,) sensors that are marked."""
+    if noise is None:
+        return None
+    if np.size(noise) not in (1, len(active)):
+        raise DataError(f"noise has {np.size(noise)} levels for {len(active)} sensors")
+    return levels(np.broadcast_to(noise, len(active))[active], "noise", zero=False)
+
+
 def choice(value: Any, name: str, options: tuple[Any, ...]) -> Any:
     """Return ``value`` if it is one of ``options``."""
     if value not in options:

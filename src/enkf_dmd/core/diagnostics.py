@@ -183,7 +183,8 @@ def growth_check(rates: Array, span: float) -> Check:
     factor = np.exp(min(rates.real.max(initial=0) * span, 700))
     advice = (
         f"forecasts extrapolate growth: a mode would grow {factor:.3g}-fold over another record's "
-        "length, and real growth mostly levels off; forecast briefly, or try growth='stable'"
+        "length, and real growth mostly levels off; forecast briefly, try growth='stable', or "
+        "let NonlinearDMD look for what limits it"
     )
     return Check.of("growth", factor, factor > _GROWTH, advice)
 

@@ -97,7 +97,8 @@ class Decomposition:
         "steady", "ring-down", "decay", "growing" or "offset" if it runs by itself; "season" and
         "overtone" if tied; "driven" or "red noise" if noise keeps it going; "forced" if only
         inputs do; "trend"; "drifting"; "background" if it only shapes the noise's spectrum, or
-        lies outside the range that was asked for.
+        lies outside the range that was asked for. `NonlinearDMD` adds "limit cycle", "transient"
+        for a Floquet exponent, and "combination" for a sum of a fixed point's rates.
         """
         if self.named_kinds is not None:
             return self.named_kinds

@@ -22,6 +22,7 @@ FIGURES = {
     "constancy": "largest drift of a mode's rate, in half-widths of its peak",
     "background": "share of the signal in sharp peaks that could not be resolved into modes",
     "growth": "factor by which a mode would grow over another record's length",
+    "region": "distance by which the future leaves the data's region, over that region's size",
     "convergence": "1 if the last descent stopped before it had settled",
     "budget": "share of the allowed work that the search used",
 }
@@ -30,6 +31,9 @@ FIGURES = {
 _WARNINGS = (
     ("set aside as", "outliers", GOOD),
     ("no mode stands out", "modes", GOOD),
+    ("is chaotic", "attractor", GOOD),
+    ("no rates are listed", "attractor", APPROXIMATE),
+    ("then saturates", "saturation", APPROXIMATE),
     ("did not converge", "convergence", POOR),
     ("not white", "whiteness", APPROXIMATE),
     ("given noise level", "noise level", APPROXIMATE),

@@ -83,6 +83,12 @@ class WhitenedModel(Model, ABC):
     def forget_history(self) -> None:
         """Keep only what the future needs, from now on."""
 
+    def take_evidence(self) -> Evidence:
+        """That of a new fit, which it then no longer holds."""
+        evidence, self.evidence = self.evidence, None
+        assert evidence is not None
+        return evidence
+
     def trusted_signal(self, times: Array, rows: slice) -> Array:
         """`signal`, without any part that one outlier could have made."""
         return self.signal(times, rows)

@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 from warnings import warn
 
@@ -17,6 +18,7 @@ from enkf_dmd.core.model import Model
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import new_snapshots
+from enkf_dmd.data.records import Record
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
 from enkf_dmd.data.time_axis import Clock, require_increasing
 from enkf_dmd.errors import DataError, FitWarning
@@ -42,7 +44,7 @@ def _callers_depth() -> int:
 
 
 class Estimator(Generic[AnyModel]):
-    """Base of `ExactDMD`, `CompressedDMD`, `ExtendedDMD`, `EnKFDMD` and `KalmanDMD`."""
+    """Base of `KalmanDMD`, `NonlinearDMD`, the paper's `EnKFDMD` and its three baselines."""
 
     rank: int | None
     time_varying: bool = False
@@ -182,6 +184,14 @@ class Estimator(Generic[AnyModel]):
             )
         require_increasing(times, axis)
         return self._of_our_kind(values), times
+
+    def _another(self, record: Record) -> tuple[Snapshots, Clock, Array]:
+        """Another record with this fit's labels and step, and its (d, m) values in their order."""
+        fitted, snapshots = self._fitted, record.snapshots
+        clock = replace(fitted.clock, origin=float(snapshots.times[0]))
+        layout = replace(fitted.layout, axis=snapshots.layout.axis)
+        values = self._of_our_kind(record.values_like(fitted.layout))
+        return replace(snapshots, layout=layout), clock, values
 
     def _of_our_kind(self, values: Array) -> Array:
         if self._fitted.real and np.iscomplexobj(values):

@@ -8,7 +8,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import levels
+from enkf_dmd.core.checks import active_noise
 from enkf_dmd.core.coordinates import MOST_SENSORS
 from enkf_dmd.core.rounding import rounding_step
 from enkf_dmd.core.rules import HeldInputs
@@ -115,13 +115,6 @@ class Fitter:
         found.model.sensors.units = found.model.sensors.units * sizes[found.model.sensors.active]
         return found
 
-    def _noise(self, active: Array) -> Array | None:
-        if (noise := self.settings["noise"]) is None:
-            return None
-        if np.size(noise) not in (1, len(active)):
-            raise DataError(f"noise has {np.size(noise)} levels for {len(active)} sensors")
-        return levels(np.broadcast_to(noise, len(active))[active], "noise", zero=False)
-
     def _drifting(self, blocks: SensorBlocks) -> Outcome:
         drift, mode_drift, step = (
             self.settings["drift"],
@@ -136,7 +129,12 @@ class Fitter:
                 known = replace(known, rate_drift=(growth, frequency))
             if mode_drift is not None:
                 known = replace(known, mode_drift=(mode_drift / part.scale) ** 2 * step)
-            return fit_drifting(part, self.settings["rank"], self._noise(blocks.active), known)
+            return fit_drifting(
+                part,
+                self.settings["rank"],
+                active_noise(self.settings["noise"], blocks.active),
+                known,
+            )
 
         return screened(fit, blocks, self.settings["robust"])
 
@@ -155,7 +153,13 @@ class Fitter:
             settings, self.layout.axis, self.clock, blocks.times, blocks.real
         )
         fit = ConstantRates(
-            *(settings["rank"], self._noise(blocks.active), rules, inputs, self.restarts),
+            *(
+                settings["rank"],
+                active_noise(self.settings["noise"], blocks.active),
+                rules,
+                inputs,
+                self.restarts,
+            ),
             typical_errors=None if typical is None else typical[blocks.active],
             rounds_to=self._rounding_steps(blocks),
         )

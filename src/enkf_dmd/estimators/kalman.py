@@ -10,10 +10,18 @@ import pandas as pd
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import choice, frequency_list, levels, rank_setting, whole_number
+from enkf_dmd.core.checks import (
+    choice,
+    frequency_list,
+    levels,
+    noise_setting,
+    rank_setting,
+    whole_number,
+)
 from enkf_dmd.core.diagnostics import Evidence
 from enkf_dmd.core.history import Step
 from enkf_dmd.core.rules import HeldInputs, Rules
+from enkf_dmd.core.saturation import SATURATES, saturates
 from enkf_dmd.core.whitened import Later, WhitenedModel
 from enkf_dmd.data.inputs import Inputs, Table, input_table, split_columns
 from enkf_dmd.data.records import Record, as_records, end_to_end
@@ -128,11 +136,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         svd_rank: int | None = None,
     ) -> None:
         self.rank = rank_setting(rank, svd_rank)
-        self.noise: Any = None
-        if noise is not None:
-            given = np.asarray(noise).ravel()
-            levels(given[given == given], "noise", zero=False)  # NaN may mark a masked sensor
-            self.noise = float(given[0]) if given.size == 1 else given.astype(float)
+        self.noise = noise_setting(noise)
         self.time_varying = bool(time_varying)
         self.driven, self.robust = _flag(driven, "driven"), _flag(robust, "robust")
         self.periods = knowledge.lengths(periods, "periods")
@@ -170,9 +174,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
     def _evidence(self, blocks: SensorBlocks) -> Evidence:
         self._fitted.steps = list(self._model.steps)
         self._fitted.events = self._model.events()
-        evidence, self._model.evidence = self._model.evidence, None
-        assert evidence is not None
-        return evidence
+        return self._model.take_evidence()
 
     def _finish(self, steps: Array, warnings: list[str]) -> list[str]:
         """Add the note on uneven times, and drop the history if it is not wanted."""
@@ -227,10 +229,13 @@ class KalmanDMD(Estimator[WhitenedModel]):
         typical: Array | None,
     ) -> list[str]:
         """That fit; return what to warn of."""
+        grown = inputs is None and saturates(blocks.widest_values) and not found.model.events()
+        found.warnings.extend([SATURATES] * (grown and not self.time_varying))
         more = {"outliers": found.outliers, "clipping": found.clipping, "inputs": inputs}
         warnings = self._begin(
             found.model, snapshots, clock, blocks, found.warnings, typical_errors=typical, **more
         )
+        self._fitted.notes += [SATURATES] * (grown and self.time_varying)
         if typical is not None:
             self._fitted.notes += scatter_note(self.noise_std / typical, blocks.counts.mean())
         return warnings
@@ -339,12 +344,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         """
         self._require_constant_rates("apply")
         fitted, record = self._fitted, Record.of(X, t, inputs, errors)
-        snapshots, model = record.snapshots, fitted.model
-        clock = replace(fitted.clock, origin=float(snapshots.times[0]))
-        steps, values = (
-            clock.steps(snapshots.times),
-            self._of_our_kind(record.values_like(fitted.layout)),
-        )
+        (snapshots, clock, values), model = self._another(record), fitted.model
+        steps = clock.steps(snapshots.times)
         held = self._held_inputs(record.inputs, steps, "apply")
         left_out = model.sensors.known(values)[1]
         values = np.where(model.sensors.active[:, None], values, np.nan)
@@ -357,8 +358,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         found = screened(lambda part, _: self._on_record(model, part, held), seen, self.robust)
         found = found._replace(warnings=found.warnings + left_out, clipping=clipping)
         blocks.widest_values = values[blocks.widest_sensor]
-        twin, layout = copy.copy(self), replace(fitted.layout, axis=snapshots.layout.axis)
-        snapshots = replace(snapshots, layout=layout)
+        twin = copy.copy(self)
         warnings = twin._become(found, snapshots, clock, blocks, inputs, fitted.typical_errors)
         if not self.keep_history:
             found.model.forget_history()

@@ -9,6 +9,7 @@ from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.baselines import CompressedDMD, ExactDMD, ExtendedDMD
 from enkf_dmd.estimators.enkf import EnKFDMD
 from enkf_dmd.estimators.kalman import KalmanDMD
+from enkf_dmd.estimators.nonlinear import NonlinearDMD
 from enkf_dmd.files.safe import PathLike
 from enkf_dmd.files.saved_fit import SavedFit
 
@@ -16,16 +17,22 @@ if TYPE_CHECKING:
     from enkf_dmd.files.readers.account import Content
 
 ESTIMATORS: dict[str, Any] = {
-    kind.__name__: kind for kind in (ExactDMD, CompressedDMD, ExtendedDMD, EnKFDMD, KalmanDMD)
+    kind.__name__: kind
+    for kind in (ExactDMD, CompressedDMD, ExtendedDMD, EnKFDMD, KalmanDMD, NonlinearDMD)
 }
 
 
 #: The settings that the command line and the config have, beside ``method``.
 SETTINGS = (
     "rank", "noise", "time_varying", "driven", "periods", "period_range", "frequency_range",
-    "harmonics", "growth", "robust", "delays",
+    "harmonics", "growth", "robust", "delays", "degree",
 )  # fmt: skip
-_METHODS = {"kalman": KalmanDMD, "enkf": EnKFDMD, "exact": ExactDMD}
+_METHODS: dict[str, Any] = {
+    "kalman": KalmanDMD,
+    "enkf": EnKFDMD,
+    "exact": ExactDMD,
+    "nonlinear": NonlinearDMD,
+}
 
 
 def build(given: Mapping[str, Any]) -> Estimator[Any]:
@@ -34,13 +41,10 @@ def build(given: Mapping[str, Any]) -> Estimator[Any]:
     settings = {name: given[name] for name in SETTINGS if given.get(name) is not None}
     if not settings.get("time_varying"):
         settings.pop("time_varying", None)
-    others = [
-        name for name in ("inputs", "errors", "separate_records", "scheduler") if given.get(name)
-    ]
-    takes = inspect.signature(kind).parameters
-    for name in (
-        name for name in (*settings, *others) if kind is not KalmanDMD and name not in takes
-    ):
+    others = filter(given.get, ("inputs", "errors", "separate_records", "scheduler"))
+    takes = {*inspect.signature(kind).parameters, *inspect.signature(kind.fit).parameters}
+    takes |= {"separate_records", "scheduler"} if hasattr(kind, "fit_many") else set()
+    for name in (name for name in (*settings, *others) if name not in takes):
         raise DataError(f"--{name.replace('_', '-')} does not apply to --method {method}")
     return kind(**settings)
 

@@ -25,6 +25,7 @@ from enkf_dmd.files.migrations import upgrade
 from enkf_dmd.files.netcdf import described, read_artifact, split_complex, stamp
 from enkf_dmd.files.safe import PathLike
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.views.equations import equation_frame, has_equations
 from enkf_dmd.views.events import event_times
 from enkf_dmd.views.table import line_table, mode_table, per
 
@@ -59,6 +60,12 @@ def _results(fit: Fitted[Any]) -> Variables:
         unit = layout.axis.short_unit
         variables["delay"] = described("input", delays, "delay of the input", unit)
         variables["delay_std"] = described("input", errors, "standard error of the delay", unit)
+    if has_equations(fit):
+        for name, column in equation_frame(fit).items():
+            values = column.to_numpy(object if column.dtype.kind not in "if" else float)
+            variables[f"term_{name}"] = described(
+                "term", values, f"{name} of a term".replace("_", " ")
+            )
     if fit.events:
         _, kinds, sizes, errors, _ = map(np.array, zip(*fit.events, strict=True))
         about = {"long_name": "time of the event"} | layout.axis.attributes

@@ -8,6 +8,7 @@ import jinja2
 
 from enkf_dmd._version import __version__
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.views.equations import equation_listing
 from enkf_dmd.views.events import delay_listing, event_listing
 from enkf_dmd.views.summary import plot_summary
 from enkf_dmd.views.table import describe_fit, mode_listing
@@ -41,6 +42,7 @@ def fit_report(
         source=source,
         notes=notes,
         modes=mode_listing(fit),
+        equations=equation_listing(fit),
         events=event_listing(fit),
         delays=delay_listing(fit),
         picture=base64.b64encode(picture.getvalue()).decode(),

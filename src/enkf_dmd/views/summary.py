@@ -10,15 +10,17 @@ from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.core.checks import whole_number
 from enkf_dmd.core.events import LEVEL_SHIFT, ONSET
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.views.equations import has_equations
 from enkf_dmd.views.events import event_times
 from enkf_dmd.views.modes import SHOWN_VARIABLES, draw_variables
+from enkf_dmd.views.portrait import draw_portrait
 from enkf_dmd.views.spectra import draw_power, draw_response, frequency_label
 from enkf_dmd.views.style import COLOURS, SERIES, band, ellipse, literal, styled
 from enkf_dmd.views.table import listed_kind, listed_modes, pair_sizes, persons_unit
 
 _SHOWN_MODES = 3
 _NUMBERED_MODES = 12
-_LASTING = ("steady", "season", "overtone", "offset", "drifting")
+_LASTING = ("steady", "season", "overtone", "offset", "drifting", "limit cycle")
 _OUTLIER = "#D55E00"
 _EVENT_STYLES: dict[str, Any] = {ONSET: "dotted", LEVEL_SHIFT: "dashdot"}
 
@@ -187,7 +189,7 @@ def plot_summary(fit: Fitted[Any], forecast: int | None = None) -> Figure:
     each = (
         2.0 * max(len(fit.layout.parts[:SHOWN_VARIABLES]), 1) if fit.layout.space.size > 1 else 1.5
     )
-    heights = [2.6, 2.4, 2.3] + [2.3] * extra + [each] * len(shown)
+    heights = [2.6, 2.4, 2.3] + [2.3] * extra + [4.0] * has_equations(fit) + [each] * len(shown)
     figure = Figure(figsize=(10, sum(heights)))
     top, power, middle, *panels = figure.subfigures(
         len(heights), 1, squeeze=False, height_ratios=heights
@@ -198,6 +200,8 @@ def plot_summary(fit: Fitted[Any], forecast: int | None = None) -> Figure:
     _spectrum(spectrum_axes, fit, modes)
     if fit.time_varying:
         _history(list(panels.pop(0).subplots(1, 2)), fit, shown)
+    elif has_equations(fit):
+        draw_portrait(panels.pop(0), fit, ahead)
     elif fit.inputs:
         draw_response(list(panels.pop(0).subplots(1, 2)), fit)
     for number, (panel, mode) in enumerate(zip(panels, shown, strict=True), 1):

@@ -17,6 +17,7 @@ from enkf_dmd.experiments.systems.modal import (
     random_oscillations,
     slow_manifold,
 )
+from enkf_dmd.experiments.systems.oscillators import duffing, lorenz, pendulum, van_der_pol
 from enkf_dmd.experiments.systems.reaction import allen_cahn
 from enkf_dmd.experiments.systems.truth import Truth
 
@@ -32,6 +33,10 @@ SYSTEMS: dict[str, Callable[..., Truth]] = {
         random_forced,
         random_records,
         allen_cahn,
+        van_der_pol,
+        duffing,
+        pendulum,
+        lorenz,
     )
 }
 

@@ -29,14 +29,14 @@ def with_conjugates(values: Array) -> Array:
 
 
 def slow_manifold(
-    mu: float, lam: float, initial: Sequence[float], dt: float, t_end: float
+    mu: float, lam: float, initial: Sequence[float], dt: float, t_end: float, observables: int = 3
 ) -> Truth:
-    """``x1' = mu x1``, ``x2' = lam (x2 - x1^2)``, observed as x1, x2 and x1^2."""
+    """``x1' = mu x1``, ``x2' = lam (x2 - x1^2)``, observed as the first of x1, x2 and x1^2."""
     x1, x2 = initial
     on_manifold = lam * x1**2 / (lam - 2 * mu)
     contributions = np.array([[x1, 0, 0], [0, on_manifold, x2 - on_manifold], [0, x1**2, 0]])
     rates = np.array([mu, 2 * mu, lam], complex)
-    return _sum_of_modes(sample_times(dt, t_end), rates, contributions.astype(complex))
+    return _sum_of_modes(sample_times(dt, t_end), rates, contributions[:observables] + 0j)
 
 
 def fourier(size: int, modes: Sequence[dict[str, Any]], dt: float, t_end: float) -> Truth:

@@ -6,6 +6,8 @@ y(t) = ... + c [t ≥ time]
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.events import LEVEL_SHIFT, Event
 from enkf_dmd.core.rules import SAME_TIME
@@ -20,6 +22,7 @@ from enkf_dmd.models.structural.statespace.series import Series
 from enkf_dmd.models.structural.statespace.structure import Structure
 from enkf_dmd.models.structural.statespace.term import Regressor, Role
 
+_BRIEF, _FAULTY = 20, 4.0  # snapshots, and standard deviations
 _CHANGED = "changes of the level shifts"
 
 
@@ -47,7 +50,11 @@ class LevelShift(Component):
         return not times or (series.rules.has_events and are_apart(times, series.times))
 
     def penalty(self, trial: Trial) -> Penalty:
-        """See `Component`."""
+        """A brief stretch at either end must not owe its level to one faulty value."""
+        place, squares = np.searchsorted(trial.series.times, self.time), trial.innovations**2
+        for stretch in (squares[:place], squares[place:]):
+            if len(stretch) < _BRIEF and stretch.max(initial=0) > _FAULTY**2:
+                return Penalty(nats=np.inf)
         return Penalty(nats=super().penalty(trial).nats + penalties.event(len(trial.series.times)))
 
     @classmethod

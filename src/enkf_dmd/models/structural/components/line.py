@@ -62,6 +62,7 @@ _WANDERS = (0.3, 2.0)  # of a season over the record, in innovations
 _TRANSIENT = 3  # e-foldings over the record, from which a decay is sought apart from the lines
 _SEASONAL = 0.2  # of the best start's gain: a season that gains less needs no start of its own
 _MOST_NESTED = 12  # cycles of one known period in another, as of months in a year
+_FADINGS = (1, 2, 4)  # of a mode, over that of a record whose end is only noise
 _ALMOST = 3.0  # nats: odds of 20 to 1
 
 
@@ -162,8 +163,8 @@ class Line(Component):
         period = 2 * np.pi / abs(self.rate.imag)
         if not penalties.is_favoured(period, trial.series.rules):
             return False
-        paying = worth(trial.scores_of(self)[: self.harmonics] / 2).sum(axis=1) > 0
-        return bool(paying[0] or paying.sum() > 1)
+        gains = np.maximum(worth(trial.scores_of(self)[: self.harmonics] / 2).sum(axis=1), 0)
+        return bool(gains.argmax() == 0 or gains.sum() - gains.max() > penalties.OVERTONES)
 
     def penalty(self, trial: Trial) -> Penalty:
         """See `Component`."""
@@ -375,7 +376,9 @@ def _from_oscillators(trial: Trial) -> Iterator[Proposal]:
         if abs(mode.rate.imag) * series.span > 4 * np.pi:
             versions = [fewer.adding(line) for line in lines + _whole(lines[0], series)]
             yield Proposal("oscillator to line", versions, _CHANGED)
-        rates = [mode.rate] + [complex(-fading, mode.rate.imag)] * (fading * series.span > 1)
+        rates = [mode.rate] + [
+            complex(-x * fading, mode.rate.imag) for x in _FADINGS if fading * series.span > 1
+        ]
         versions = [fewer.adding(Line(rate, grows=True)) for rate in rates]
         yield Proposal("oscillator to ring-down", versions, _CHANGED)
 

@@ -1,0 +1,134 @@
+"""NonlinearDMD: learn the equations of motion, and derive the Koopman spectrum from them."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.checks import active_noise, noise_setting, rank_setting, whole_number
+from enkf_dmd.core.diagnostics import Evidence
+from enkf_dmd.data.records import Record, as_records, end_to_end
+from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.estimators.base import Estimator
+from enkf_dmd.models.nonlinear.fit import NonlinearFit, restarted
+from enkf_dmd.models.nonlinear.model import NonlinearModel
+from enkf_dmd.views.equations import equation_frame, leaving_the_data
+
+
+class NonlinearDMD(Estimator[NonlinearModel]):
+    """Equations, Koopman rates and forecasts of a nonlinear system, with error bars.
+
+    It fits a polynomial vector field on a few coordinates, and needs no dictionary. The rates and
+    modes are those of the fixed point or the limit cycle that the record tends to. A chaotic
+    record has none, and gets only equations and forecasts. Nothing in the estimator is random.
+
+    Parameters
+    ----------
+    rank : int, optional
+        Number of coordinates, up to 8. With fewer than there are sensors they are principal
+        components, and with more the further ones are hidden. By default the data decide.
+    degree : int, optional
+        The highest degree of a term. By default as high as pays, up to 5.
+    noise : float or (d,) array, optional
+        Standard deviation of the sensor noise. By default it is estimated.
+    """
+
+    has_uncertainty = True
+    _models = (NonlinearModel,)
+    _streams = True
+    _warns_of_checks = True
+
+    def __init__(
+        self, rank: int | None = None, degree: int | None = None, noise: Any = None
+    ) -> None:
+        self.rank = rank_setting(rank, None)
+        self.degree = None if degree is None else whole_number(degree, "degree", 1)
+        self.noise = noise_setting(noise)
+
+    def _fit_of(self, blocks: SensorBlocks, restarts: Array) -> tuple[NonlinearModel, list[str]]:
+        noise = active_noise(self.noise, blocks.active)
+        return NonlinearFit(self.rank, self.degree, noise, restarts)(blocks)
+
+    def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[NonlinearModel, list[str]]:
+        return self._fit_of(blocks, np.zeros(0))
+
+    def _evidence(self, blocks: SensorBlocks) -> Evidence:
+        self._fitted.steps = list(self._model.steps)
+        return self._model.take_evidence()
+
+    def fit_many(self, records: Sequence[Any], times: Any = None) -> Self:
+        """Fit one system to several records, each from a start of its own.
+
+        The model then stands at the end of the last record. `apply` gives any other's fit.
+
+        Parameters
+        ----------
+        records : list of (d, m_i) data
+            Each as ``X`` in `fit`, on the same sensors, and of any length.
+        times : list, optional
+            One entry for each record, as in `fit`.
+
+        Returns
+        -------
+        self
+        """
+        given, values = as_records(records, times, None, None)
+        (clock, steps), last = end_to_end(given), given[-1].snapshots
+        joined = np.hstack(values) * 1.0
+        blocks = self._blocks(lambda: [joined], last.layout, np.concatenate(steps))
+        model, warnings = self._fit_of(blocks, np.array([each[0] for each in steps[1:]]))
+        blocks.widest_values = values[-1][blocks.widest_sensor]
+        self._warn(self._begin(model, last, clock, blocks, warnings))
+        return self
+
+    def apply(self, X: Any, t: Any = None) -> Self:
+        """A new model with these equations, and the state of another record.
+
+        Parameters
+        ----------
+        X, t
+            As in `fit`, on the same sensors. A few snapshots are enough, at any time.
+
+        Returns
+        -------
+        NonlinearDMD
+            This one stays as it is.
+        """
+        record = Record.of(X, t, None)
+        snapshots, clock, values = self._another(record)
+        blocks = SensorBlocks(lambda: [values], len(values), clock.steps(snapshots.times))
+        (model, warnings), twin = restarted(self._model, blocks), copy.copy(self)
+        self._warn(twin._begin(model, snapshots, clock, blocks, warnings))
+        return twin
+
+    def forecast(self, times: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:
+        """As `Estimator.forecast`. It warns if the path leaves the region that the data cover."""
+        self._warn(leaving_the_data(self._fitted, self._fitted.layout.axis.encode(times)))
+        return super().forecast(times, return_std, include_noise=include_noise)
+
+    def equations(self) -> pd.DataFrame:
+        """A row for each term of the equations of motion, in the units of the data and its times.
+
+        The slope of the coordinate ``equation`` is the sum of ``coefficient`` times ``term`` over
+        its rows. ``coefficient_std`` allows for the choice of terms too, and ``probability`` is
+        that of the term being there at all.
+        """
+        return equation_frame(self._fitted)
+
+    @property
+    def attractor(self) -> str:
+        """What the record tends to.
+
+        It is "fixed point", "limit cycle", "chaos", "runaway" or "unsettled". Only the first two
+        have rates.
+        """
+        return self._model.attractor().kind
+
+    @property
+    def noise_std(self) -> Array:
+        """Standard deviation (d,) of each sensor's noise, as given or as estimated."""
+        return self._model.noise_std()
