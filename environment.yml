@@ -32,5 +32,6 @@ dependencies:
       - odmd>=0.1.3
       - pydmd>=2025.8
       - pyoma-2>=1.2
+      - pysindy>=2.0
       - snakemake>=9.27
       - snakemake-executor-plugin-slurm>=2.8

@@ -255,6 +255,12 @@ claims:
   - {claim: "EnKF-DMD's tracking beats a truncated SVD of the data",
      experiment: allen_cahn, method: enkf, score: tracking_error,
      lower_than: {method: svd}, ours: true}
+  - {claim: "NonlinearDMD foresees saturation, given the data up to t = 3",
+     experiment: allen_cahn, method: nonlinear_later, score: prediction_error,
+     at_most: 0.25, ours: true}
+  - {claim: "NonlinearDMD's band from t = 2 admits that the data cannot tell",
+     experiment: allen_cahn, method: nonlinear_forecast, score: prediction_coverage,
+     at_least: 0.9, ours: true}
   - {claim: "KalmanDMD follows the solution: tracking, still fed data",
      experiment: allen_cahn, method: kalman, score: tracking_error, at_most: 0.06, ours: true}
   - {claim: "KalmanDMD's tracking beats a truncated SVD of the data",

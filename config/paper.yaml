@@ -37,6 +37,7 @@ experiments:
           process_std: [0.03, 1.0e-5, 0.03]
           delay: 40
       kalman: {estimator: KalmanDMD, settings: {rank: 3}}
+      nonlinear: {estimator: NonlinearDMD}
     notebook: ode
     figures: {delay: figure_01, reconstruction: figure_02, prediction: figure_03}
     tables: {eigenvalues: table_1, rmse: table_2}
@@ -167,34 +168,37 @@ experiments:
     noise: 0.1
     seeds: 10
     score_from: 2
-    methods: &field_methods # shared by the three Allen–Cahn experiments
-      edmd_forecast:
-        estimator: ExtendedDMD
-        label: EDMD, forecast
-        fit_until: 2
-        settings: {powers: [1, 3]}
-      enkf_forecast:
-        estimator: EnKFDMD
-        label: EnKF-DMD, forecast
-        known_noise: true
-        fit_until: 2
-        settings: &field_filter
-          rank: 1
-          compressed_size: 3
-          ensemble_size: 60
-          process_std: [0.01, 0.001, 0.01]
-          delay: 6 # the paper's choice
-      kalman_forecast:
-        estimator: KalmanDMD
-        label: KalmanDMD, forecast
-        fit_until: 2
-        settings: {rank: 1, time_varying: true}
-      enkf:
-        {estimator: EnKFDMD, label: "EnKF-DMD, tracking", known_noise: true, settings: *field_filter}
-      kalman:
-        {estimator: KalmanDMD, label: "KalmanDMD, tracking", settings: {rank: 1, time_varying: true}}
-      svd: # at the rank that suits it best
-        {estimator: truncated_svd, label: "truncated SVD, rank 2", settings: {rank: 2}}
+    methods:
+      <<: &field_methods # shared by the three Allen–Cahn experiments
+        edmd_forecast:
+          estimator: ExtendedDMD
+          label: EDMD, forecast
+          fit_until: 2
+          settings: {powers: [1, 3]}
+        enkf_forecast:
+          estimator: EnKFDMD
+          label: EnKF-DMD, forecast
+          known_noise: true
+          fit_until: 2
+          settings: &field_filter
+            rank: 1
+            compressed_size: 3
+            ensemble_size: 60
+            process_std: [0.01, 0.001, 0.01]
+            delay: 6 # the paper's choice
+        kalman_forecast:
+          estimator: KalmanDMD
+          label: KalmanDMD, forecast
+          fit_until: 2
+          settings: {rank: 1, time_varying: true}
+        enkf:
+          {estimator: EnKFDMD, label: "EnKF-DMD, tracking", known_noise: true, settings: *field_filter}
+        kalman:
+          {estimator: KalmanDMD, label: "KalmanDMD, tracking", settings: {rank: 1, time_varying: true}}
+        svd: # at the rank that suits it best
+          {estimator: truncated_svd, label: "truncated SVD, rank 2", settings: {rank: 2}}
+      nonlinear_forecast: {estimator: NonlinearDMD, label: "NonlinearDMD, forecast", fit_until: 2}
+      nonlinear_later: {estimator: NonlinearDMD, label: "NonlinearDMD, from t = 3", fit_until: 3}
     notebook: allen_cahn
     figures: {fields: figure_11}
 

@@ -3,7 +3,7 @@
 results: results/small
 
 experiments:
-  ode: {seeds: 6}
+  ode: {seeds: 6, methods: {nonlinear: null}}
   fourier:
     seeds: 1
     parameters: {size: 24, dt: 0.04}
@@ -16,7 +16,8 @@ experiments:
   allen_cahn:
     seeds: 1
     parameters: {cells: 12}
-    methods: {enkf_forecast: null, enkf: null, kalman: null}
+    methods:
+      {enkf_forecast: null, enkf: null, kalman: null, nonlinear_forecast: null}
   allen_cahn_sin:
     seeds: 1
     parameters: {cells: 12}
@@ -60,6 +61,11 @@ study:
   allen_cahn: null
   allen_cahn_sin: null
   delay_number: null
+  ode_states: null
+  van_der_pol: null
+  duffing: null
+  pendulum: null
+  lorenz: null
 
 robustness:
   ambient: null

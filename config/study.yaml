@@ -330,6 +330,145 @@ study:
     record: [states, seconds]
     methods: *field_tracker
 
+  ode_states:
+    title: Two-variable ODE, from x₁ and x₂ alone
+    system: slow_manifold
+    parameters: {<<: *ode, observables: 2}
+    noise: 0.1
+    seeds: 40
+    fit_until: 100
+    record: [states, seconds]
+    methods: {nonlinear: {estimator: NonlinearDMD}}
+
+  # The peers are told the degree. benchmarks/tune_peers.py finds their settings at each noise level.
+  van_der_pol:
+    title: Van der Pol oscillator
+    system: van_der_pol
+    parameters: {mu: 1, dt: 0.1, t_end: 55}
+    noise: [0.05, 0.3]
+    seeds: 20
+    fit_until: 25
+    record: [states, seconds]
+    methods:
+      sindy:
+        estimator: pysindy_weak
+        label: PySINDy, weak form
+        settings: {degree: 3}
+        settings_by_level:
+          - {threshold: 0.03, width: 8, recent: 40}
+          - {threshold: 0.1, width: 20, recent: 40}
+      lando:
+        estimator: pydmd_lando
+        label: PyDMD LANDO
+        settings: {degree: 3}
+        settings_by_level:
+          - {smoothing: 15, recent: 40}
+          - {smoothing: 15, recent: 40}
+      extended:
+        estimator: pydmd_extended
+        label: PyDMD EDMD
+        settings_by_level:
+          - {degree: 7, smoothing: 15, rank: 20, recent: 30}
+          - {degree: 7, smoothing: 15, rank: 20, recent: 30}
+      kalman: {estimator: KalmanDMD, seeds: 6}
+      nonlinear: {estimator: NonlinearDMD}
+
+  duffing:
+    title: Duffing oscillator
+    system: duffing
+    parameters: {friction: 0.05, dt: 0.1, t_end: 40}
+    noise: [0.05, 0.3]
+    seeds: 20
+    fit_until: 30
+    record: [states, seconds]
+    methods:
+      sindy:
+        estimator: pysindy_weak
+        label: PySINDy, weak form
+        settings: {degree: 3}
+        settings_by_level:
+          - {threshold: 0.003, width: 20, recent: 40}
+          - {threshold: 0.003, width: 8, recent: 40}
+      lando:
+        estimator: pydmd_lando
+        label: PyDMD LANDO
+        settings: {degree: 3}
+        settings_by_level:
+          - {smoothing: 7, recent: 15}
+          - {smoothing: 15, recent: 40}
+      extended:
+        estimator: pydmd_extended
+        label: PyDMD EDMD
+        settings_by_level:
+          - {degree: 7, smoothing: 0, rank: 6, recent: 1}
+          - {degree: 7, smoothing: 0, rank: 20, recent: 1}
+      kalman: {estimator: KalmanDMD, seeds: 6}
+      nonlinear: {estimator: NonlinearDMD}
+
+  pendulum:
+    title: Pendulum
+    system: pendulum
+    parameters: {friction: 0.03, dt: 0.1, t_end: 45}
+    noise: [0.05, 0.3]
+    seeds: 20
+    fit_until: 30
+    record: [states, seconds]
+    methods:
+      sindy:
+        estimator: pysindy_weak
+        label: PySINDy, weak form
+        settings: {degree: 5}
+        settings_by_level:
+          - {threshold: 0.003, width: 20, recent: 40}
+          - {threshold: 0.1, width: 8, recent: 40}
+      lando:
+        estimator: pydmd_lando
+        label: PyDMD LANDO
+        settings: {degree: 5}
+        settings_by_level:
+          - {smoothing: 15, recent: 40}
+          - {smoothing: 15, recent: 40}
+      extended:
+        estimator: pydmd_extended
+        label: PyDMD EDMD
+        settings_by_level:
+          - {degree: 7, smoothing: 15, rank: 20, recent: 1}
+          - {degree: 3, smoothing: 15, rank: 10, recent: 1}
+      kalman: {estimator: KalmanDMD, seeds: 6}
+      nonlinear: {estimator: NonlinearDMD}
+
+  lorenz:
+    title: Lorenz system
+    system: lorenz
+    parameters: {dt: 0.02, t_end: 10.5}
+    noise: [0.05, 0.3]
+    seeds: 20
+    fit_until: 10
+    record: [states, seconds]
+    methods:
+      sindy:
+        estimator: pysindy_weak
+        label: PySINDy, weak form
+        settings: {degree: 2}
+        settings_by_level:
+          - {threshold: 0.003, width: 8, recent: 40}
+          - {threshold: 0.1, width: 8, recent: 40}
+      lando:
+        estimator: pydmd_lando
+        label: PyDMD LANDO
+        settings: {degree: 2}
+        settings_by_level:
+          - {smoothing: 7, recent: 15}
+          - {smoothing: 15, recent: 15}
+      extended:
+        estimator: pydmd_extended
+        label: PyDMD EDMD
+        settings_by_level:
+          - {degree: 3, smoothing: 0, rank: 20, recent: 1}
+          - {degree: 7, smoothing: 0, rank: 20, recent: 1}
+      kalman: {estimator: KalmanDMD, seeds: 6}
+      nonlinear: {estimator: NonlinearDMD}
+
   ensemble_size:
     title: "Two-variable ODE: ensemble size"
     system: slow_manifold
@@ -439,3 +578,7 @@ targets:
      experiment: allen_cahn, method: kalman, score: tracking_error, at_most: 0.06}
   - {claim: "tracking error",
      experiment: allen_cahn_sin, method: kalman, score: tracking_error, at_most: 0.2}
+  - {claim: "NonlinearDMD has just the three eigenvalues",
+     experiment: ode_states, method: nonlinear, score: rank_right, statistic: mean, at_least: 0.5}
+  - {claim: "NonlinearDMD's forecast error",
+     experiment: van_der_pol, method: nonlinear, score: prediction_error, at_most: 0.03}

@@ -65,10 +65,13 @@ def test_a_model_knows_another_only_by_its_public_names():
         assert all(name.startswith(folder) or name.count(".") == 1 for name in others), module
 
 
-@pytest.mark.parametrize("model", ["steady", "general", "structural", "drifting"])
+@pytest.mark.parametrize("model", ["steady", "general", "structural", "drifting", "nonlinear"])
 def test_each_equation_of_a_model_is_mapped_to_code_that_exists(model):
     rows = re.findall(r"^\|.*", MODULES[f"models.{model}"].read_text("utf-8"), re.MULTILINE)
-    page, table = (ROOT / "docs/models.md").read_text("utf-8"), "\n".join(rows)
+    page = (ROOT / "docs" / ("nonlinear.md" if model == "nonlinear" else "models.md")).read_text(
+        "utf-8"
+    )
+    table = "\n".join(rows)
     assert len(rows) > 5 and all(each in page for each in re.findall(r"\([A-Z]\d\)", table))
     for name in re.findall(r"`([\w.]+)`", table):
         assert pkgutil.resolve_name("enkf_dmd." + f"models.{model}." * (name[:5] != "core.") + name)

@@ -241,7 +241,7 @@ rule mine:
 
 def test_another_workflow_imports_this_one_and_sets_its_config_on_the_command_line(tmp_path):
     (tmp_path / "Snakefile").write_text(CALLER.format(snakefile=str(ROOT / "Snakefile")))
-    ode = "{seeds: 2, noise: 1e-2, title: 12, methods: {enkf_walk: null}}"
+    ode = "{seeds: 2, noise: 1e-2, title: 12, methods: {enkf_walk: null, nonlinear: null}}"
     setting = f"enkf={{results: out, experiments: {{ode: {ode}}}}}"
     subprocess.run([*SNAKEMAKE, "--cores", "2", "--config", setting], cwd=tmp_path, check=True)
     scores = xr.load_dataset(tmp_path / "out/experiments/ode/scores.nc")

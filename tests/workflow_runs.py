@@ -4,18 +4,31 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import xarray as xr
 import yaml
-from signals import ROOT
+from signals import ROOT, kicked, noisy
+
+from enkf_dmd import KalmanDMD, NonlinearDMD
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 
 
+@cache
+def compile_loops():
+    """Once, so that each copy of the source brings its machine code with it."""
+    data = noisy(kicked(60, 2), 0.3)
+    KalmanDMD(driven=True).fit(data).forecast([1.5], True)
+    KalmanDMD(2, time_varying=True).fit(data).rate_history()
+    NonlinearDMD(degree=1).fit(data).forecast([70], True)
+
+
 def copy_project(folder):
+    compile_loops()
     folder.mkdir(exist_ok=True)
     for name in ("config", "data", "notebooks", "profiles", "src", "workflow"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / name, folder / name)
     for name in ("Snakefile", "environment.yml"):
         shutil.copy(ROOT / name, folder)
     return folder

@@ -9,7 +9,15 @@ import pytest
 from signals import PAIRS, RATES, ROOT, noisy, rate_errors, rms, waves
 
 import enkf_dmd
-from enkf_dmd import CompressedDMD, DataError, EnKFDMD, ExactDMD, ExtendedDMD, KalmanDMD
+from enkf_dmd import (
+    CompressedDMD,
+    DataError,
+    EnKFDMD,
+    ExactDMD,
+    ExtendedDMD,
+    KalmanDMD,
+    NonlinearDMD,
+)
 from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.models.general.fit import GeneralFit
 
@@ -23,6 +31,7 @@ MODELS = {
     "driven": lambda: KalmanDMD(4, driven=True),
     "general": lambda: KalmanDMD(4, driven=True),
     "drifting": lambda: KalmanDMD(4, time_varying=True),
+    "nonlinear": lambda: NonlinearDMD(4),
 }
 DATA = noisy(waves(np.arange(80), 16), 0.1)
 
@@ -69,6 +78,7 @@ def test_the_formula_of_the_result_gives_the_forecast(fitted):
     result, times = fitted.result, fitted.future_times(3)
     curves = np.exp(np.outer(result.rates, times - result.reference_time))
     tolerance = 0.01 if fitted.time_varying else 1e-9  # a drifting rate has a slope too
+    tolerance = 1e-3 if isinstance(fitted, NonlinearDMD) else tolerance  # it integrates in steps
     expected = result.modes @ (result.amplitudes[:, None] * curves)
     np.testing.assert_allclose(fitted.forecast(times), expected, atol=tolerance)
 
@@ -108,7 +118,7 @@ def test_saving_and_going_on_equals_never_stopping(name, real, tmp_path):
     data = noisy(
         waves(np.arange(90), 16, RATES if real else PAIRS * [1, 1, 1.3, 1.3], real=real), 0.1
     )
-    if name in ("steady", "driven", "general", "drifting"):
+    if name in ("steady", "driven", "general", "drifting", "nonlinear"):
         data[3, 70] = np.nan
     data[5] = np.nan
     model = fit(name, data[:, :60]).update(data[:, 60:75])

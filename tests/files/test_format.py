@@ -48,7 +48,8 @@ def test_each_kind_of_term_keeps_its_results_and_their_errors(path, tmp_path):
 def test_there_is_a_stored_fit_of_every_estimator(version):
     paths = STORED.glob(f"format_{version}/fit_*.nc")
     kinds = {type(enkf_dmd.load(path)).__name__ for path in paths}
-    assert kinds == {name for name in enkf_dmd.__all__ if name.endswith("DMD")}
+    later = {"NonlinearDMD"} if version < 4 else set()
+    assert kinds == {name for name in enkf_dmd.__all__ if name.endswith("DMD")} - later
 
 
 def test_a_fit_is_plain_and_describes_itself(tmp_path):

@@ -50,7 +50,7 @@ def source(*patterns):
 FILE_CODE = source("files/netcdf.py", "experiments/runs.py", "experiments/config/plugins.py")
 SYSTEM_CODE = FILE_CODE + source("experiments/systems/*.py", "experiments/stages/synthetic.py")
 ESTIMATOR_CODE = source("core/*.py", "data/*.py", "models/**/*.py", "estimators/*.py", "fitted.py")
-FIT_CODE = ESTIMATOR_CODE + source("experiments/stages/fitting.py", "experiments/stages/peers.py")
+FIT_CODE = ESTIMATOR_CODE + source("experiments/stages/fitting.py", "experiments/stages/*peers.py")
 TABLE_CODE = source(
     "experiments/scores/verdicts.py",
     "experiments/scores/printed.py",

@@ -63,7 +63,7 @@ def render_dataset(name, block):
 
 def render_study():
     folders = [f"{RESULTS}/study/{name}" for name in PLAN["study"]]
-    figures = ("rate_errors", "reliability", "drift_errors", "sensitivity")
+    figures = ("rate_errors", "reliability", "drift_errors", "forecast_errors", "sensitivity")
     return rendering(
         "study",
         "Peer study",
@@ -163,7 +163,7 @@ PAGES = {
         "sections": [section(ROBUSTNESS)] * bool(PLAN["robustness"]),
     },
     "study": {
-        "title": "KalmanDMD against its peers",
+        "title": "Our estimators against their peers",
         "introduction": "Every method of a case is given the same noisy data and, unless its "
         "label says otherwise, the true rank.",
         "sections": verdict_table("targets", "Targets", PLAN["targets"])

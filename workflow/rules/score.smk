@@ -48,7 +48,7 @@ rule scorecard:
 
 
 rule target_table:
-    """Whether KalmanDMD meets each of its targets."""
+    """Whether our estimators meet each of their targets."""
     localrule: True
     input:
         scores=scores_behind(PLAN["targets"], "study", "target_scores"),

@@ -179,6 +179,7 @@ $defs:
       estimator: {type: string}
       label: {type: string}
       settings: {type: object}
+      settings_by_level: {type: array, items: {type: object}}
       stream_after: {type: [integer, "null"], minimum: 3}
       known_noise: {type: boolean}
       noise_free: {type: boolean}

@@ -14,6 +14,7 @@ from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.blocks import RemoteSlabs, SensorBlocks, Slabs
 from enkf_dmd.core.checks import frequency_list, whole_number
 from enkf_dmd.core.diagnostics import Evidence, diagnose, growth_check, residual_evidence
+from enkf_dmd.core.history import Step
 from enkf_dmd.core.model import Model
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.data.layout import Layout
@@ -230,6 +231,16 @@ class Estimator(Generic[AnyModel]):
     def checks(self) -> pd.DataFrame:
         """A row for each diagnostic: its figure, whether it passed, and if not what to try."""
         return check_frame(self._fitted)
+
+    @property
+    def search_steps(self) -> pd.DataFrame:
+        """A row for each model that the fit weighed, in the order in which it did so.
+
+        The stage "search" has the changes to a model's terms, and "choice" the final
+        comparison of the models. Within a stage, a lower ``criterion`` is better. The paper's
+        methods weigh none.
+        """
+        return pd.DataFrame(self._fitted.steps, columns=list(Step._fields))
 
     @property
     def log_likelihood(self) -> float:

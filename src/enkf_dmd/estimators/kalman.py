@@ -19,7 +19,6 @@ from enkf_dmd.core.checks import (
     whole_number,
 )
 from enkf_dmd.core.diagnostics import Evidence
-from enkf_dmd.core.history import Step
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.saturation import SATURATES, saturates
 from enkf_dmd.core.whitened import Later, WhitenedModel
@@ -522,15 +521,6 @@ class KalmanDMD(Estimator[WhitenedModel]):
     def notes(self) -> list[str]:
         """What else there is to know about this fit, beside its `warnings`."""
         return list(self._fitted.notes)
-
-    @property
-    def search_steps(self) -> pd.DataFrame:
-        """A row for each model that the fit weighed, in the order in which it did so.
-
-        The stage "search" has the changes to the structural model's terms, and "choice" the final
-        comparison of the models. Within a stage, a lower ``criterion`` is better.
-        """
-        return pd.DataFrame(self._fitted.steps, columns=list(Step._fields))
 
     @property
     def noise_std(self) -> Array:

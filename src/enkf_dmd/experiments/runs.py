@@ -11,6 +11,7 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.files.netcdf import described
 
 Block = Mapping[str, Any]  # a part of the config
+OURS = ("KalmanDMD", "NonlinearDMD")  # the estimators that are not the paper's
 LARGE = 10_000  # values in one run's array, beyond which it is stored in single precision
 _ROUNDING = 1e-9  # of a simulated time
 
@@ -66,3 +67,9 @@ def collect(
         if any(value is not None for value in values):
             variables[key] = described((along, *dims), stack(values), title)
     return xr.Dataset(variables)
+
+
+def method_settings(method: Block, level: int) -> dict[str, Any]:
+    """Those of a method at one level of its experiment."""
+    own = method["settings_by_level"][level] if method["settings_by_level"] else {}
+    return {**method["settings"], **varied(method["vary"], "setting", level), **own}

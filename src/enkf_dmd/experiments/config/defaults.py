@@ -9,7 +9,7 @@ from enkf_dmd.estimators.loading import ESTIMATORS, build
 from enkf_dmd.experiments.config.plugins import resolve
 from enkf_dmd.experiments.robustness.families import FAMILIES, M3_SERIES
 from enkf_dmd.experiments.robustness.methods import METHODS
-from enkf_dmd.experiments.runs import Block, level_values, varied
+from enkf_dmd.experiments.runs import OURS, Block, level_values, method_settings, varied
 from enkf_dmd.experiments.scores.metrics import SCORES
 from enkf_dmd.experiments.stages.fitting import make_estimator
 from enkf_dmd.experiments.stages.peers import PEERS
@@ -28,6 +28,7 @@ _EXPERIMENT: dict[str, Any] = {
 }
 _METHOD = {
     "settings": {},
+    "settings_by_level": [],
     "known_noise": False,
     "noise_free": False,
     "stream_after": None,
@@ -94,17 +95,18 @@ def _method(block: Block, experiment: Block, where: str) -> dict[str, Any]:
     _resolved(method["estimator"], ESTIMATORS | PEERS, f"{where}.estimator")
     if method["stream_after"] and method["estimator"] not in ESTIMATORS:
         raise DataError(f"{where}.stream_after: {method['estimator']} has no update")
-    if method["known_noise"] and method["estimator"] not in ("EnKFDMD", "KalmanDMD"):
+    if method["known_noise"] and method["estimator"] not in ("EnKFDMD", *OURS):
         raise DataError(f"{where}.known_noise: {method['estimator']} takes no noise level")
     if not set(method["levels"]) <= set(every_level):
         raise DataError(f"{where}.levels: the experiment's levels are {every_level}")
+    if len(method["settings_by_level"]) not in (0, len(every_level)):
+        raise DataError(f"{where}.settings_by_level: it needs one entry for each level")
     method["seeds"] = min(method["seeds"], experiment["seeds"])
     if method["noise_free"]:
         method |= {"levels": [0], "seeds": 1}
     method["batches"] = min(method["batches"], method["seeds"] * len(method["levels"]))
     for level in method["levels"]:
-        settings = method["settings"] | varied(method["vary"], "setting", level)
-        _check_settings(method["estimator"], settings, f"{where}.settings")
+        _check_settings(method["estimator"], method_settings(method, level), f"{where}.settings")
     return method
 
 

@@ -1,5 +1,7 @@
 """A field over time: open-loop forecasts beside tracking."""
 
+from collections import Counter
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -9,6 +11,7 @@ from enkf_dmd.experiments.scores.saved import SavedExperiment
 from enkf_dmd.views.style import COLOURS, band, literal, shared_legend, styled
 
 _SHOWN_TIMES = 4
+_FORECASTS = (":", "--")
 
 
 @styled
@@ -23,7 +26,7 @@ def fields(run: SavedExperiment) -> Figure:
     )
     limit = np.abs(truth.state[:, first:]).max()
 
-    figure = Figure(figsize=(11, 8.8))
+    figure = Figure(figsize=(max(11, 1.3 * len(run.methods) + 2.6), 8.8))
     maps, curves = figure.subfigures(2, 1, squeeze=False, height_ratios=[2.1, 1])[:, 0]
     errors, series = curves.subplots(1, 2)
     errors.plot(
@@ -34,15 +37,19 @@ def fields(run: SavedExperiment) -> Figure:
     series.plot(times, data[point], **DATA)
     series.plot(times, truth.state[point], **TRUTH)
     columns = {"truth": truth.state, "noisy data": data}
+    forecasts = Counter[str]()
     for method, fit in run.shown_fits():
         tracking = run.block["methods"][method]["fit_until"] is None
         estimate = fit["filtered"] if tracking and "filtered" in fit else fit["fitted"]
         columns[run.label(method)] = estimate
-        style = line(run, method) | {"ls": "-" if tracking else ":"}
+        style = line(run, method) | {
+            "ls": "-" if tracking else _FORECASTS[forecasts[run.colour(method)] % 2]
+        }
+        forecasts[run.colour(method)] += not tracking
         relative = np.linalg.norm(estimate.astype(float) - truth.state, axis=0) / size
         errors.plot(times[first:], relative[first:], **style)
         series.plot(times[first:], estimate[point, first:], **style)
-        if is_ours(run, method) and not tracking:
+        if is_ours(run, method) and not tracking and forecasts[run.colour(method)] == 1:
             spread = fit["fitted_std"][point, first:]
             band(
                 series,
@@ -50,7 +57,7 @@ def fields(run: SavedExperiment) -> Figure:
                 estimate[point, first:],
                 spread,
                 style["color"],
-                "95% interval of our forecast",
+                f"95% interval of {run.estimator(method)}",
             )
     low, high = np.nanmin(data[point]), np.nanmax(data[point])
     errors.set(xlabel="time", ylabel="relative error", yscale="log")

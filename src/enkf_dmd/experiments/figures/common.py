@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.experiments.runs import OURS
 from enkf_dmd.experiments.scores.saved import SavedExperiment
 from enkf_dmd.experiments.scores.verdicts import spread
 from enkf_dmd.views.style import COLOURS
@@ -38,8 +39,8 @@ def marker(run: SavedExperiment, method: str) -> str:
 
 
 def is_ours(run: SavedExperiment, method: str) -> bool:
-    """Whether a method is `KalmanDMD`, whose uncertainty every figure draws."""
-    return run.estimator(method) == "KalmanDMD"
+    """Whether a method is one of ours, whose uncertainty every figure draws."""
+    return run.estimator(method) in OURS
 
 
 def against_level(axes: Axes, run: SavedExperiment, samples: list[Array], **style: Any) -> None:

@@ -74,6 +74,17 @@ def drift_errors(runs: Runs) -> Figure:
 
 
 @styled
+def forecast_errors(runs: Runs) -> Figure:
+    """Median relative error of the forecasts, for systems that have no constant rates."""
+    sweeps = [run for run in _sweeps(runs, "prediction_error") if "rate_error" not in run.scores]
+    figure, panels = _panels(sweeps)
+    for axes, run in panels:
+        _errors(axes, run, "prediction_error")
+    shared_legend(figure, 5)
+    return figure
+
+
+@styled
 def sensitivity(runs: Runs) -> Figure:
     """The error against each setting that a case varies."""
     varied = [run for run in runs if run.block["vary"]]

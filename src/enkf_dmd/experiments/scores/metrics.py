@@ -33,6 +33,8 @@ SCORES: dict[str, tuple[tuple[str, ...], str]] = {
     "running_rmse_per_entry": ((), "running_rmse over the root of the sensors"),
     "prediction_rmse_per_entry": ((), "prediction_rmse over the root of the sensors"),
     "fitted_error": ((), "relative error of the final model, from score_from on"),
+    "prediction_error": ((), "relative error past the record"),
+    "prediction_coverage": ((), "share of the truth past the record inside the 95% band"),
     "tracking_error": ((), "relative error of the running estimate, from score_from on"),
     "local_rate_error": ((), "RMS error of the local rate, from score_from on"),
     "local_rate_coverage": ((), "share of its 95% intervals that hold the truth"),
@@ -121,6 +123,14 @@ def _state_scores(truth: Truth, fit: Record, windows: Windows) -> Record:
         if key in squares and window.any():
             scores[name] = np.sqrt(squares[key][window].mean())
             scores[f"{name}_per_entry"] = scores[name] / np.sqrt(sensors)
+    if "fitted" in squares and (later := ~windows.seen).any():
+        size = np.sum(truth.state[:, later] ** 2)
+        scores["prediction_error"] = np.sqrt(squares["fitted"][later].sum() / size)
+        if "fitted_std" in fit:
+            inside = (
+                np.abs(fit["fitted"][:sensors] - truth.state) <= Z95 * fit["fitted_std"][:sensors]
+            )
+            scores["prediction_coverage"] = inside[:, later].mean()
     size = np.sum(truth.state[:, windows.scored] ** 2)
     for name, key in (("fitted_error", "fitted"), ("tracking_error", "filtered")):
         if key in squares:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.experiments.runs import level_values
+from enkf_dmd.experiments.runs import OURS, level_values
 from enkf_dmd.experiments.stages.peers import Record
 from enkf_dmd.experiments.stages.scoring import RAW, fit_records, read_scores
 from enkf_dmd.experiments.stages.synthetic import measurements, truth_of
@@ -75,7 +75,7 @@ class SavedExperiment:
         if method == RAW:
             return "noisy data"
         label = self.block["methods"][method].get("label", self.estimator(method))
-        return label + " (ours)" * (self.estimator(method) == "KalmanDMD")
+        return label + " (ours)" * (self.estimator(method) in OURS)
 
     def colour(self, method: str) -> str:
         """The one colour of a method's estimator."""

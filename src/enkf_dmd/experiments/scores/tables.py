@@ -21,6 +21,8 @@ _SUMMARY = {
     "local_rate_coverage": "mean",
     "fitted_error": "median",
     "prediction_rmse": "median",
+    "prediction_error": "median",
+    "prediction_coverage": "mean",
     "tracking_error": "median",
     "seconds": "median",
 }

@@ -17,7 +17,7 @@ from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.enkf import EnKFDMD
 from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.experiments.config.plugins import resolve
-from enkf_dmd.experiments.runs import LARGE, Block, collect, seen_times, stream, varied
+from enkf_dmd.experiments.runs import LARGE, Block, collect, method_settings, seen_times, stream
 from enkf_dmd.experiments.stages.peers import PEER_PACKAGES, PEERS, Record
 from enkf_dmd.experiments.stages.synthetic import conditions, measurements
 from enkf_dmd.files.netcdf import described, stamp, write_dataset
@@ -174,7 +174,7 @@ def write_fits(
         for level, seed in runs:
             clean = method["noise_free"]
             data = file["state"][0].values if clean else measurements(file, level, seed)
-            settings = method["settings"] | varied(method["vary"], "setting", level)
+            settings = method_settings(method, level)
             if method["known_noise"] and not clean and file["noise_std"][level, seed]:
                 settings["noise"] = float(file["noise_std"][level, seed])
             # All methods get the same seed, and so the same random compression.

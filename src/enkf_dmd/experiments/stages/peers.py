@@ -9,6 +9,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.spectrum import log_eigenvalues
+from enkf_dmd.experiments.stages.nonlinear_peers import pydmd_extended, pydmd_lando, pysindy_weak
 
 Record = dict[str, Any]
 _LSTSQ = np.linalg.lstsq
@@ -172,7 +173,7 @@ def truncated_svd(data: Array, times: Array, rank: int) -> Record:
     return {"fitted": denoised, "filtered": denoised}
 
 
-PEER_PACKAGES = ("pydmd", "odmd", "pyoma2")  # each begins the names of its peers
+PEER_PACKAGES = ("pydmd", "odmd", "pyoma2", "pysindy")  # each begins the names of its peers
 PEERS: dict[str, Callable[..., Record]] = {
     peer.__name__: peer
     for peer in (
@@ -186,5 +187,8 @@ PEERS: dict[str, Callable[..., Record]] = {
         odmd_online,
         odmd_window,
         truncated_svd,
+        pysindy_weak,
+        pydmd_lando,
+        pydmd_extended,
     )
 }
