@@ -1,6 +1,8 @@
 """The command on files: large ones, long tables, its start, and a cluster."""
 
+import logging
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import netCDF4
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 from common import Rows, in_a_process, kept_going, rate_error, signal
 
-from enkf_dmd import load
+from enkf_dmd import KalmanDMD, load
 
 COMMAND = ("-m", "enkf_dmd")
 
@@ -56,6 +58,46 @@ def cluster() -> Rows:
         yield "speed of two over one", spans[0] / spans[1], ">= 1.6"
         yield "peak memory of the command in GB", peak, ""
         yield "its largest rate error", rate_error(load(fit).rates, 1000), ""
+
+
+def series() -> Rows:
+    """A file for each snapshot. The bare grids keep them at the size of their values."""
+    import pyvista
+
+    with tempfile.TemporaryDirectory() as folder:
+        grid, fit = pyvista.ImageData(dimensions=(501, 401, 1)), Path(folder, "fit.nc")
+        values = np.vstack([signal(20_000, 1000, 10, "f4", seed) for seed in range(10)])
+        for step, snapshot in enumerate(values.T):
+            grid.cell_data["u"] = snapshot.astype(float)
+            grid.save(Path(folder, f"u_{step}.vtk"))
+        span, peak, _ = in_a_process(*COMMAND, "fit", Path(folder, "u_*.vtk"), "-o", fit)
+        yield "seconds for 1,000 files of 200,000 cells", span, ""
+        yield "its peak memory, over the data's 1.6 GB", peak / 1.6, "<= 0.5"
+        yield "its largest rate error", rate_error(load(fit).rates, 1000), ""
+
+
+def remote() -> Rows:
+    """The default fit of a field that noise drives. The workers make its values themselves."""
+    import dask.array as da
+    import xarray as xr
+    from distributed import Client
+
+    sources, settings = kept_going(8, 1000), {"host": "127.0.0.1", "dashboard_address": None}
+
+    def block(block_id: tuple[int, int]) -> np.ndarray:
+        rng = np.random.default_rng(block_id)
+        return rng.standard_normal((4000, 8)) @ sources + rng.standard_normal((4000, 1000))
+
+    values = da.map_blocks(block, chunks=((4000,) * 15, (1000,)), meta=np.empty((0, 0)))
+    field = xr.DataArray(values, {"time": np.arange(1000)}, ("x", "time"))
+    local = KalmanDMD().fit(field.compute())
+    with Client(n_workers=2, threads_per_worker=1, silence_logs=logging.ERROR, **settings):
+        tracemalloc.start()
+        rates = KalmanDMD().fit(field).rates
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    yield "the client's and the scheduler's memory, over the data", peak / values.nbytes, "<= 0.1"
+    yield "largest difference from a local fit's rates", abs(rates - local.rates).max(), "<= 1e-6"
 
 
 def table() -> Rows:

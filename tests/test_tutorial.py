@@ -27,7 +27,9 @@ def test_the_tutorials_commands_find_the_cycles_of_co2(tmp_path):
     assert len((tmp_path / "next_year.csv").read_text().splitlines()) == 53
 
 
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/nonlinear.md", "README.md"])
+@pytest.mark.parametrize(
+    "page", ["docs/tutorial.md", "docs/nonlinear.md", "docs/fields.md", "README.md"]
+)
 def test_the_python_examples_run(page, tmp_path):
     assert blocks(page, "python")
     run([sys.executable, "-c", "".join(blocks(page, "python"))], tmp_path)

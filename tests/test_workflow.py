@@ -22,6 +22,8 @@ from workflow_runs import (
     snakemake,
 )
 
+from enkf_dmd import load
+
 shares_a_run = pytest.mark.xdist_group("workflow")
 
 
@@ -171,14 +173,27 @@ def test_users_data_run_alone(tmp_path):
     project, results = copy_project(tmp_path), tmp_path / "results/small"
     np.save(project / "my 'data'.npy", noisy(waves(np.arange(120)), 0.1))
     mine = {"path": "my 'data'.npy", "title": "$(touch run) {x}"}
-    overlay = {"datasets": {"waves": mine, "sst": None}}
+    for run in range(3):
+        np.save(
+            project / f"run{run}.npy",
+            noisy(waves(np.arange(120), 6, np.array([0.3j + 0.05j * run])), 0.1),
+        )
+    runs = {
+        "path": [f"run{run}.npy" for run in range(3)],
+        "parameters": {"Re": [1, 2, 3]},
+        "at": 2.5,
+    }
+    overlay = {"datasets": {"waves": mine, "flow": runs, "sst": None}}
     snakemake(project, "datasets", "--cores", "2", overlay=overlay)
     scores = pd.read_csv(results / "tables/waves_scores.csv", index_col=0)["RMSE"]
     assert scores["KalmanDMD"] < 0.13 < scores["persistence"]
+    assert abs(load(results / "datasets/flow/interpolated.nc").rates - 0.375j).min() < 1e-3
+    assert pd.read_csv(results / "tables/flow_runs.csv")["Re"].tolist() == [1, 2, 3]
     assert not (results / "experiments").exists() and not (project / "run").exists()
     snakemake(project, "--cores", "2", overlay=overlay | {"experiments": None})
     for page in ("datasets.html", "index.html"):
         text = (results / page).read_text("utf-8")
+        assert "flow_sweep.png" in text
         assert "waves_summary.png" in text and mine["title"] in text and "Scorecard" not in text
 
 

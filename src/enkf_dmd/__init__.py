@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from enkf_dmd.estimators.kalman import KalmanDMD
     from enkf_dmd.estimators.loading import load
     from enkf_dmd.estimators.nonlinear import NonlinearDMD
+    from enkf_dmd.estimators.parametric import ParametricDMD
+    from enkf_dmd.files.reading import read
 
 __all__ = [
     "CompressedDMD",
@@ -24,8 +26,10 @@ __all__ = [
     "FitWarning",
     "KalmanDMD",
     "NonlinearDMD",
+    "ParametricDMD",
     "__version__",
     "load",
+    "read",
 ]
 
 # Imported on first use, so that `enkf-dmd --help` starts without NumPy.
@@ -37,6 +41,8 @@ _MODULES = {
     "ExtendedDMD": "estimators.baselines",
     "KalmanDMD": "estimators.kalman",
     "NonlinearDMD": "estimators.nonlinear",
+    "ParametricDMD": "estimators.parametric",
+    "read": "files.reading",
     "load": "estimators.loading",
 }
 

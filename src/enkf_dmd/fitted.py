@@ -51,6 +51,8 @@ class Fitted(Generic[AnyModel]):
         None if no sensor saturates.
     typical_errors : (d,) or None
         The median of each sensor's errors, if the values came with any.
+    weights : (d,) or None
+        Of the sensors, in the modes' shares.
     events : list of Event
     episode : Episode or None
         Of the stream, if one is still open.
@@ -76,6 +78,7 @@ class Fitted(Generic[AnyModel]):
     inputs: Inputs | None = None
     clipping: Clipping | None = None
     typical_errors: Array | None = None
+    weights: Array | None = None
     events: list[Event] = field(default_factory=list)
     episode: Episode | None = None
     resting_until: float = 0.0
@@ -100,7 +103,8 @@ class Fitted(Generic[AnyModel]):
     def result(self) -> Decomposition:
         """The model's result, in the data's unit of time."""
         if self._result is None:
-            self._result = self.model.decompose().in_time_units(self.clock.origin, self.clock.step)
+            result = self.model.decompose().in_time_units(self.clock.origin, self.clock.step)
+            self._result = result if self.weights is None else result.weighted(self.weights)
         return self._result
 
     @property

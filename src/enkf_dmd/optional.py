@@ -11,7 +11,7 @@ def require(module: str, purpose: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        package = module.partition(".")[0]
+        package = module.partition(".")[0].replace("PIL", "pillow")
         raise DataError(
             f"{purpose} needs {package}: run pip install {package} (it is in the extra '{extra}')"
         ) from None

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
-from signals import noisy, waves
+from signals import DRIVEN, kicked, noisy, waves
 
 import enkf_dmd
 from enkf_dmd import KalmanDMD
 from enkf_dmd.cli import main
 from enkf_dmd.core import rows
+from enkf_dmd.core.blocks import RemoteSlabs
 from enkf_dmd.data import slabs
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -62,6 +63,19 @@ def test_the_workers_give_the_local_numbers_and_keep_the_large_ones(client, tmp_
         model.save(tmp_path / "fit.nc")
         assert_same(enkf_dmd.load(tmp_path / "fit.nc"), local)
         assert_same(model.update(FIELD[-1].values, 90.0), local.update(FIELD[-1].values, 90.0))
+
+
+def test_a_field_that_noise_drives_never_passes_through_the_client(client, monkeypatch):
+    values = noisy(kicked(300, 400, DRIVEN[:1]), 0.3)
+    values[[5, 390], [40, 200]] += 30
+    field = xr.DataArray(values, {"time": np.arange(300)}, ("x", "time"))
+    local = KalmanDMD().fit(field)
+    monkeypatch.delattr(RemoteSlabs, "__call__")
+    with Client(client.scheduler.address):
+        model = KalmanDMD().fit(field.chunk(time=100))
+    assert "driven" in model.result.kinds and model.outliers.sum() == 2
+    np.testing.assert_allclose(model.rates, local.rates, rtol=1e-6)
+    np.testing.assert_allclose(model.forecast([301], True), local.forecast([301], True), atol=1e-5)
 
 
 def test_a_worker_that_is_killed_changes_nothing(client, tmp_path):

@@ -3,11 +3,13 @@
 import netCDF4
 import numpy as np
 import pytest
+import pyvista
 import xarray as xr
 from signals import ROOT, noisy, waves
 
 import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
+from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.files.netcdf import FORMAT_VERSION
 
 STORED = ROOT / "tests" / "stored"
@@ -49,7 +51,7 @@ def test_there_is_a_stored_fit_of_every_estimator(version):
     paths = STORED.glob(f"format_{version}/fit_*.nc")
     kinds = {type(enkf_dmd.load(path)).__name__ for path in paths}
     later = {"NonlinearDMD"} if version < 4 else set()
-    assert kinds == {name for name in enkf_dmd.__all__ if name.endswith("DMD")} - later
+    assert kinds == set(ESTIMATORS) - later
 
 
 def test_a_fit_is_plain_and_describes_itself(tmp_path):
@@ -69,3 +71,13 @@ def test_a_later_format_is_refused(tmp_path):
         file.format_version = 99
     with pytest.raises(DataError, match="upgrade"):
         enkf_dmd.load(tmp_path / "fit.nc")
+
+
+def test_a_stored_sweep_keeps_its_mesh_and_its_weights(tmp_path):
+    """Runs of p cos(2x - 0.3 p t) on 12 cells that cover an area of 2, interpolated at p = 1.4."""
+    model = enkf_dmd.load(ROOT / "tests/stored/format_4/sweep_on_a_mesh.nc")
+    model.export(tmp_path / "ahead.pvd", times=[45])
+    grid = pyvista.read(tmp_path / "ahead.pvd")[0]
+    truth = 1.4 * np.cos(2 * grid.cell_centers().points[:, 0] - 0.42 * 45)
+    np.testing.assert_allclose(grid["u_forecast"], truth, atol=0.03)
+    assert grid.area == model._fitted.weights.sum() == pytest.approx(2)

@@ -18,6 +18,7 @@ wildcard_constraints:
     name=r"\w+",
     method=r"\w+",
     batch=r"\d+",
+    run=r"\d+",
     scores="scores|target_scores",
 
 
@@ -174,6 +175,25 @@ def dataset_input(wildcards):
     return [] if packaged else list(map(portable, DATASET_FILES[wildcards.name]))
 
 
+def run_input(wildcards):
+    pattern = PLAN["datasets"][wildcards.name]["path"][int(wildcards.run)]
+    return list(map(portable, files_at(wildcards.name, pattern)))
+
+
+def run_fits(name):
+    runs = range(len(PLAN["datasets"][name]["path"]))
+    return [f"{RESULTS}/datasets/{name}/runs/{run}.nc" for run in runs]
+
+
+def sweep_settings(wildcards):
+    return {key: PLAN["datasets"][wildcards.name][key] for key in ("parameters", "at")}
+
+
+def weights_file(wildcards):
+    name = PLAN["datasets"][wildcards.name].get("weights", "")
+    return [name] * Path(name).is_file()
+
+
 def packaged_content(wildcards):
     if dataset_input(wildcards):
         return ""
@@ -181,9 +201,9 @@ def packaged_content(wildcards):
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def dataset_settings(*left_out):
+def dataset_settings(*left_out, **more):
     def settings(wildcards):
-        block = PLAN["datasets"][wildcards.name]
+        block = PLAN["datasets"][wildcards.name] | more
         return {
             "block": {k: v for k, v in block.items() if k not in ("title", "credit", *left_out)}
         }

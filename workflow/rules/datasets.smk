@@ -5,6 +5,7 @@ rule fit_dataset:
     """Fit the whole of a user's file."""
     input:
         data=dataset_input,
+        weights=weights_file,
         code=DATASET_CODE,
     output:
         f"{RESULTS}/datasets/{{name}}/fit.nc",
@@ -21,6 +22,42 @@ rule fit_dataset:
         content=packaged_content,
     shell:
         job("fit_dataset", "{input.data:q}")
+
+
+use rule fit_dataset as fit_run with:
+    input:
+        data=run_input,
+        weights=weights_file,
+        code=DATASET_CODE,
+    output:
+        f"{RESULTS}/datasets/{{name}}/runs/{{run}}.nc",
+    log:
+        f"{RESULTS}/logs/datasets/{{name}}/run_{{run}}.log",
+    params:
+        settings=dataset_settings(
+            "horizon", "folds", "season", "path", "parameters", "at", is_run=True
+        ),
+
+
+rule interpolate:
+    """Make a sweep's model at a new value of its parameters."""
+    input:
+        runs=lambda wildcards: run_fits(wildcards.name),
+        code=DATASET_CODE,
+    output:
+        f"{RESULTS}/datasets/{{name}}/interpolated.nc",
+    log:
+        f"{RESULTS}/logs/datasets/{{name}}/interpolate.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory("fit"),
+        runtime=minutes("fit"),
+    params:
+        settings=as_json(sweep_settings),
+    shell:
+        job("interpolate", "{input.runs:q}")
 
 
 rule backtest:

@@ -50,6 +50,11 @@ def render_experiment(name, block):
 def render_dataset(name, block):
     folder = f"{RESULTS}/datasets/{name}"
     title = block["title"] + f" ({block['credit']})" * bool(block["credit"])
+    if "parameters" in block:
+        runs, asked = run_fits(name), [f"{folder}/interpolated.nc"] * ("at" in block)
+        known = {"runs": runs, "values": block["parameters"], "title": title}
+        results = {"sweep": f"{name}_sweep"}, {"sweep_table": f"{name}_runs"}
+        return rendering(f"dataset_{name}", title, "sweep", runs + asked, known, *results)
     return rendering(
         f"dataset_{name}",
         title,

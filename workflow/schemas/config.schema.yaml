@@ -215,6 +215,9 @@ $defs:
       inputs: {$ref: "#/$defs/values"}
       delays: {$ref: "#/$defs/values"}
       errors: {$ref: "#/$defs/values"}
+      weights: {type: string}
+      parameters: {type: [array, object]}
+      at: {type: [number, array, object]}
       horizon: {$ref: "#/$defs/count"}
       folds: {$ref: "#/$defs/count"}
       season: {$ref: "#/$defs/count"}
@@ -222,7 +225,7 @@ $defs:
       time: {$ref: "#/$defs/values"}
       time_format: {type: string}
       time_zone: {type: string}
-      layout: {enum: [wide, long, transposed, year-month]}
+      layout: {enum: [wide, long, transposed, year-month, snapshots]}
       header_row: {$ref: "#/$defs/index"}
       sheet: {type: [string, integer]}
       dt: {$ref: "#/$defs/positive"}

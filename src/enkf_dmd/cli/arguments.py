@@ -16,6 +16,11 @@ _EXAMPLES = {
   enkf-dmd fit 'wind_*.nc' -o fit.nc --variable u,v --periods 24h,1y --growth stable
   enkf-dmd fit run1.csv run2.csv -o fit.nc --separate-records --inputs torque
   enkf-dmd fit onset.csv -o fit.nc --method nonlinear --forecast 500 --report report.html
+  enkf-dmd fit re100 re150 re200 -o fit.nc --variable U --parameters Re=100,150,200 --at 180
+""",
+    "export": """\
+  enkf-dmd export fit.nc -o modes.vtu
+  enkf-dmd export fit.nc --play 1 -o shedding.pvd
 """,
     "inspect": "  enkf-dmd inspect logger.dat\n",
     "update": "  enkf-dmd update fit.nc this_week.csv\n",
@@ -67,7 +72,7 @@ def _command(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser:
     return commands.add_parser(
         name,
         help=purpose,
-        description=purpose.capitalize() + ".",
+        description=purpose[0].upper() + purpose[1:] + ".",
         epilog="examples:\n" + _EXAMPLES[name],
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -93,7 +98,11 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--time-format", metavar="F", help="a strptime pattern, unix-s, unix-ms, or 'number'")
     add("--time-zone", metavar="ZONE", help="of the clock, such as Europe/Berlin or UTC")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="what 01/02/03 means")
-    add("--layout", choices=["wide", "long", "transposed", "year-month"], help="of a table")
+    add(
+        "--layout",
+        choices=["wide", "long", "transposed", "year-month", "snapshots"],
+        help="of a table; snapshots: each file is one",
+    )
     add("--header-row", type=_whole, metavar="N", help="the line that names the columns; 0: none")
     add("--sheet", metavar="NAME", help="of a workbook")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
@@ -108,6 +117,11 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--blank-rows", choices=["skip", "missing"], help="in a table with no times")
     add("--inputs", metavar="A,B", help="columns or variables that drive the system")
     add("--errors", metavar="A,B", help="those that hold the standard error of each value")
+    add(
+        "--weights",
+        metavar="W",
+        help="of the sensors in the shares: volume (a mesh's default), area, none, a variable, or a file",
+    )
 
 
 def _add_files(command: argparse.ArgumentParser) -> None:
@@ -116,8 +130,8 @@ def _add_files(command: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="+",
         metavar="INPUT",
-        help="text, xlsx, Parquet, NetCDF, Zarr, HDF5, .mat, NumPy or WAV, which may be packed; "
-        "several files, or a pattern, are joined in time",
+        help="text, xlsx, Parquet, NetCDF, Zarr, HDF5, .mat, NumPy, WAV, VTK, Tecplot, OpenFOAM "
+        "or pictures, which may be packed; several files, a pattern or a folder are joined in time",
     )
     command.add_argument(
         "--separate-records", action="store_true", help="each file is a run of the same system"
@@ -180,6 +194,9 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--degree", type=_count, metavar="N", help="the highest of a nonlinear term")
     fit.add_argument("--time-varying", action="store_true", help="let rates and modes drift")
     fit.add_argument("--scheduler", metavar="ADDRESS", help="of a dask cluster that sees the files")
+    sweep = fit.add_argument_group("a sweep, in which each input is a run").add_argument
+    sweep("--parameters", nargs="+", metavar="[NAME=]A,B", help="the value of each in each run")
+    sweep("--at", nargs="+", metavar="[NAME=]A", help="where the saved model is interpolated")
     _add_results(fit)
     _add_knowledge(fit)
     _add_reading(fit)
@@ -203,8 +220,21 @@ def _parser() -> argparse.ArgumentParser:
         "--inputs", type=Path, metavar="PLAN", help="a file of planned inputs, if the fit has any"
     )
     forecast.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT", help="a .nc or .csv file"
+        "-o", "--output", type=Path, required=True, metavar="OUT", help="a .nc, .csv or .pvd file"
     )
+
+    export = _command(commands, "export", "write a saved fit's modes onto its mesh, for ParaView")
+    export.add_argument("fit", type=Path, metavar="FIT.nc", help="written by the fit command")
+    export.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help="a .vtu file, or a .pvd file with --play",
+    )
+    export.add_argument("--play", type=_count, metavar="ROW", help="one period of that mode")
+    export.add_argument("--frames", type=_count, default=24, metavar="N", help="in that period")
     return top
 
 

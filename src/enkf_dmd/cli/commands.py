@@ -5,7 +5,8 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,13 @@ from tqdm import tqdm
 from enkf_dmd import progress
 from enkf_dmd.cli.cluster import connected, on_workers
 from enkf_dmd.cli.habits import Habits
+from enkf_dmd.cli.sweep import plan_sweep
 from enkf_dmd.cli.terminal import printable
 from enkf_dmd.data.records import Record
+from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.loading import build, fit_records, load
+from enkf_dmd.estimators.parametric import ParametricDMD, fit_run
 from enkf_dmd.files.forecast import (
     Forecast,
     forecast_dataset,
@@ -28,6 +32,7 @@ from enkf_dmd.files.forecast import (
 from enkf_dmd.files.netcdf import write_dataset
 from enkf_dmd.files.paths import expand
 from enkf_dmd.files.readers import Reading, ReadOptions, read
+from enkf_dmd.files.readers.series.snapshot import naming
 from enkf_dmd.files.safe import locked, require_writable, write_text
 from enkf_dmd.views.equations import equation_listing, leaving_the_data
 from enkf_dmd.views.events import delay_listing, event_listing
@@ -77,7 +82,13 @@ def _describe(reading: Reading) -> None:
     print("\n".join(map(printable, reading.description)), flush=True)
 
 
-def _finish(model: Any, path: Path, arguments: Namespace, reading: Reading) -> None:
+def _finish(
+    model: Any,
+    path: Path,
+    arguments: Namespace,
+    reading: Reading,
+    sweep: ParametricDMD | None = None,
+) -> None:
     """Write the report and then the fit, so that a failure leaves an old fit as it was."""
     steps, fit = arguments.forecast, model._fitted
     forecast = Forecast.of(fit, next_times(fit, steps)) if steps else None
@@ -88,7 +99,14 @@ def _finish(model: Any, path: Path, arguments: Namespace, reading: Reading) -> N
         from enkf_dmd.views.page import fit_report
 
         title = arguments.input[0].name + " and more" * (len(arguments.input) > 1)
-        page = fit_report(fit, title, steps, reading.description, reading.notes)
+        page = fit_report(
+            fit,
+            title,
+            steps,
+            reading.description,
+            reading.notes,
+            sweep.plot_summary() if sweep else None,
+        )
         write_text(page, arguments.report)
     write_dataset(dataset, path)
 
@@ -119,13 +137,40 @@ def _read(arguments: Namespace) -> Reading:
 def _inspect(arguments: Namespace) -> None:
     reading = _read(arguments)
     for record in reading.records:
-        Record.of(record.data, None, record.inputs, record.errors)  # refuses what a fit would
+        found = Record.of(record.data, None, record.inputs, record.errors)
+        sensor_weights(record.weights, found.snapshots.layout)  # both refuse what a fit would
     _tell("note", reading.notes)
+
+
+def _sweep(arguments: Namespace) -> None:
+    (runs, values, at), models = plan_sweep(arguments), []
+    lines: list[str] = []
+    notes: list[str] = []
+    for run in runs:
+        _describe(reading := read([run], _options(arguments)))
+        lines, notes = lines + reading.description[:1], notes + reading.notes
+        with _progress_bar(), naming(run):
+            fit = partial(fit_records, records=reading.records)
+            models.append(fit_run(build(vars(arguments)), fit))
+    sweep = ParametricDMD().combine(models, values)
+    print(
+        "\n"
+        + sweep.summary()
+        .rename(columns=printable)
+        .to_string(index=False, float_format="{:.6g}".format)
+    )
+    notes += [text for text in sweep.warnings if text.startswith("the run at")]
+    whole = replace(
+        reading, description=lines + reading.description[1:], notes=list(dict.fromkeys(notes))
+    )
+    _finish(sweep.at(at), arguments.output, arguments, whole, sweep)
 
 
 def _fit(arguments: Namespace) -> None:
     _check_outputs(expand(arguments.input), [arguments.output, arguments.report])
     model = build(vars(arguments))
+    if arguments.parameters or arguments.at:
+        return _sweep(arguments)
     if arguments.forecast and arguments.inputs:
         raise DataError(_NEEDS_A_PLAN)
     if arguments.scheduler and arguments.separate_records:
@@ -149,6 +194,8 @@ def _update(arguments: Namespace) -> None:
             raise DataError("this model was fitted without inputs, so an update takes none")
         if arguments.errors and fit.typical_errors is None:
             raise DataError("this model was fitted without errors, so an update takes none")
+        if arguments.weights:
+            raise DataError("a fit keeps the weights that it began with; drop --weights")
         habits = Habits.of(arguments.fit, fit)
         arguments.forecast = arguments.forecast or habits.forecast
         reading = habits.read_more(arguments.input, _options(arguments), fit)
@@ -184,9 +231,22 @@ def _forecast(arguments: Namespace) -> None:
         _tell("warning", leaving_the_data(fit, times))
 
 
+def _export(arguments: Namespace) -> None:
+    _check_outputs([arguments.fit], [arguments.output])
+    if arguments.output.suffix.lower() == ".pvd" and not arguments.play:
+        raise DataError("a .pvd file plays one mode; choose its row with --play")
+    load(arguments.fit).export(arguments.output, play=arguments.play, frames=arguments.frames)
+
+
 def run(arguments: Namespace) -> None:
     """Carry out the parsed command."""
-    commands = {"fit": _fit, "inspect": _inspect, "update": _update, "forecast": _forecast}
+    commands = {
+        "fit": _fit,
+        "inspect": _inspect,
+        "update": _update,
+        "forecast": _forecast,
+        "export": _export,
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a fit's own warnings are printed with its results
         commands[arguments.command](arguments)

@@ -76,6 +76,17 @@ def _on_kept(
     return function((block if kept.all() else block[:, kept]).astype(dtype, copy=False), *beside)
 
 
+def _scaled(function: Callable[..., Any], scale: float, block: Array, *beside: Array) -> Any:
+    return function(block * (1 / scale), *beside)
+
+
+def _with_gaps(sensors: Array, snapshots: Array, block: Array, rows: Array) -> Array:
+    here = (sensors >= rows[0]) & (sensors <= rows[-1])
+    block = block.astype(np.result_type(block, np.float32))
+    block[sensors[here] - rows[0], snapshots[here]] = np.nan
+    return block
+
+
 class SensorBlocks:
     """A (d, m) matrix without its empty sensors and snapshots, scaled to about one.
 
@@ -183,15 +194,34 @@ class SensorBlocks:
             return stacked(self._each(function, beside), self.shape[0])
         return map_rows(self._prepared(function), select(self._remote, self.active), *beside)
 
+    def each(self, function: Callable[..., Any], *beside: Array) -> Iterable[Any]:
+        """As `total`, but of the scaled blocks, and with each one's result apart and in order."""
+        if self._remote is None:
+            return (function(block, *cut(beside, rows)) for rows, block in self)
+        scaled = partial(_scaled, function, self.scale)
+        return self.total(lambda *parts: [scaled(*parts)], *beside)
+
+    def scaled_total(self, function: Callable[..., Any], *beside: Array) -> Any:
+        """As `total`, but of the scaled blocks."""
+        return self.total(partial(_scaled, function, self.scale), *beside)
+
+    def first(self) -> Array:
+        """The scaled block of the first active sensors, which may stand for the rest."""
+        if self._remote is None:
+            return next(iter(self))[1]
+        rows = select(self._remote, self.active)[chunks(*self.shape)[0]]
+        return self._prepared(lambda block: block * (1 / self.scale))(rows.compute())
+
     def without(self, sensors: Array, snapshots: Array) -> "SensorBlocks":
         """The same data with gaps at (n,) places, which count all sensors and all snapshots."""
+        punch = partial(_with_gaps, sensors, snapshots)
+        if self._remote is not None:
+            rest = RemoteSlabs(map_rows(punch, self._remote, np.arange(self._sensors)))
+            return SensorBlocks(rest, self._sensors, self.all_times, self.errors)
 
         def slabs() -> Iterator[Array]:
             for start, block in self._raw():
-                here = (sensors >= start) & (sensors < start + len(block))
-                block = block.astype(np.result_type(block, np.float32))
-                block[sensors[here] - start, snapshots[here]] = np.nan
-                yield block
+                yield punch(block, np.arange(start, start + len(block)))
 
         return SensorBlocks(slabs, self._sensors, self.all_times, self.errors)
 

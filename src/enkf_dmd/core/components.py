@@ -1,13 +1,12 @@
 """Principal components in time of a matrix that is read in blocks of sensors."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, energy, gram_matrix
-from enkf_dmd.core.rows import add_up
 
 #: Adds up a function of each block of the matrix, in one pass over it.
 Total = Callable[[Callable[[Array], Any]], Any]
@@ -16,11 +15,6 @@ _LARGEST_GRAM = 2000  # snapshots; the eigenproblem's time grows with their cube
 _LARGEST_DENSE = 2**24  # numbers that are held at once
 _SKETCH = 96  # components: more, if a higher rank is asked for
 _GRAM_RESOLUTION = 1e-11  # of the largest eigenvalue; below it rounding shows
-
-
-def total_over(blocks: Callable[[], Iterable[Array]]) -> Total:
-    """A `Total` of blocks that a function yields anew at each call."""
-    return lambda function: add_up(map(function, blocks()))
 
 
 @dataclass

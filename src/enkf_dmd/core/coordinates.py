@@ -1,6 +1,5 @@
 """The few series that stand for the sensors in the structural and the general model."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +100,7 @@ def coordinates_of(
     There are no more than ``limit`` of them. The weights and the directions may be ``like``
     those of almost the same values.
     """
-    moments = [(np.nanmean(block, axis=1), np.nanstd(block, axis=1)) for _, block in blocks]
+    moments = blocks.each(lambda block: (np.nanmean(block, axis=1), np.nanstd(block, axis=1)))
     means, spreads = map(np.concatenate, zip(*moments, strict=True))
     moving, count = int(np.sum(~blocks.stuck)), blocks.shape[0]
     few = moving <= most_own_coordinates(blocks)
@@ -112,10 +111,7 @@ def coordinates_of(
     else:
         units = np.where(blocks.stuck, 1.0, spreads) if few else rough_noise(blocks)
     sensors, means = Sensors(blocks.active, blocks.scale * units), means / units
-
-    def centred() -> Iterator[tuple[slice, Array]]:
-        return ((rows, block - means[rows, None]) for rows, block in sensors.whitened(blocks))
-
+    centred = sensors.whitened(blocks, means)
     if like and (not few or like[1].loadings.shape[1] == moving):
         reduction = look(centred, like[1].loadings, np.ones(like[1].loadings.shape[1]))
     elif few:
@@ -123,7 +119,7 @@ def coordinates_of(
         reduction = look(centred, chosen, np.ones(moving))
     else:
         most = min(limit, max(moving // 2, _STRUCTURAL))
-        reduction = reduce(centred, blocks.shape, blocks.times, blocks.has_gaps, most)
+        reduction = reduce(centred, most)
     loadings, values = reduction.loadings, solve_coordinates(reduction.information, reduction.sums)
     if not (few or like):  # the sign of a principal component depends on the sensors' order
         phases = standard_phases(np.nan_to_num(values))

@@ -1,12 +1,13 @@
 """Between the sensors and the few coordinates that the filter sees."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy, inner_products, invert_gram, masked_gram, solve_rows
+from enkf_dmd.core.sensors import Whitened
 from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.memory import require_memory
 
@@ -20,6 +21,24 @@ def solve_coordinates(information: Array, sums: Array) -> Array:
     inverse = np.linalg.inv(information + _SINGULAR * np.eye(sums.shape[1]))
     unseen = np.abs(inverse.diagonal(0, 1, 2)) > _NOISIEST
     return np.where(unseen, np.nan, (inverse @ sums[..., None])[..., 0])
+
+
+def _rest(values: Array, loadings: Array, coordinates: Array) -> Array:
+    unseen = np.isnan(coordinates)
+    rest = values - loadings @ np.where(unseen, 0, coordinates).T
+    return np.where((loadings != 0) @ unseen.T, np.nan, rest) if unseen.any() else rest
+
+
+def _regression(
+    coordinates: Array, regressors: Array, block: Array, loadings: Array, *errors: Array
+) -> tuple[Array, ...]:
+    """The ``gram``, ``cross``, ``squares`` and ``counts`` of some sensors."""
+    rest, own = _rest(block, loadings, coordinates), errors[0] if errors else 1.0
+    gram, cross = inner_products(rest / own**2, regressors)
+    if errors:
+        gram = masked_gram(regressors, (rest == rest) / own**2)
+    left = (rest - solve_rows(gram, cross) @ regressors.T) / own
+    return gram, cross, energy(np.nan_to_num(left), axis=1), np.sum(left == left, axis=1)
 
 
 @dataclass(kw_only=True)
@@ -81,14 +100,9 @@ class Lift:
         found[np.isnan(self.coordinates(values))] = np.nan
         return found + self.means @ self.loadings.conj(), np.abs(inverse.diagonal(0, 1, 2)) ** 0.5
 
-    def _rest(self, values: Array, rows: slice, coordinates: Array) -> Array:
-        loadings, unseen = self.loadings[rows], np.isnan(coordinates)
-        rest = values - loadings @ np.where(unseen, 0, coordinates).T
-        return np.where((loadings != 0) @ unseen.T, np.nan, rest) if unseen.any() else rest
-
     def regress(
         self,
-        blocks: Iterator[tuple[slice, Array]],
+        blocks: Whitened,
         coordinates: Array,
         regressors: Array,
         errors: Array | None = None,
@@ -100,20 +114,19 @@ class Lift:
         count, width = len(self.loadings), regressors.shape[1]
         self.gram = np.zeros((1, width, width), regressors.dtype)
         self.cross = np.zeros((count, width), regressors.dtype)
-        for rows, block in blocks if self.has_rest else ():
-            rest = self._rest(block, rows, coordinates)
-            own = 1.0 if errors is None else errors[rows]
-            gram, self.cross[rows] = inner_products(rest / own**2, regressors)
-            if errors is not None:
-                gram = masked_gram(regressors, (rest == rest) / own**2)
-            gaps = np.isnan(rest).any() or errors is not None
+        work, beside = (
+            partial(_regression, coordinates, regressors),
+            [] if errors is None else [errors],
+        )
+        rows = slice(0, 0)
+        for gram, *rest in blocks.each(work, self.loadings, *beside) if self.has_rest else ():
+            rows = slice(rows.stop, rows.stop + len(rest[0]))
+            self.cross[rows], self.squares[rows], self.counts[rows] = rest
+            gaps = self.counts[rows].min() < len(regressors) or errors is not None
             if gaps and len(self.gram) < count:
                 require_memory(3 * count * self.gram.nbytes, f"{count} sensors with gaps")
                 self.gram = self.gram.repeat(count, axis=0)
             self.gram[rows if len(self.gram) > 1 else slice(None)] = gram
-            left = (rest - solve_rows(gram, self.cross[rows]) @ regressors.T) / own
-            self.squares[rows] = energy(np.nan_to_num(left), axis=1)
-            self.counts[rows] = np.sum(left == left, axis=1)
 
     def is_calm(
         self, values: Array, coordinates: Array, regressors: Array, limit: Array | float
@@ -121,7 +134,7 @@ class Lift:
         """Whether the rest of a snapshot, as in `absorb`, is within ``limit`` times its noise."""
         if not self.has_rest or np.all(limit == np.inf):
             return True
-        rest = self._rest(values[:, None], slice(None), coordinates[None])[:, 0]
+        rest = _rest(values[:, None], self.loadings, coordinates[None])[:, 0]
         errors = rest - self.coefficients(slice(None)) @ regressors
         return not np.any(
             np.abs(errors) > limit * np.sqrt(self.noise()) + _ROUNDING * np.abs(values)
@@ -133,7 +146,7 @@ class Lift:
         """Add a whitened snapshot (d,), with (k,) coordinates, (j,) regressors, relative errors."""
         if not self.has_rest:
             return
-        rest = self._rest(values[:, None], slice(None), coordinates[None])[:, 0]
+        rest = _rest(values[:, None], self.loadings, coordinates[None])[:, 0]
         weights = (seen := rest == rest) / np.square(errors)
         gain = invert_gram(self.gram) @ regressors.conj()
         misfits = np.abs(np.nan_to_num(rest) - np.sum(self.cross * gain.conj(), axis=1))

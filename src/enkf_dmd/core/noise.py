@@ -68,7 +68,7 @@ def levelled(noise: Array, variances: Array, finest: float) -> Array:
 
 def rough_noise(blocks: SensorBlocks, finest: float = 0.0) -> Array:
     """`relative_noise` (active sensors,) before any fit, from each one's `noise_floor`."""
-    found = [(noise_floor(block), np.nanvar(block, axis=1)) for _, block in blocks]
+    found = blocks.each(lambda block: (noise_floor(block), np.nanvar(block, axis=1)))
     floors, variances = map(np.concatenate, zip(*found, strict=True))
     floors = levelled(floors, variances, finest)
     freedom = blocks.counts * _FLOOR_FREEDOM

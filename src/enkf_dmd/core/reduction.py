@@ -1,7 +1,8 @@
 """A few coordinates that stand for many sensors in the drift filter."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,8 @@ from enkf_dmd.core.arrays import (
     masked_gram,
     solve_rows,
 )
-from enkf_dmd.core.components import principal_components, total_over
-
-IndexedBlocks = Callable[[], Iterable[tuple[slice, Array]]]
+from enkf_dmd.core.components import principal_components
+from enkf_dmd.core.sensors import Whitened
 
 _SLACK = 1e-3  # of a full snapshot's information: it matters only where almost all is missing
 _EDGE_MARGIN = 1.5  # the largest singular value of noise exceeds its mean by less
@@ -55,11 +55,14 @@ def as_real(values: Array, sensing: Array) -> tuple[Array, Array]:
     return np.sqrt(2) * np.hstack([values.real, values.imag]), np.sqrt(2) * stacked
 
 
-def look(blocks: IndexedBlocks, loadings: Array, reliability: Array) -> Reduction:
+def _seen_through(block: Array, loadings: Array) -> tuple[Array, Array]:
+    return inner_products(block.T, loadings)
+
+
+def look(blocks: Whitened, loadings: Array, reliability: Array) -> Reduction:
     """See the blocks through given loadings (d, k)."""
     information, sums = np.zeros(1), np.zeros(1)
-    for rows, block in blocks():
-        gram, cross = inner_products(block.T, loadings[rows])
+    for gram, cross in blocks.each(_seen_through, loadings):
         information, sums = information + gram, sums + cross
     return Reduction(loadings, reliability, information, sums)
 
@@ -80,30 +83,35 @@ def _reliabilities(strengths: Array, remainder: float, shape: tuple[int, int], m
     return signal / (signal + variance * shape[0])
 
 
-def reduce(
-    blocks: IndexedBlocks, shape: tuple[int, int], times: Array, gaps: bool, most: int
-) -> Reduction:
+def _filled_total(blocks: Whitened, found: Reduction | None, work: Callable[[Array], Any]) -> Any:
+    """Add up ``work`` of each block, with its gaps filled from what was ``found`` so far."""
+    times, gaps = blocks.blocks.times, blocks.blocks.has_gaps
+    if found is None:
+        return blocks.total(lambda block: work(interpolate_gaps(block, times) if gaps else block))
+    coordinates = found.coordinates()
+    return blocks.total(
+        lambda block, own: work(np.where(np.isnan(block), own @ coordinates, block)), found.loadings
+    )
+
+
+def _regressed(columns: Array, slack: Array, block: Array) -> Array:
+    gram, cross = inner_products(block, columns)
+    return solve_rows(gram + slack, cross)
+
+
+def reduce(blocks: Whitened, most: int) -> Reduction:
     """Find at most ``most`` coordinates; that many sensors or fewer stand for themselves."""
+    shape, gaps = blocks.blocks.shape, blocks.blocks.has_gaps
     if shape[0] <= most:
         return look(blocks, np.eye(shape[0]), np.ones(shape[0]))
     found: Reduction | None = None
-
-    def filled() -> Iterator[Array]:
-        coordinates = None if found is None else found.coordinates()
-        for rows, block in blocks():
-            if found is None:
-                yield interpolate_gaps(block, times) if gaps else block
-            else:
-                yield np.where(np.isnan(block), found.loadings[rows] @ coordinates, block)
-
     for _ in range(_REFILLS if gaps else 1):
-        series, remainder = principal_components(total_over(filled), shape)
+        series, remainder = principal_components(partial(_filled_total, blocks, found), shape)
         reliability = _reliabilities(energy(series, axis=1), remainder, shape, most)
         columns = series[: len(reliability)].T
         # A sensor with very few values is held back, as if one more snapshot had shown zero.
         slack = masked_gram(columns, None) / shape[1] * gaps
-        equations = (inner_products(block, columns) for _, block in blocks())
-        loadings = np.concatenate([solve_rows(gram + slack, cross) for gram, cross in equations])
+        loadings = np.concatenate(list(blocks.each(partial(_regressed, columns, slack))))
         left, _, right = np.linalg.svd(loadings, full_matrices=False)
         found = look(blocks, left @ right, reliability)
     assert found is not None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
+from enkf_dmd.core.rows import sum_rows
 
 BACKGROUND = "background"
 SIGNIFICANT = 3  # standard errors from zero, for a growth rate to name a mode's kind
@@ -61,6 +62,8 @@ class Decomposition:
     trend : Trend or None
         Only of a model that holds the offset exactly. A straight line is the limit of two
         exponentials: its rates are zero and all but zero, and their amplitudes nearly cancel.
+    footprints : (d, r) or None
+        How each mode's share is spread over the sensors, if not as its squared shape is.
     """
 
     rates: Array
@@ -73,6 +76,19 @@ class Decomposition:
     share_std: Array | None = None
     named_kinds: tuple[str, ...] | None = None
     trend: Trend | None = None
+    footprints: Array | None = None
+
+    def weighted(self, weights: Array) -> "Decomposition":
+        """The same result, with shares of the energy in which each sensor has a (d,) weight."""
+        spread = np.abs(self.modes) ** 2 if self.footprints is None else self.footprints
+        sums = sum_rows(_weighted_sums, spread, weights / weights.max(), width=len(self.rates) + 1)
+        share = as_shares(self.share * sums[0] / np.maximum(sums[1], TINY**2))
+        if self.share_std is None:
+            return replace(self, share=share)
+        # The weights leave the relative error of a mode's odds against the others as it was.
+        halves = np.sum((self.rates[:, None] == self.rates.conj()) & (self.rates.imag != 0), axis=0)
+        old, new = (x * np.maximum(1 - (1 + halves) * x, 0) for x in (self.share, share))
+        return replace(self, share=share, share_std=self.share_std * new / (old + TINY))
 
     def in_time_units(self, origin: float, step: float) -> "Decomposition":
         """The same result, if it counts ``step`` as one from ``origin``."""
@@ -155,6 +171,10 @@ class Decomposition:
         growth, frequency = self.rates.real / size, self.rates.imag / size
         lever = np.column_stack([-(frequency**2), growth * frequency])
         return np.sqrt(np.abs(np.einsum("ri,rij,rj->r", lever, self.rates_cov, lever))) / size
+
+
+def _weighted_sums(rows: Array, weights: Array) -> Array:
+    return np.array([weights, np.ones(len(weights))]) @ np.nan_to_num(rows)
 
 
 def free_kind(rate: complex, changes: bool) -> str:

@@ -1,14 +1,16 @@
 """The sensors of a `KalmanDMD` fit: which have data, their noise, and whether it stays so."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.rows import spread
+from enkf_dmd.core.rows import cut, spread
 from enkf_dmd.core.stored import Arrays, Stored
 
 NO_MODE = "no mode stands out from the noise"
@@ -54,6 +56,35 @@ def is_wrong_noise(measured: float, given: float, freedom: float) -> bool:
     return abs(np.log(measured / given)) > _WRONG_LEVEL + _WRONG_LEVEL_ERRORS / np.sqrt(freedom)
 
 
+def _whiten(
+    function: Callable[..., Any], block: Array, weights: Array, means: Array, *beside: Array
+) -> Any:
+    block = block if np.all(weights == 1) else block * weights[:, None]
+    return function(block - means[:, None] if means.any() else block, *beside)
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """Blocks times (d,) ``weights``, less (d,) or (1,) ``means``."""
+
+    blocks: SensorBlocks
+    weights: Array
+    means: Array
+
+    def __iter__(self) -> Iterator[tuple[slice, Array]]:
+        for rows, block in self.blocks:
+            yield rows, _whiten(np.asarray, block, *cut((self.weights, self.means), rows))
+
+    def each(self, function: Callable[..., Any], *beside: Array) -> Iterable[Any]:
+        """See `SensorBlocks.each`."""
+        return self.blocks.each(partial(_whiten, function), self.weights, self.means, *beside)
+
+    def total(self, function: Callable[..., Any], *beside: Array) -> Any:
+        """See `SensorBlocks.total`."""
+        work = partial(_whiten, function)
+        return self.blocks.scaled_total(work, self.weights, self.means, *beside)
+
+
 @dataclass
 class Sensors:
     """The map between the data and the whitened values that the filters see.
@@ -77,12 +108,9 @@ class Sensors:
         """Undo `store`."""
         return cls(active=stored["sensors_active"], units=stored["sensors_units"])
 
-    def whitened(self, blocks: SensorBlocks) -> Iterator[tuple[slice, Array]]:
-        """The blocks, with equal noise in all rows."""
-        weights = blocks.scale / self.units
-        equal = bool(np.all(weights == 1))
-        for rows, block in blocks:
-            yield rows, block if equal else block * weights[rows, None]
+    def whitened(self, blocks: SensorBlocks, means: Array | None = None) -> "Whitened":
+        """The blocks, with equal noise in all rows, and without any whitened (active,) means."""
+        return Whitened(blocks, blocks.scale / self.units, np.zeros(1) if means is None else means)
 
     def unwhiten(self, values: Array) -> Array:
         """Turn whitened (active, n) values, in place, into the data's units on all sensors."""

@@ -23,6 +23,8 @@ FIGURES = {
     "background": "share of the signal in sharp peaks that could not be resolved into modes",
     "growth": "factor by which a mode would grow over another record's length",
     "region": "distance by which the future leaves the data's region, over that region's size",
+    "range": "distance beyond the runs' range of a parameter, over that range",
+    "matching": "share of the signal in modes that could not be interpolated",
     "convergence": "1 if the last descent stopped before it had settled",
     "budget": "share of the allowed work that the search used",
 }

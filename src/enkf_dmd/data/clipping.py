@@ -60,7 +60,7 @@ class Clipping:
         ):
             return None
         limits = np.tile([-np.inf, np.inf], (len(blocks.active), 1))
-        limits[blocks.active] = np.vstack([_limits(block * blocks.scale) for _, block in blocks])
+        limits[blocks.active] = np.vstack(blocks.total(lambda block: [_limits(block)]))
         return cls(limits) if np.isfinite(limits).any() else None
 
     @property

@@ -1,7 +1,7 @@
 """The labels of the user's data, so that results come back in the same form."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ class Layout:
         Of the time dimension among the input's dimensions.
     parts : tuple of Layout
         Of each variable of a dataset, whose ``space`` is just all their sensors in a row.
+    mesh : bytes or None
+        The packed one whose points or cells are the first dimension of ``space``.
     """
 
     kind: str
@@ -36,12 +38,17 @@ class Layout:
     axis: TimeAxis
     time_position: int
     parts: tuple["Layout", ...] = ()
+    mesh: bytes | None = field(default=None, repr=False)
 
     @classmethod
     def stacked(cls, parts: list["Layout"]) -> "Layout":
         """Several variables on one time axis."""
         space = cls.blank_space({"stacked_sensor": sum(part.space.size for part in parts)})
-        return cls("dataset", space, parts[0].axis, 0, tuple(parts))
+        return cls("dataset", space, parts[0].axis, 0, tuple(parts), parts[0].mesh)
+
+    def on_mesh(self, mesh: bytes | None) -> "Layout":
+        """The same, with that mesh for all its variables."""
+        return replace(self, mesh=mesh, parts=tuple(part.on_mesh(mesh) for part in self.parts))
 
     def spans(self) -> Iterator[tuple["Layout", slice]]:
         """Each variable, and its sensors' places; there is at least one."""

@@ -12,7 +12,9 @@ from enkf_dmd.core.blocks import RemoteSlabs, Slabs
 
 SLAB_VALUES = 2**24  # read from disk at once
 _REMOTE_SHARE = 2  # a worker holds several slabs at once, so they are smaller
-_COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc", "compressors")
+_SPOOL_SHARE = 4  # so are those of a copy, which is turned in memory and is cheap to read
+BY_SNAPSHOT = "enkf_dmd_by_snapshot"  # encoding key: each snapshot can only be read whole
+_COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc", "compressors", BY_SNAPSHOT)
 
 
 def _cuts(sizes: dict, snapshots: int) -> Iterator[dict]:
@@ -41,12 +43,12 @@ class _Spool:
         weakref.finalize(self, self._file.close)
         self._dtype, self._count = variable.dtype, variable.sizes[time]
         self._sensors = variable.size // self._count
-        self._parts = chunks(self._count, self._sensors, SLAB_VALUES)
+        self._parts = chunks(self._count, self._sensors, SLAB_VALUES // _SPOOL_SHARE)
         for part in self._parts:
             self._file.write(np.ascontiguousarray(_rows(variable.isel({time: part}), time)).data)
 
     def __iter__(self) -> Iterator[Array]:
-        for rows in chunks(self._sensors, self._count, SLAB_VALUES):
+        for rows in chunks(self._sensors, self._count, SLAB_VALUES // _SPOOL_SHARE):
             slab = np.empty((rows.stop - rows.start, self._count), self._dtype)
             for part in self._parts:
                 width = part.stop - part.start

@@ -11,6 +11,7 @@ import xarray as xr
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import RemoteSlabs, Slabs
 from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.mesh import MESH
 from enkf_dmd.data.slabs import variable_slabs
 from enkf_dmd.data.time_axis import TimeAxis, holds_dates, require_increasing
 from enkf_dmd.errors import DataError
@@ -111,7 +112,9 @@ def _from_data_array(data: xr.DataArray, t: Any) -> Snapshots:
         if name not in value.dims
     }
     space = Layout.blank_space(sizes, coords, data.name, data.attrs)
-    layout = Layout("xarray", space, axis, data.dims.index(name))
+    mesh, size = data.encoding.get(MESH) or (None, 0)
+    whole = space.ndim and len(space) == size  # a selection of the cells no longer fits it
+    layout = Layout("xarray", space, axis, data.dims.index(name), mesh=mesh if whole else None)
     return Snapshots(variable_slabs(data.variable, name, order), times[order], layout, order)
 
 

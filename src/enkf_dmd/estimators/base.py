@@ -3,6 +3,7 @@
 import inspect
 import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 from warnings import warn
 
@@ -22,8 +23,11 @@ from enkf_dmd.data.new_snapshots import new_snapshots
 from enkf_dmd.data.records import Record
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
 from enkf_dmd.data.time_axis import Clock, require_increasing
+from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError, FitWarning
+from enkf_dmd.files.forecast import Forecast, write_forecast
 from enkf_dmd.files.netcdf import write_dataset
+from enkf_dmd.files.paraview import write_cycle, write_modes
 from enkf_dmd.files.safe import PathLike
 from enkf_dmd.files.saved_fit import to_dataset
 from enkf_dmd.fitted import AnyModel, Fitted
@@ -74,7 +78,7 @@ class Estimator(Generic[AnyModel]):
     def _model(self) -> AnyModel:
         return self._fitted.model
 
-    def fit(self, X: Any, t: Any = None) -> Self:
+    def fit(self, X: Any, t: Any = None, *, weights: Any = None) -> Self:
         """Estimate the modes and their rates.
 
         Parameters
@@ -85,15 +89,20 @@ class Estimator(Generic[AnyModel]):
         t : (m,) numbers or dates, or str, optional
             The times, or the name of the dimension or column that holds them. By default
             they come from the labels of ``X``, or are 0, 1, 2, ...
+        weights : (d,) array, labelled data, or str, optional
+            How much each sensor counts in the modes' shares, such as the volume of its cell. A
+            text names a coordinate of ``X``, or is "area" for a grid of latitudes. They change
+            nothing else, as the best estimate weighs a sensor by its noise.
 
         Returns
         -------
         self
         """
         snapshots = as_snapshots(X, t)
+        weights = sensor_weights(weights, snapshots.layout)
         clock, blocks = self._survey(snapshots)
         model, warnings = self._fit(blocks, clock)
-        self._warn(self._begin(model, snapshots, clock, blocks, warnings))
+        self._warn(self._begin(model, snapshots, clock, blocks, warnings, weights=weights))
         return self
 
     def _survey(self, snapshots: Snapshots) -> tuple[Clock, SensorBlocks]:
@@ -407,6 +416,38 @@ class Estimator(Generic[AnyModel]):
         from enkf_dmd.views.summary import plot_summary  # Matplotlib is slow to import
 
         return plot_summary(self._fitted, forecast)
+
+    def export(
+        self, path: PathLike, *, play: int | None = None, frames: int = 24, times: Any = None
+    ) -> None:
+        """Write results onto the mesh or the grid of the data, for ParaView.
+
+        Parameters
+        ----------
+        path : str or path
+            A .vtu file gets every mode with its errors. A .pvd file gets a series in time.
+        play : int, optional
+            The row of the table, counted from 1, whose period that series runs through.
+        frames : int
+            In that period.
+        times : (n,) numbers or dates, optional
+            At which the series holds the forecast instead.
+        """
+        if play is not None and times is not None:
+            raise DataError("give play or times, not both")
+        if times is not None:
+            numbers = self._fitted.layout.axis.encode(times)
+            forecast = Forecast.of(self._fitted, numbers, self._planned(numbers, None))
+            write_forecast(forecast, Path(path))
+        elif play is not None:
+            row, count = whole_number(play, "play", 1), whole_number(frames, "frames", 2)
+            write_cycle(self._fitted, row, count, path)
+        else:
+            write_modes(self._fitted, path)
+
+    def _planned(self, times: Array, inputs: Any) -> AnyModel:
+        """The model that forecasts to (n,) times, under any planned inputs."""
+        return self._model
 
     def to_dataset(self) -> xr.Dataset:
         """Everything that `save` writes."""

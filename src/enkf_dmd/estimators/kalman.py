@@ -33,6 +33,7 @@ from enkf_dmd.data.value_errors import (
     scatter_note,
     typical_errors,
 )
+from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.base import Estimator
@@ -188,12 +189,14 @@ class KalmanDMD(Estimator[WhitenedModel]):
             fitted.model.forget_history()
         return warnings
 
-    def fit(self, X: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
+    def fit(
+        self, X: Any, t: Any = None, inputs: Any = None, errors: Any = None, *, weights: Any = None
+    ) -> Self:
         """Estimate the modes and their rates.
 
         Parameters
         ----------
-        X, t
+        X, t, weights
             As in `Estimator.fit`.
         inputs : (k, m) or (m,) array, labelled data, or names of columns of ``X``, optional
             What drives the system. Each value is held until the next snapshot.
@@ -206,7 +209,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self
         """
         self._require_constant_rates("inputs", inputs is not None)
-        return self._fit_record(Record.of(X, t, inputs, errors))
+        return self._fit_record(Record.of(X, t, inputs, errors), weights)
 
     def _typical(self, errors: Array | None, blocks: SensorBlocks) -> Array | None:
         """The typical (d,) errors, relative to which the ``blocks`` get the (d, m) given ones."""
@@ -226,21 +229,26 @@ class KalmanDMD(Estimator[WhitenedModel]):
         blocks: SensorBlocks,
         inputs: Inputs | None,
         typical: Array | None,
+        weights: Array | None,
     ) -> list[str]:
         """That fit; return what to warn of."""
         grown = inputs is None and saturates(blocks.widest_values) and not found.model.events()
         found.warnings.extend([SATURATES] * (grown and not self.time_varying))
-        more = {"outliers": found.outliers, "clipping": found.clipping, "inputs": inputs}
-        warnings = self._begin(
-            found.model, snapshots, clock, blocks, found.warnings, typical_errors=typical, **more
-        )
+        more: dict[str, Any] = {
+            "outliers": found.outliers,
+            "clipping": found.clipping,
+            "inputs": inputs,
+        }
+        more |= {"typical_errors": typical, "weights": weights}
+        warnings = self._begin(found.model, snapshots, clock, blocks, found.warnings, **more)
         self._fitted.notes += [SATURATES] * (grown and self.time_varying)
         if typical is not None:
             self._fitted.notes += scatter_note(self.noise_std / typical, blocks.counts.mean())
         return warnings
 
-    def _fit_record(self, record: Record) -> Self:
+    def _fit_record(self, record: Record, weights: Any) -> Self:
         snapshots, scaling, held = record.snapshots, None, None
+        weights = sensor_weights(weights, snapshots.layout)
         clock, blocks = self._survey(snapshots)
         typical = self._typical(record.errors, blocks)
         if record.inputs is not None:
@@ -250,12 +258,18 @@ class KalmanDMD(Estimator[WhitenedModel]):
         scaling = (
             scaling.of_record(held, found.delays) if scaling and held and found.delays else None
         )
-        warnings = self._become(found, snapshots, clock, blocks, scaling, typical)
+        warnings = self._become(found, snapshots, clock, blocks, scaling, typical, weights)
         self._warn(self._finish(blocks.times, warnings))
         return self
 
     def fit_many(
-        self, records: Sequence[Any], times: Any = None, inputs: Any = None, errors: Any = None
+        self,
+        records: Sequence[Any],
+        times: Any = None,
+        inputs: Any = None,
+        errors: Any = None,
+        *,
+        weights: Any = None,
     ) -> Self:
         """Fit one system to several records, each from a start of its own.
 
@@ -267,6 +281,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
             Each as ``X`` in `fit`, on the same sensors, and of any length.
         times, inputs, errors : list, optional
             One entry for each record, as in `fit`.
+        weights : optional
+            As in `fit`, for all the records.
 
         Returns
         -------
@@ -275,9 +291,10 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self._require_constant_rates("fit_many")
         given, values = as_records(records, times, inputs, errors)
         if len(given) == 1:
-            return self._fit_record(given[0])
+            return self._fit_record(given[0], weights)
         (clock, steps), last = end_to_end(given), given[-1]
         joined, layout = np.hstack(values) * 1.0, last.snapshots.layout
+        weights = sensor_weights(weights, layout)
         blocks = self._blocks(lambda: [joined], layout, np.concatenate(steps))
         sizes = [own for record in given if (own := record.errors_like(layout)) is not None]
         typical = self._typical(np.hstack(sizes) if sizes else None, blocks)
@@ -308,7 +325,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             ended.varying = model.varying  # the shares are those of all the records
         ended.evidence, ended.steps = model.evidence, model.steps
         found = found._replace(model=ended, outliers=outliers)
-        warnings = self._become(found, last.snapshots, clock, blocks, scaling, typical)
+        warnings = self._become(found, last.snapshots, clock, blocks, scaling, typical, weights)
         self._fitted.notes.append(_ONE_SYSTEM)
         self._warn(self._finish(blocks.times, warnings))
         return self
@@ -358,7 +375,9 @@ class KalmanDMD(Estimator[WhitenedModel]):
         found = found._replace(warnings=found.warnings + left_out, clipping=clipping)
         blocks.widest_values = values[blocks.widest_sensor]
         twin = copy.copy(self)
-        warnings = twin._become(found, snapshots, clock, blocks, inputs, fitted.typical_errors)
+        warnings = twin._become(
+            found, snapshots, clock, blocks, inputs, fitted.typical_errors, fitted.weights
+        )
         if not self.keep_history:
             found.model.forget_history()
         self._warn(warnings)

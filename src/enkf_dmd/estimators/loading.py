@@ -10,6 +10,7 @@ from enkf_dmd.estimators.baselines import CompressedDMD, ExactDMD, ExtendedDMD
 from enkf_dmd.estimators.enkf import EnKFDMD
 from enkf_dmd.estimators.kalman import KalmanDMD
 from enkf_dmd.estimators.nonlinear import NonlinearDMD
+from enkf_dmd.estimators.parametric import InterpolatedDMD
 from enkf_dmd.files.safe import PathLike
 from enkf_dmd.files.saved_fit import SavedFit
 
@@ -46,16 +47,20 @@ def build(given: Mapping[str, Any]) -> Estimator[Any]:
     takes |= {"separate_records", "scheduler"} if hasattr(kind, "fit_many") else set()
     for name in (name for name in (*settings, *others) if name not in takes):
         raise DataError(f"--{name.replace('_', '-')} does not apply to --method {method}")
+    if given.get("parameters") is not None:
+        apart = filter(given.get, ("time_varying", "inputs", "separate_records", "scheduler"))
+        for name in (*apart, *["method"] * (kind is not KalmanDMD)):
+            raise DataError(f"--{name.replace('_', '-')} does not go with --parameters")
     return kind(**settings)
 
 
 def fit_records(model: Any, records: Sequence["Content"]) -> None:
     """Fit what was read from files."""
     if len(records) == 1:
-        model.fit(records[0].data, **records[0].beside)
+        model.fit(records[0].data, **records[0].beside, weights=records[0].weights)
     else:
         beside = {name: [each.beside[name] for each in records] for name in records[0].beside}
-        model.fit_many([each.data for each in records], **beside)
+        model.fit_many([each.data for each in records], **beside, weights=records[0].weights)
 
 
 def load(path: PathLike) -> Estimator[Any]:
@@ -77,7 +82,9 @@ def load(path: PathLike) -> Estimator[Any]:
 
 
 def _restore(saved: SavedFit) -> Estimator[Any]:
-    estimator = ESTIMATORS[saved.estimator](**saved.settings)
+    estimator = (ESTIMATORS | {InterpolatedDMD.__name__: InterpolatedDMD})[saved.estimator](
+        **saved.settings
+    )
     kinds = {model.name: model for model in estimator._models}
     estimator._fitted = saved.fitted(
         lambda name, state: kinds[name].restore(state, estimator), estimator.settings

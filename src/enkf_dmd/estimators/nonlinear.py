@@ -13,6 +13,7 @@ from enkf_dmd.core.checks import active_noise, noise_setting, rank_setting, whol
 from enkf_dmd.core.diagnostics import Evidence
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.models.nonlinear.fit import NonlinearFit, restarted
 from enkf_dmd.models.nonlinear.model import NonlinearModel
@@ -60,7 +61,7 @@ class NonlinearDMD(Estimator[NonlinearModel]):
         self._fitted.steps = list(self._model.steps)
         return self._model.take_evidence()
 
-    def fit_many(self, records: Sequence[Any], times: Any = None) -> Self:
+    def fit_many(self, records: Sequence[Any], times: Any = None, *, weights: Any = None) -> Self:
         """Fit one system to several records, each from a start of its own.
 
         The model then stands at the end of the last record. `apply` gives any other's fit.
@@ -71,6 +72,8 @@ class NonlinearDMD(Estimator[NonlinearModel]):
             Each as ``X`` in `fit`, on the same sensors, and of any length.
         times : list, optional
             One entry for each record, as in `fit`.
+        weights : optional
+            As in `fit`, for all the records.
 
         Returns
         -------
@@ -78,11 +81,11 @@ class NonlinearDMD(Estimator[NonlinearModel]):
         """
         given, values = as_records(records, times, None, None)
         (clock, steps), last = end_to_end(given), given[-1].snapshots
-        joined = np.hstack(values) * 1.0
+        joined, weights = np.hstack(values) * 1.0, sensor_weights(weights, last.layout)
         blocks = self._blocks(lambda: [joined], last.layout, np.concatenate(steps))
         model, warnings = self._fit_of(blocks, np.array([each[0] for each in steps[1:]]))
         blocks.widest_values = values[-1][blocks.widest_sensor]
-        self._warn(self._begin(model, last, clock, blocks, warnings))
+        self._warn(self._begin(model, last, clock, blocks, warnings, weights=weights))
         return self
 
     def apply(self, X: Any, t: Any = None) -> Self:
@@ -102,7 +105,9 @@ class NonlinearDMD(Estimator[NonlinearModel]):
         snapshots, clock, values = self._another(record)
         blocks = SensorBlocks(lambda: [values], len(values), clock.steps(snapshots.times))
         (model, warnings), twin = restarted(self._model, blocks), copy.copy(self)
-        self._warn(twin._begin(model, snapshots, clock, blocks, warnings))
+        self._warn(
+            twin._begin(model, snapshots, clock, blocks, warnings, weights=self._fitted.weights)
+        )
         return twin
 
     def forecast(self, times: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:

@@ -1,6 +1,7 @@
 """Set outliers aside: fit, look at the misfits, and fit again with those values as gaps."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +32,21 @@ class _Verdict(NamedTuple):
     new_squares: float
 
 
-def _places(blocks: SensorBlocks, rows: slice) -> Array:
-    return np.flatnonzero(blocks.active)[rows, None] * len(blocks.all_times) + blocks.columns
+def _places(blocks: SensorBlocks, sensors: Array, snapshots: Array) -> Array:
+    """Of values that are given by their (n,) rows and columns in the blocks."""
+    rows = np.flatnonzero(blocks.active)[sensors]
+    return rows * len(blocks.all_times) + blocks.columns[snapshots]
+
+
+def _marked(mask: Array, rows: Array) -> Array:
+    row, column = np.nonzero(mask)
+    return np.array([rows[row], column])
 
 
 def is_sparse(blocks: SensorBlocks) -> bool:
     """Whether the sensors that move mostly rest at one value, so that spikes are the signal."""
-    rows, values = next(iter(blocks))
-    values = values[~blocks.stuck[rows]].real
+    values = blocks.first()
+    values = values[~blocks.stuck[: len(values)]].real
     values = np.sort(values[:: values.size // _GLANCE + 1], axis=1)
     counts = np.sum(values == values, axis=1)
     middle = values[np.arange(len(values)), counts // 2, None]
@@ -48,42 +56,44 @@ def is_sparse(blocks: SensorBlocks) -> bool:
 
 def _spikes(blocks: SensorBlocks, eager: bool) -> Array:
     """A start that outliers cannot spoil. If the first sensors have none, they are rare."""
-    found: list[Array] = []
-    total = blocks.counts.sum()
-    for rows, values in blocks:
-        first = chunks(len(values), len(blocks.times), _GLANCE)[0]
-        glance = not found and len(values) > first.stop
-        if glance and not find_spikes(values[first], blocks.times, total, eager).any():
-            return np.zeros(0, int)
-        found.append(_places(blocks, rows)[find_spikes(values, blocks.times, total, eager)])
-    return np.concatenate(found)
+    search = partial(find_spikes, times=blocks.times, total=blocks.counts.sum(), eager=eager)
+    values = blocks.first()
+    some = chunks(len(values), len(blocks.times), _GLANCE)[0]
+    if len(values) > some.stop and not search(values[some]).any():
+        return np.zeros(0, int)
+    found = blocks.each(
+        lambda block, rows: _marked(search(block), rows), np.arange(blocks.shape[0])
+    )
+    return _places(blocks, *np.hstack(list(found)))
 
 
 def _judge(model: WhitenedModel, blocks: SensorBlocks, aside: Array, eager: bool) -> _Verdict:
     """Judge all values, by a model that has not seen those at the places ``aside``."""
-    sensors, noise = np.flatnonzero(blocks.active), model.noise_at(blocks.times, slice(None))
-    among, found, largest, new = np.cumsum(model.sensors.active) - 1, [], 0.0, [np.zeros(1)]
-    for rows, values in blocks:
-        own = among[sensors[rows]]
+    sensors, among = np.flatnonzero(blocks.active), np.cumsum(model.sensors.active) - 1
+    # The work on a block may go to another machine, and must not take the blocks along.
+    times, scale, total = blocks.times, blocks.scale, blocks.counts.sum()
+    columns, width, errors = blocks.columns, len(blocks.all_times), blocks.active_errors
+
+    def judged(values: Array, own: Array, starts: Array, *errors: Array) -> _Verdict:
         span, own = slice(own[0], own[-1] + 1), own - own[0]
-        values = values * (blocks.scale / model.sensors.units[span][own, None])
-        signal = model.trusted_signal(blocks.times, span)[own]
-        variance, level = model.signal_variance(blocks.times, span)[own], noise[span][own]
-        if blocks.errors is not None:
-            level = level * blocks.errors[np.ix_(sensors[rows], blocks.columns)] ** 2
-        places = _places(blocks, rows)
-        unseen = np.isin(places, aside)
+        values = values * (scale / model.sensors.units[span][own, None])
+        signal = model.trusted_signal(times, span)[own]
+        variance, level = model.signal_variance(times, span)[own], model.noise_at(times, span)[own]
+        level = level * errors[0] ** 2 if errors else level
+        unseen = np.isin(places := starts[:, None] + columns, aside)
         # The fit leans towards a value that it has seen, and may miss one that it has not.
         seen = np.maximum(level - variance, _LEAST_OWN_SHARE * level)
         spread = np.sqrt(np.where(unseen, level + variance, seen))
         misfits = (values - signal) / np.where(spread > 0, spread, np.inf)
-        outlying = find_outliers(values, signal, misfits, blocks.times, blocks.counts.sum(), eager)
-        outlying = without_blows(outlying, values, blocks.times)
-        found.append(places[outlying])
-        largest = np.fmax.reduce(np.abs(misfits[~outlying]), initial=largest)
-        new.append(np.abs(misfits[outlying & ~unseen]))
-    sizes = np.concatenate(new)
-    return _Verdict(np.concatenate(found), float(largest), sizes.max(), float(sizes @ sizes))
+        outlying = find_outliers(values, signal, misfits, times, total, eager)
+        outlying = without_blows(outlying, values, times)
+        largest = np.fmax.reduce(np.abs(misfits[~outlying]), initial=0.0)
+        new = np.abs(misfits[outlying & ~unseen])
+        return _Verdict(places[outlying], largest, new.max(initial=0), new @ new)
+
+    beside = among[sensors], sensors * width, *([] if errors is None else [errors])
+    places, kept, new, squares = zip(*blocks.each(judged, *beside), strict=True)
+    return _Verdict(np.concatenate(places), float(max(kept)), float(max(new)), float(sum(squares)))
 
 
 class _Sifting:

@@ -165,7 +165,8 @@ class Stream:
             fitted.model, fitted.outliers = episode.before, episode.outliers
             later, fitted.episode = episode.held.followed_by(later), None
             del fitted.events[episode.earlier_events :]
-        done, warnings = 0, []
+        done = 0
+        warnings: list[str] = []
         while done < len(later.steps):
             progress.report("updating", done, len(later.steps))
             part = later.part(done, done + _BLOCK)

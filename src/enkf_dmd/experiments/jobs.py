@@ -88,6 +88,13 @@ def fit_dataset(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
     write_fit(block, inputs or [packaged_file(block)], output)
 
 
+def interpolate(inputs: Paths, output: Path, parameters: Any, at: Any) -> None:
+    """Make a sweep's model at one value; the inputs are the fits of its runs."""
+    from enkf_dmd.experiments.stages.datasets import write_interpolated
+
+    write_interpolated(parameters, at, inputs, output)
+
+
 def backtest(inputs: Paths, output: Path, block: dict[str, Any]) -> None:
     """Test forecasts of a user's file; the first input is its fit."""
     from enkf_dmd.experiments.config.plugins import packaged_file
@@ -114,7 +121,7 @@ STAGES: dict[str, Callable[..., None]] = {
     stage.__name__: stage
     for stage in (
         *(simulate, add_noise, fit, score, scorecard, target_table),
-        *(answer, judge, fit_dataset, backtest, render, index_page),
+        *(answer, judge, fit_dataset, interpolate, backtest, render, index_page),
     )
 }
 

@@ -14,6 +14,7 @@ from enkf_dmd.core.model import Model
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.labels import stored_spaces, time_coordinate
 from enkf_dmd.files.netcdf import described, write_dataset
+from enkf_dmd.files.paraview import write_series
 from enkf_dmd.files.safe import write_text
 from enkf_dmd.files.saved_fit import stamp_with_settings
 from enkf_dmd.fitted import Fitted
@@ -87,11 +88,17 @@ def forecast_frame(forecast: Forecast) -> pd.DataFrame:
 
 
 def write_forecast(forecast: Forecast, path: Path) -> None:
-    """Write NetCDF or CSV, by the suffix of ``path``."""
+    """Write NetCDF, CSV or a series for ParaView, by the suffix of ``path``."""
     if path.suffix.lower() == ".csv":
         write_text(forecast_frame(forecast).to_csv(lineterminator="\n"), path)
     elif path.suffix.lower() in (".nc", ".nc4"):
         dataset = stamp_with_settings(forecast_dataset(forecast, "time"), "forecast", forecast.fit)
         write_dataset(dataset, path)
+    elif path.suffix.lower() == ".pvd":
+        frames = (
+            (time, {f"_{name}": x[:, place] for name, x in forecast.values.items()})
+            for place, time in enumerate(forecast.times)
+        )
+        write_series(forecast.fit.layout, frames, path)
     else:
-        raise DataError(f"cannot write {path}: a forecast must end in .nc or .csv")
+        raise DataError(f"cannot write {path}: a forecast must end in .nc or .csv, or in .pvd")

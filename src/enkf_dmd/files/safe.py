@@ -45,7 +45,7 @@ def locked(path: PathLike) -> Iterator[Path]:
         _held.add(key)
         try:
             for stale in target.parent.glob(
-                glob.escape(_beside(target, "").name) + "????????.part"
+                glob.escape(_beside(target, "").name) + "????????.part*"
             ):
                 stale.unlink(missing_ok=True)
             yield target
@@ -56,10 +56,10 @@ def locked(path: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, suffix: str = "") -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
     with locked(path) as target:
-        scratch = _beside(target, f"{uuid.uuid4().hex[:8]}.part")
+        scratch = _beside(target, f"{uuid.uuid4().hex[:8]}.part{suffix}")
         try:
             yield scratch
             with scratch.open("rb+") as written:

@@ -97,6 +97,8 @@ def _record(fit: Fitted[Any]) -> Arrays:
         "traced_sensor": fit.traced_sensor,
         "trace": fit.trace,
         "typical_errors": fit.typical_errors,
+        "weights": fit.weights,
+        "mesh": fit.layout.mesh and np.frombuffer(fit.layout.mesh, np.int8),
         "resting_until": fit.resting_until,
         **(fit.inputs.store() if fit.inputs else {}),
         **(fit.clipping.store() if fit.clipping else {}),
@@ -188,7 +190,9 @@ class SavedFit:
             estimator=self.estimator,
             settings=settings,
             model=model(attrs["model"], self._arrays("state_")),
-            layout=read_layout(self._dataset),
+            layout=read_layout(self._dataset).on_mesh(
+                record["mesh"].tobytes() if "mesh" in record else None
+            ),
             clock=Clock(
                 origin=float(record["clock_origin"]),
                 step=float(record["clock_step"]),
@@ -206,6 +210,7 @@ class SavedFit:
             outliers=Outliers.restore(record) if "outlier_count" in record else None,
             inputs=inputs,
             clipping=Clipping.restore(record),
+            weights=record.get("weights"),
             typical_errors=record.get("typical_errors"),
             events=_from_json(attrs["events"], Event),
             episode=Episode.restore(self._arrays("episode_"), model),

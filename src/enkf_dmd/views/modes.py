@@ -1,18 +1,23 @@
 """The shape of one mode, as lines or as maps."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
+from matplotlib.tri import Triangulation
 
 from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.data.layout import Layout
+from enkf_dmd.views.mesh import Plane, plane_of
 from enkf_dmd.views.style import band, literal
 
 SHOWN_VARIABLES = 3
 _LONGEST_SIDE = 1000  # cells that are drawn
+_SLENDER = 3  # a mesh that is much longer than wide is stretched to fill its panel
+_PHASE: dict[str, Any] = {"cmap": "twilight", "vmin": -180, "vmax": 180}
 
 
 def _axis(field: xr.DataArray, dim: object) -> tuple[Array, str]:
@@ -31,8 +36,23 @@ def _map(axes: Axes, field: xr.DataArray, label: str, **style: object) -> None:
         field = field.T
     (y, y_label), (x, x_label) = (_axis(field, dim) for dim in field.dims)
     axes.set(xlabel=x_label, ylabel=y_label, facecolor="0.8")
+    axes.yaxis.set_inverted(field.dims[0] == "row")  # a picture's first row is its top
     mesh = axes.pcolormesh(x, y, field.values, rasterized=True, **style)  # type: ignore[arg-type]
     axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02, aspect=10)
+
+
+def _triangles(axes: Axes, plane: Plane, values: Array, label: str, **style: Any) -> None:
+    axes.set(xlabel=plane.axes[0], ylabel=plane.axes[1], facecolor="0.8", xmargin=0, ymargin=0)
+    sides = np.ptp(plane.points, axis=0)
+    axes.set_aspect("equal" if 1 / _SLENDER < sides[0] / sides[1] < 2 * _SLENDER else "auto")
+    axes.set_title(plane.caption, loc="right", fontsize=8)
+    drawn = axes.tripcolor(
+        Triangulation(plane.points[:, 0], plane.points[:, 1], plane.triangles),
+        facecolors=values,
+        rasterized=True,
+        **style,
+    )
+    axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
 
 
 def _line(axes: Axes, field: xr.DataArray, spread: Array | None, label: str, colour: str) -> None:
@@ -63,7 +83,15 @@ def _draw_mode(
     name: str,
 ) -> None:
     """Amplitude and phase of a mode's (d,) contribution, or its signed value if it is real."""
-    field, oscillates = layout.on_space(values).squeeze(drop=True), len(axes) > 1
+    oscillates, unit = len(axes) > 1, literal(f" [{layout.units}]" if layout.units else "")
+    label = ("amplitude" if oscillates else name) + unit
+    if plane := plane_of(layout, values):
+        shown = np.abs(plane.values) if oscillates else plane.values.real
+        _triangles(axes[0], plane, shown, label, cmap="viridis")
+        if oscillates:
+            _triangles(axes[1], plane, np.degrees(np.angle(plane.values)), "phase [°]", **_PHASE)
+        return
+    field = layout.on_space(values).squeeze(drop=True)
     field = field if field.ndim else field.expand_dims("sensor")
     # Of three or more dimensions, the first slice with data stands for the rest.
     while field.ndim > 2:
@@ -71,14 +99,13 @@ def _draw_mode(
     strides = {
         dim: slice(None, None, size // _LONGEST_SIDE + 1) for dim, size in field.sizes.items()
     }
-    field, unit = field.isel(strides), literal(f" [{layout.units}]" if layout.units else "")
+    field = field.isel(strides)
     size = abs(field) if oscillates else field.real
     phase = field.copy(data=np.degrees(np.angle(field.values)))
-    label = ("amplitude" if oscillates else name) + unit
     if field.ndim == 2:
         _map(axes[0], size, label, cmap="viridis")
         if oscillates:
-            _map(axes[1], phase, "phase [°]", cmap="twilight", vmin=-180, vmax=180)
+            _map(axes[1], phase, "phase [°]", **_PHASE)
         return
     if spread is not None:
         spread = spread[next(iter(strides.values()))] / (np.sqrt(2) if oscillates else 1)

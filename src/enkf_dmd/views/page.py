@@ -5,6 +5,7 @@ import io
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 from enkf_dmd._version import __version__
 from enkf_dmd.fitted import Fitted
@@ -24,12 +25,21 @@ def render(template: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(version=__version__, **values)
 
 
-def fit_report(
-    fit: Fitted[Any], title: str, forecast: int | None, source: list[str], notes: list[str]
-) -> str:
-    """One self-contained page on a fit."""
+def _embedded(figure: Figure) -> str:
     picture = io.BytesIO()
-    plot_summary(fit, forecast).savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=130)
+    return base64.b64encode(picture.getvalue()).decode()
+
+
+def fit_report(
+    fit: Fitted[Any],
+    title: str,
+    forecast: int | None,
+    source: list[str],
+    notes: list[str],
+    sweep: Figure | None = None,
+) -> str:
+    """One self-contained page on a fit, and on the sweep that it may come from."""
     return render(
         "report.html",
         title=title,
@@ -45,5 +55,6 @@ def fit_report(
         equations=equation_listing(fit),
         events=event_listing(fit),
         delays=delay_listing(fit),
-        picture=base64.b64encode(picture.getvalue()).decode(),
+        picture=_embedded(plot_summary(fit, forecast)),
+        sweep=sweep and _embedded(sweep),
     )

@@ -36,7 +36,16 @@ def _plane(axes: Axes, fit: Fitted[Any], ahead: int, pair: list[int]) -> None:
         grid = np.stack(np.meshgrid(*np.linspace(low, high, _GRID).T), axis=-1).reshape(-1, 2)
         flow = (model.system.field.slope(grid) * factors).T.reshape(2, _GRID, _GRID)
         places = shown(grid).reshape(2, _GRID, _GRID)
-        axes.streamplot(*places, *flow, color="0.8", linewidth=0.5, arrowsize=0.6, zorder=0)
+        axes.streamplot(
+            places[0],
+            places[1],
+            flow[0],
+            flow[1],
+            color="0.8",
+            linewidth=0.5,
+            arrowsize=0.6,
+            zorder=0,
+        )
     (x, y), labels = shown(np.array([low, high])), [literal(names[j]) for j in pair]
     axes.set(xlim=x, ylim=y, xlabel=labels[0], ylabel=labels[1])
 

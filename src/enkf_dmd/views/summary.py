@@ -9,6 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.core.checks import whole_number
 from enkf_dmd.core.events import LEVEL_SHIFT, ONSET
+from enkf_dmd.data.mesh import points_of
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import has_equations
 from enkf_dmd.views.events import event_times
@@ -125,6 +126,23 @@ def _series(fit_axes: Axes, residual_axes: Axes, fit: Fitted[Any], ahead: int) -
     fit_axes.legend(ncols=7, loc="upper left")
 
 
+def _without_data(fit: Fitted[Any], ahead: int, modes: Array, height: float) -> Figure:
+    """Of an interpolated model, which has only its signal and its modes to show."""
+    figure = Figure(figsize=(10, 2.6 + height * len(modes)))
+    heights = [2.6] + [height] * len(modes)
+    top, *panels = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
+    times, sensor = np.concatenate([fit.times, fit.following(ahead)]), fit.traced_sensor
+    (x, x_label), steps, axes = _time_axis(fit, times), fit.clock.steps(times), top.subplots()
+    mean, colour = fit.model.predict(steps, sensor)[0].real, SERIES[0]
+    axes.plot(x, mean, color=colour, lw=0.9)
+    band(axes, x, mean, fit.model.predict_std(steps, False, sensor)[0], colour)
+    title = f"Interpolated signal, with its 95% band: {_where(fit)}"
+    axes.set(title=title, xlabel=x_label, ylabel=literal(fit.layout.part_of(sensor)[0].label))
+    for number, (panel, mode) in enumerate(zip(panels, modes, strict=True), 1):
+        _mode(panel, fit, mode, number)
+    return figure
+
+
 def _history(pair: list[Axes], fit: Fitted[Any], modes: Array) -> None:
     rates, spread = fit.rate_history(smoothed=True)
     (x, x_label), length = _time_axis(fit, np.array(fit.times)), persons_unit(fit)[1]
@@ -189,6 +207,9 @@ def plot_summary(fit: Fitted[Any], forecast: int | None = None) -> Figure:
     each = (
         2.0 * max(len(fit.layout.parts[:SHOWN_VARIABLES]), 1) if fit.layout.space.size > 1 else 1.5
     )
+    each *= 1.4 if points_of(fit.layout.part_of(0)[0].space) is not None else 1
+    if np.isnan(fit.trace).all() and fit.has_uncertainty:
+        return _without_data(fit, ahead, shown, each)
     heights = [2.6, 2.4, 2.3] + [2.3] * extra + [4.0] * has_equations(fit) + [each] * len(shown)
     figure = Figure(figsize=(10, sum(heights)))
     top, power, middle, *panels = figure.subfigures(

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from enkf_dmd.data.parameters import Parameters
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.loading import ESTIMATORS, build
 from enkf_dmd.experiments.config.plugins import resolve
@@ -135,11 +136,24 @@ def _experiment(name: str, block: Block, where: str) -> dict[str, Any]:
     return experiment
 
 
+def _require_sweep(dataset: Block) -> None:
+    if "parameters" not in dataset:
+        if "at" in dataset:
+            raise DataError("at needs parameters, with a value for each run")
+        return
+    if not isinstance(dataset["path"], list) or "package" in dataset:
+        raise DataError("a sweep needs a list under path, with an entry for each run")
+    known = Parameters.of(dataset["parameters"], len(dataset["path"]))
+    if "at" in dataset:
+        known.point(dataset["at"])
+
+
 def _dataset(name: str, block: Block | str) -> dict[str, Any]:
     dataset: dict[str, Any] = _DATASET | {"title": name}
     dataset |= {"path": block} if isinstance(block, str) else block
     try:
         build(dataset)
+        _require_sweep(dataset)
     except DataError as error:
         raise DataError(f"datasets.{name}: {error}") from error
     return dataset

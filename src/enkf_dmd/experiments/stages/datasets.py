@@ -1,7 +1,7 @@
 """A user's file in the workflow: fit it, and test forecasts of its held-out end."""
 
 import warnings
-from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from enkf_dmd.data.records import Record
 from enkf_dmd.errors import DataError, FitWarning
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.loading import build, fit_records, load
+from enkf_dmd.estimators.parametric import ParametricDMD, fit_run
 from enkf_dmd.experiments.runs import Block
 from enkf_dmd.experiments.stages import naive
 from enkf_dmd.files.netcdf import described, stamp, write_dataset
@@ -22,26 +23,26 @@ from enkf_dmd.memory import require_memory
 from enkf_dmd.views.table import listed_modes
 
 
-def _flag_value(name: str, value: Any) -> Any:
-    """A key of the config as the command line would give it."""
-    if name in ("dt", "header_row"):
-        return value
-    texts = list(map(str, value if isinstance(value, list) else [value]))
-    return texts if name == "missing" else ",".join(texts)
-
-
 def _read(block: Block, sources: list[Path]) -> Reading:
-    names = [field.name for field in fields(ReadOptions) if block.get(field.name) is not None]
-    options = ReadOptions(**{name: _flag_value(name, block[name]) for name in names})
-    reading = read(sources, options, separate=block["separate_records"])
+    reading = read(sources, ReadOptions.of(block), separate=block["separate_records"])
     print("\n".join(reading.description + [f"note: {note}" for note in reading.notes]))
     return reading
 
 
 def write_fit(block: Block, sources: list[Path], path: Path) -> None:
     """Fit all of the files, as ``enkf-dmd fit`` would."""
-    fit_records(model := build(block), (reading := _read(block, sources)).records)
+    model, reading = build(block), _read(block, sources)
+    if block.get("is_run"):
+        model = fit_run(model, partial(fit_records, records=reading.records))
+    else:
+        fit_records(model, reading.records)
     write_dataset(model.to_dataset().assign_attrs(reading.attributes()), path)
+
+
+def write_interpolated(parameters: Any, at: Any, runs: list[Path], path: Path) -> None:
+    """The model of a sweep at one value, from the fits of its runs."""
+    fits: list[Any] = list(map(load, runs))
+    ParametricDMD().combine(fits, parameters).at(at).save(path)
 
 
 def _season(model: Estimator[Any], count: int) -> int:

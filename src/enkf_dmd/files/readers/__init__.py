@@ -1,6 +1,7 @@
 """Read users' files as labelled data, and say how that was done."""
 
 import json
+from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -13,12 +14,16 @@ from enkf_dmd.data.snapshots import COUNTED
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.paths import expand, in_natural_order
 from enkf_dmd.files.readers.account import Account, Content
-from enkf_dmd.files.readers.archives import unpack
+from enkf_dmd.files.readers.archives import ZARR_MARKS, unpack
 from enkf_dmd.files.readers.description import describe
 from enkf_dmd.files.readers.formats import read_file
 from enkf_dmd.files.readers.joining import join, time_index
 from enkf_dmd.files.readers.limits import stored_size
 from enkf_dmd.files.readers.options import ReadOptions
+from enkf_dmd.files.readers.series import read_series
+from enkf_dmd.files.readers.series.meshes import is_foam_case
+from enkf_dmd.files.readers.series.snapshot import naming
+from enkf_dmd.files.readers.weights import with_weights
 
 __all__ = ["ReadOptions", "Reading", "read"]
 
@@ -54,19 +59,20 @@ class Reading:
         }
 
 
-@contextmanager
-def _naming(name: object) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{name}: {error}") from error
+def _members(path: Path, notes: list[str]) -> list[Path]:
+    """Of an archive, or of a folder whose files are all of one kind."""
+    if path.is_file() or is_foam_case(path) or any((path / x).exists() for x in ZARR_MARKS):
+        return unpack(path, notes)
+    files = [each for each in path.iterdir() if each.is_file() and not each.name.startswith(".")]
+    files = [each for each in files if each.suffix == ".pvd"] or files
+    return files if len({each.suffix for each in files}) == 1 else [path]
 
 
 def _unpacked(paths: list[Path], notes: list[str]) -> dict[str, Path]:
     files = {}
     for path in paths:
-        with _naming(path):
-            members = in_natural_order(unpack(path, notes))
+        with naming(path):
+            members = in_natural_order(_members(path, notes))
         for place, member in enumerate(members, 1):
             name = f"{path}/{member.name}" if members[1:] else str(path)
             files[name if name not in files else f"{name} ({place})"] = member
@@ -94,6 +100,27 @@ def _for_the_fit(content: Content) -> Content:
     return content._replace(**untimed)
 
 
+def _each(
+    files: dict[str, Path], first: Account, separate: bool, notes: list[str]
+) -> tuple[dict[str, Content], list[Account], str]:
+    """The contents by name, how each was read, and the name of the one that led."""
+    if not separate and (series := read_series(files, first)):
+        notes += first.notes
+        name = next(iter(files)) + f" and {len(files) - 1} more snapshots" * (len(files) > 1)
+        return {name: series}, [first], name
+    contents, accounts, settled = {}, [], first.earlier
+    # The largest file holds the most evidence, so it decides for the others.
+    by_size = sorted(files, key=lambda name: -stored_size(files[name]))
+    for name in by_size:
+        accounts.append(account := Account(first.options, settled))
+        with naming(name):
+            whole = read_series({name: files[name]}, account) if separate else None
+            contents[name] = whole or read_file(files[name], account)
+        settled = account.decisions | settled
+        notes += [f"{name}: " * (len(files) > 1) + note for note in account.notes]
+    return {name: contents[name] for name in files}, accounts, by_size[0]
+
+
 def read(
     paths: Sequence[Path],
     options: ReadOptions,
@@ -117,27 +144,22 @@ def read(
     """
     notes: list[str] = []
     files = _unpacked(expand(paths), notes)
-    contents, accounts, settled = {}, {}, dict(earlier or {})
-    # The largest file holds the most evidence, so it decides for the others.
-    by_size = sorted(files, key=lambda name: -stored_size(files[name]))
-    for name in by_size:
-        accounts[name] = account = Account(options, settled)
-        with _naming(name):
-            contents[name] = read_file(files[name], account)
-        settled = account.decisions | settled
-        notes += [f"{name}: " * (len(files) > 1) + note for note in account.notes]
-    notes += _idle_flags(typed or options, set().union(*(a.used for a in accounts.values())))
-    contents, lead = {name: contents[name] for name in files}, by_size[0]
-    if len(files) == 1:
+    contents, accounts, lead = _each(files, Account(options, dict(earlier or {})), separate, notes)
+    settled = dict(ChainMap(earlier or {}, *(account.decisions for account in accounts)))
+    notes += _idle_flags(typed or options, {"weights"}.union(*(each.used for each in accounts)))
+    if len(contents) == 1:
         records, title = [contents[lead]], lead
     elif separate:
         records, title = list(contents.values()), f"{len(files)} records, the largest {lead}"
     else:
         records, title = [join(contents, notes)], f"{len(files)} files, joined in time"
-    description = describe(title, contents[lead] if separate else records[0], accounts[lead])
+    description = describe(title, contents[lead] if separate else records[0], accounts[0])
     if options.errors:  # they are laid out as the data are, so the same reading finds them
         own = replace(options, variable=options.errors, inputs=None, errors=None)
         errors = read(paths, own, separate=separate, earlier=settled, typed=ReadOptions()).records
         records = [x._replace(errors=y.data) for x, y in zip(records, errors, strict=True)]
         description[1] += f"; errors: {options.errors}"
+    if earlier is None:  # a fit keeps the weights that it began with
+        records, said = with_weights(records, options.weights)
+        description[1] += said
     return Reading(list(map(_for_the_fit, records)), description, notes, options, settled)

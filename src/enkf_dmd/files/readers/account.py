@@ -12,15 +12,16 @@ Data: TypeAlias = pd.DataFrame | xr.DataArray | xr.Dataset
 
 
 class Content(NamedTuple):
-    """The data of a file, the inputs with a row for each of its times, and any errors."""
+    """The data of a file, inputs with a row for each time, any errors, and any weights."""
 
     data: Data
     inputs: pd.DataFrame | None = None
     errors: Data | None = None
+    weights: Any = None
 
     @property
     def beside(self) -> dict[str, Any]:
-        """What there is beside the data, as arguments of a fit."""
+        """What comes with each snapshot beside the data, as arguments of a fit."""
         both = {"inputs": self.inputs, "errors": self.errors}
         return {name: values for name, values in both.items() if values is not None}
 

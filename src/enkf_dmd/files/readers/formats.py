@@ -40,7 +40,8 @@ _REFUSED = {
 }
 
 
-def _reader(path: Path) -> Reader:
+def reader_of(path: Path) -> Reader:
+    """For a file that holds a stretch of time."""
     if path.is_dir():
         if not any((path / mark).exists() for mark in ZARR_MARKS):
             raise DataError("it is a folder, and no Zarr store; name its files, or a pattern")
@@ -65,5 +66,5 @@ def read_file(path: Path, account: Account) -> Content:
     """One file that is not packed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the libraries' remarks on fill values and calendars
-        found = _reader(path)(path, account)
+        found = reader_of(path)(path, account)
         return read_sheet(found, account) if isinstance(found, Sheet) else found

@@ -1,7 +1,8 @@
 """What a user can say about a file, where it does not say so itself."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from enkf_dmd.errors import DataError
 
@@ -28,6 +29,17 @@ class ReadOptions:
     sheet: str | None = None
     inputs: str | None = None
     errors: str | None = None
+    weights: str | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """From the keys of a config or of a call, where a list stands for a flag with commas."""
+        found = {x.name: given[x.name] for x in fields(cls) if given.get(x.name) is not None}
+        for name in found.keys() - {"dt", "header_row"}:
+            values = found[name] if isinstance(found[name], list | tuple) else [found[name]]
+            texts = list(map(str, values))
+            found[name] = texts if name == "missing" else ",".join(texts)
+        return cls(**found)
 
 
 def listing(names: Iterable[object], most: int = _LISTED) -> str:

@@ -1,7 +1,6 @@
 """Fit drifting rates: reduce and weigh the sensors, tune the filter and judge the result."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -93,8 +92,7 @@ def fit_drifting(
     variances = np.concatenate([np.nanvar(block, axis=1) for _, block in blocks])
     most = max(rank + 2, 6) if rank else MAX_AUTOMATIC_RANK
     for attempt in range(_ROUNDS):
-        whitened = partial(sensors.whitened, blocks)
-        reduction = reduce(whitened, blocks.shape, blocks.times, blocks.has_gaps, most)
+        reduction = reduce(sensors.whitened(blocks), most)
         problem, observations = _views(reduction, blocks.times)
         best = tune(problem, observations, rank, known)
         if not np.isfinite(best.score):

@@ -1,6 +1,7 @@
 """Tune a system: its coefficients by Gauss-Newton steps, and its variances by Fisher scoring."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -83,11 +84,10 @@ def tuned(
             break
         moved, promise = None, descent @ solve_gram(information, descent[:, None])[:, 0] / 2
         if promise > tolerance / 4:
-            here = trial
             moved, damping = marquardt_step(
                 information,
                 descent,
-                lambda x, at=here: _moved(at, terms, x),
+                partial(_moved, trial, terms),
                 damping,
                 _RETRIES,
                 1e-3,

@@ -1,6 +1,6 @@
 """Fit constant rates: weigh the sensors, search, summarise the record and judge the result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,11 +13,12 @@ from enkf_dmd.core.arrays import (
     TINY,
     Array,
     adjoint,
+    chunks,
     energy,
     interpolate_gaps,
 )
 from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.components import principal_components, total_over
+from enkf_dmd.core.components import principal_components
 from enkf_dmd.core.diagnostics import (
     CHECKED_SERIES,
     Evidence,
@@ -63,18 +64,26 @@ def _is_filled(blocks: SensorBlocks, rank: int) -> bool:
     return blocks.has_gaps and sensors > _FEW_SENSORS and large
 
 
-def _filled_in(
-    blocks: SensorBlocks, sensors: Sensors, filler: Moments | None, old: Sensors
-) -> Iterator[Array]:
-    for rows, block in sensors.whitened(blocks):
-        if filler is None:
-            yield interpolate_gaps(block, blocks.times)
-        else:
-            basis = filler.spectrum.basis(blocks.times, filler.anchors)
-            weights = (
-                filler.of_sensors(rows).coefficients() * (old.units / sensors.units)[rows, None]
-            )
-            yield np.where(np.isnan(block), weights @ basis.T, block)
+def _filled_total(
+    blocks: SensorBlocks,
+    sensors: Sensors,
+    filler: Moments | None,
+    old: Sensors,
+    work: Callable[[Array], Any],
+) -> Any:
+    """Add up ``work`` of each whitened block, with its gaps filled in."""
+    times, whitened = blocks.times, sensors.whitened(blocks)
+    if filler is None:
+        return whitened.total(lambda block: work(interpolate_gaps(block, times)))
+    basis = filler.spectrum.basis(times, filler.anchors)
+    parts = (
+        filler.of_sensors(rows).coefficients()
+        for rows in chunks(len(old.units), basis.shape[1] ** 2)
+    )
+    weights = np.concatenate(list(parts)) * (old.units / sensors.units)[:, None]
+    return whitened.total(
+        lambda block, own: work(np.where(np.isnan(block), own @ basis.T, block)), weights
+    )
 
 
 def _problem(
@@ -93,7 +102,7 @@ def _problem(
             return blocks.total(function)
         return blocks.total(lambda block, units: function(block / units[:, None]), sensors.units)
 
-    filled = total_over(partial(_filled_in, blocks, sensors, filler, old))
+    filled = partial(_filled_total, blocks, sensors, filler, old)
     rows, remainder = principal_components(
         filled if blocks.has_gaps else whitened, blocks.shape, rank
     )

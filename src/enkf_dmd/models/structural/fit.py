@@ -1,6 +1,5 @@
 """Fit the structural model: reduce the sensors, search, refine, and judge the result."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from enkf_dmd.core.sensors import (
     WEAK_MODES,
     WRONG_NOISE,
     Sensors,
+    Whitened,
     is_wrong_noise,
 )
 from enkf_dmd.core.spectrum import Spectrum
@@ -76,7 +76,7 @@ def model_of(
     trial: Trial,
     sensors: Sensors,
     lift: Lift,
-    whitened: Iterator[tuple[slice, Array]],
+    whitened: Whitened,
     times: Array,
     coordinates: Array,
     errors: Array | None = None,
@@ -178,7 +178,7 @@ class StructuralFit:
         if not lift.has_rest:
             return True
         outside = lift.means - lift.loadings @ (lift.means @ lift.loadings.conj())
-        total = sum(np.nanvar(block, axis=1).sum() for _, block in self._sensors.whitened(blocks))
+        total = self._sensors.whitened(blocks).total(lambda block: np.nanvar(block, axis=1).sum())
         rest = total - np.nanvar(self._values, axis=0).sum()
         return bool(energy(outside) * blocks.counts.mean() <= _ZERO_MEAN * rest)
 

@@ -1,14 +1,15 @@
 """Make a fitted model ready for an event in the snapshots that come next."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, chunks, energy
+from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.coordinates import MOST_SENSORS
 from enkf_dmd.core.lift import Lift
 from enkf_dmd.core.rules import Rules
+from enkf_dmd.core.sensors import Whitened
 from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.models.structural.components.free_mode import FreeMode
@@ -111,9 +112,9 @@ def _rebuilt(
 ) -> StructuralModel:
     """A model of the same signal and the same noise, in other terms."""
     times, count = series.times, len(lift.means)
-    blocks: Iterator[tuple[slice, Array]] = (
-        (rows, old.signal(times, rows)) for rows in chunks(count, len(times))
-    )
+    parts = chunks(count, len(times))
+    signal = SensorBlocks(lambda: (old.signal(times, rows) for rows in parts), count, times)
+    blocks = Whitened(signal, np.full(1, signal.scale), np.zeros(1))
     model = model_of(Trial(series, structure), old.sensors, lift, blocks, times, series.values)
     noise = structure.noise * series.parts
     left = np.maximum(old.noise_variances() - np.abs(lift.loadings) ** 2 @ noise, 0)

@@ -25,7 +25,8 @@ def decompose(estimates: Estimates) -> Decomposition:
     )
     modes, norms = normalise(shapes * (sensors.units / unit + 0j)[:, None])
     weights = np.array([row.weight for row in rows], complex)
-    share = as_shares(((sensors.units / unit) ** 2 @ powers / halves)[owner])
+    footprints = (((sensors.units / unit) ** 2)[:, None] * powers / halves)[:, owner]
+    share = as_shares(footprints.sum(axis=0))
     mirror = np.where(pattern.full(np.full(len(rows), 1j)).imag < 0, -1, 1)
     rates_cov = np.array([row.rate_covariance for row in rows]).reshape(-1, 2, 2)[owner]
     rates_cov[:, [0, 1], [1, 0]] *= mirror[:, None]
@@ -37,6 +38,7 @@ def decompose(estimates: Estimates) -> Decomposition:
         amplitudes=pattern.full(weights * norms * unit / halves),
         reference_time=estimates.reference,
         share=share,
+        footprints=spread(footprints, sensors.active),
         rates_cov=rates_cov,
         modes_std=sensors.unwhiten(modes_std[:, owner]),
         share_std=share_errors(pattern.full(rates), share, size_variances),

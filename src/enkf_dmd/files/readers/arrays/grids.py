@@ -135,6 +135,8 @@ def read_grid(dataset: xr.Dataset, stored: int, unpack: Unpack, account: Account
     dataset = dataset.assign(
         {name: unpack(name, data.variable) for name, data in _fields(dataset).items()}
     )
+    if account.options.weights in dataset.data_vars:
+        dataset = dataset.set_coords(account.options.weights)
     dataset, times = with_times(dataset, account)
     dataset, inputs = _with_station_names(dataset, times), _named(dataset, "inputs", account)
     beside = inputs + _named(dataset, "errors", account)

@@ -179,6 +179,9 @@ def find_dialect(text: Text, account: Account) -> Dialect:
     width = _width(body, above)
     _require_whole(rows, width, text)
     names, units = header.find_header(above, width)
+    if not any(names) and above and len(above[-1]) == 1:  # a comment may name them with spaces
+        words = above[-1][0].lstrip("#% ").split()
+        names = words if len(words) == width and COMMENT.match(above[-1][0]) else names
     if stated is None:
         _note_doubts(rows, first, names, account)
     else:
