@@ -82,13 +82,16 @@ def remote() -> Rows:
     import xarray as xr
     from distributed import Client
 
-    sources, settings = kept_going(8, 1000), {"host": "127.0.0.1", "dashboard_address": None}
+    sources, settings = (
+        kept_going(8, 1000, noise=0),
+        {"host": "127.0.0.1", "dashboard_address": None},
+    )
 
     def block(block_id: tuple[int, int]) -> np.ndarray:
         rng = np.random.default_rng(block_id)
-        return rng.standard_normal((4000, 8)) @ sources + rng.standard_normal((4000, 1000))
+        return rng.standard_normal((4000, 8)) @ sources + 10 * rng.standard_normal((4000, 1000))
 
-    values = da.map_blocks(block, chunks=((4000,) * 15, (1000,)), meta=np.empty((0, 0)))
+    values = da.map_blocks(block, chunks=((4000,) * 30, (1000,)), meta=np.empty((0, 0)))
     field = xr.DataArray(values, {"time": np.arange(1000)}, ("x", "time"))
     local = KalmanDMD().fit(field.compute())
     with Client(n_workers=2, threads_per_worker=1, silence_logs=logging.ERROR, **settings):

@@ -16,6 +16,7 @@ from enkf_dmd.core.arrays import (
     solve_rows,
 )
 from enkf_dmd.core.components import principal_components
+from enkf_dmd.core.rows import stacked
 from enkf_dmd.core.sensors import Whitened
 
 _SLACK = 1e-3  # of a full snapshot's information: it matters only where almost all is missing
@@ -99,6 +100,12 @@ def _regressed(columns: Array, slack: Array, block: Array) -> Array:
     return solve_rows(gram + slack, cross)
 
 
+def _orthonormal(columns: Array) -> Array:
+    """The nearest such (d, k) columns."""
+    left, _, right = np.linalg.svd(columns, full_matrices=False)
+    return np.matmul(left, right, out=columns)
+
+
 def reduce(blocks: Whitened, most: int) -> Reduction:
     """Find at most ``most`` coordinates; that many sensors or fewer stand for themselves."""
     shape, gaps = blocks.blocks.shape, blocks.blocks.has_gaps
@@ -111,8 +118,7 @@ def reduce(blocks: Whitened, most: int) -> Reduction:
         columns = series[: len(reliability)].T
         # A sensor with very few values is held back, as if one more snapshot had shown zero.
         slack = masked_gram(columns, None) / shape[1] * gaps
-        loadings = np.concatenate(list(blocks.each(partial(_regressed, columns, slack))))
-        left, _, right = np.linalg.svd(loadings, full_matrices=False)
-        found = look(blocks, left @ right, reliability)
+        loadings = stacked(blocks.each(partial(_regressed, columns, slack)), shape[0])
+        found = look(blocks, _orthonormal(loadings), reliability)
     assert found is not None
     return found
