@@ -96,8 +96,8 @@ class LimitCycle:
         if (other := LimitCycle.of(field, self.orbit[0], self.period)) is None:
             return None
         places = match(self.exponents, other.exponents)
-        own = {"exponents": other.exponents[places], "vectors": other.vectors[:, places]}
-        return replace(other, deviation=self.deviation, **own)
+        exponents, vectors = other.exponents[places], other.vectors[:, places]
+        return replace(other, deviation=self.deviation, exponents=exponents, vectors=vectors)
 
     @property
     def orders(self) -> Array:

@@ -129,7 +129,8 @@ def best_subsets(
     """
     quadratic = _Quadratic(information, descent + information @ present, prior)
     minima = (quadratic.descended(start | prior.required) for start in starts)
-    found, expanded = {x.tobytes(): (criterion, x) for criterion, x in minima}, set()
+    found = {x.tobytes(): (criterion, x) for criterion, x in minima}
+    expanded: set[bytes] = set()
     for _ in range(_EXPANSIONS):
         least = min(criterion for criterion, _ in found.values())
         waiting = [key for key in found.keys() - expanded if found[key][0] < least + _PLAUSIBLE]
