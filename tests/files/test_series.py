@@ -167,6 +167,13 @@ def test_tables_with_a_row_for_each_point(header, delimiter, step):
     assert pv.read("modes.vtu").area == pytest.approx(2)
 
 
+def test_a_point_with_no_place_is_refused_by_its_line():
+    for k in range(3):
+        Path(f"f{k}.csv").write_text(f"X,Y,U\n0,0,{k}\n1,0,2\n,1,3\n1,1,4\n")
+    with pytest.raises(DataError, match="f0.csv: line 4 lacks a coordinate"):
+        enkf_dmd.read("f*", variable="u")
+
+
 def test_an_accelerometers_x_y_and_z_are_still_sensors():
     for k, values in enumerate(np.random.default_rng(0).random((9, 20, 4))):
         np.savetxt(f"f{k}.csv", values, delimiter=",", header="x,y,z,heat", comments="")

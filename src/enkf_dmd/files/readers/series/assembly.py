@@ -22,8 +22,9 @@ from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, nami
 def _field(snapshot: Snapshot, name: str) -> xr.Variable:
     """By its name or, as ``U:0``, one component of a vector."""
     fields = snapshot.fields
-    if name in fields:
-        return fields[name]
+    for form in (str, str.casefold):
+        for own in (own for own in fields if form(own) == form(name)):
+            return fields[own]
     if (part := re.fullmatch(r"(.+):(\d+)", name)) and part[1] in fields:
         vector = fields[part[1]]
         if int(part[2]) < vector.sizes.get("component", 0):
@@ -79,5 +80,9 @@ def assemble(series: Series, account: Account) -> Content:
         if weights and weights in first.fields:
             arrays = [x.assign_coords({weights: first.fields[weights]}) for x in arrays]
     account.decisions |= {"variables": names, "geometry": first.geometry}
-    account.left_out |= {name: "not chosen" for name in first.fields if name not in names}
+    account.left_out |= {
+        name: "not chosen"
+        for name in first.fields
+        if name.casefold() not in map(str.casefold, names)
+    }
     return content_of(arrays, [], "time", is_counted, account)

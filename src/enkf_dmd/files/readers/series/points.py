@@ -59,7 +59,9 @@ def _load(path: Path, options: ReadOptions, decided: dict) -> Snapshot:
         elif column not in places and name.lower() != "timestep":
             name = name if column.named and name not in fields else column.name
             fields[name] = xr.Variable("point", values, {"units": unit} if unit else {})
-    return Snapshot(fields, fingerprint(_places(sheet)), time)
+    for row in np.flatnonzero(np.isnan(points := _places(sheet)).any(axis=1)):
+        raise DataError(f"{sheet.where(row)} lacks a coordinate of its point")
+    return Snapshot(fields, fingerprint(points), time)
 
 
 def _is_lattice(places: Array) -> bool:
@@ -80,7 +82,7 @@ def _is_field(sheet: Sheet, others: list[Path], account: Account) -> bool:
     lattice = _is_lattice(places)
     if not all(column.named for column in columns.values()):
         return lattice
-    return lattice or np.array_equal(places, _places(_sheet(others[0], account.options, {})))
+    return lattice or np.array_equal(places, _places(_sheet(others[0], account.options, {})), True)
 
 
 def _may_be_field(path: Path, several: bool) -> bool:
