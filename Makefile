@@ -18,6 +18,9 @@ robustness: $(READY)
 setup: $(READY)
 
 $(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' || { \
+		echo "The pinned packages need Python 3.11 to 3.14. Name one, as in: make PYTHON=python3.12"; \
+		exit 1; } >&2
 	$(PYTHON) -m venv .venv
 	"$(BIN)/python" -m pip install --quiet --requirement requirements.lock --no-deps
 	"$(BIN)/python" -m pip install --quiet --editable . --no-deps

@@ -1,4 +1,6 @@
-DATASET_CODE = ESTIMATOR_CODE + source("files/**/*.py", "experiments/stages/datasets.py")
+DATASET_CODE = ESTIMATOR_CODE + source(
+    "files/**/*.py", "views/*.py", "experiments/stages/datasets.py"
+)
 
 
 rule fit_dataset:

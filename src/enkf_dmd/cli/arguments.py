@@ -120,7 +120,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add(
         "--weights",
         metavar="W",
-        help="of the sensors in the shares: volume (a mesh's default), area, none, a variable, or a file",
+        help="in the shares: volume (a mesh's default), area, none, a variable, or a file",
     )
 
 

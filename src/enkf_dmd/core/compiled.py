@@ -1,6 +1,7 @@
 """Compile inner loops with numba. Import this late: a fit that needs none should not wait."""
 
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
@@ -26,15 +28,36 @@ def _private_folder() -> Path:
     return folder
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    """The function as machine code, kept beside its source, in the user's cache, or in /tmp."""
-    with suppress(RuntimeError):  # neither of the first two can be written to
-        return numba.njit(cache=True, **_OPTIONS)(function)
+class _Cache(FunctionCache):
+    """numba's own, but a full disk only costs time, and a changed constant is noticed."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # numba watches only the function's own file, but builds imported constants in.
+        names = vars(sys.modules[self._py_func.__module__]).items()
+        constants = sorted((name, x) for name, x in names if isinstance(x, int | float))
+        return super()._index_key(sig, codegen), repr(constants)
+
+
+def _cache(function: Callable[..., Any]) -> _Cache | None:
+    with suppress(RuntimeError):  # neither the source's folder nor the user's can be written to
+        return _Cache(function)
     usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     try:
         numba.config.CACHE_DIR = str(_private_folder())  # type: ignore[attr-defined]
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return _Cache(function)
     except (AttributeError, OSError, RuntimeError):
-        return numba.njit(**_OPTIONS)(function)
+        return None
     finally:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """The function as machine code, kept beside its source, in the user's cache, or in /tmp."""
+    machine = numba.njit(**_OPTIONS)(function)
+    if cache := _cache(function):
+        machine._cache = cache  # what ``cache=True`` sets
+    return machine

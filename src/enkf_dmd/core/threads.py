@@ -27,6 +27,11 @@ def _thread_count() -> int:
     return min([_MOST, *([library["num_threads"] for library in _blas().info()] or [1])])
 
 
+def _one_thread() -> None:
+    """Under MKL and OpenMP a limit holds only for the thread that set it."""
+    _blas().limit(limits=1)
+
+
 def in_parallel(
     function: Callable[[Item], Result], items: Iterable[Item], size: int
 ) -> Iterator[Result]:
@@ -36,7 +41,7 @@ def in_parallel(
         yield from map(function, items)
         return
     try:
-        with _blas().limit(limits=1), ThreadPoolExecutor(count) as pool:
+        with _blas().limit(limits=1), ThreadPoolExecutor(count, initializer=_one_thread) as pool:
             pending: deque[Future[Result]] = deque()
             for item in items:
                 pending.append(pool.submit(copy_context().run, function, item))

@@ -1,6 +1,8 @@
 """Times as the user has them, and as plain numbers."""
 
 import datetime as dt
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,18 @@ from enkf_dmd.errors import DataError
 
 _DAY = np.timedelta64(1, "D")
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+
+
+def _zone_name(index: pd.DatetimeIndex) -> str:
+    """One that pandas reads back as the same zone; failing that, the last time's offset."""
+    own = str(index.tz)
+    in_database = re.search(r"^tzfile\('(?:.*zoneinfo/)?(.*)'\)$", own)
+    with suppress(KeyError, ValueError, OSError):
+        name = in_database[1] if in_database else own
+        if index.tz_convert(name).tz_localize(None).equals(index.tz_localize(None)):
+            return name
+    offset = index.max().strftime("%z") if index.notna().any() else "+0000"
+    return f"UTC{offset[:3]}:{offset[3:5]}"
 
 
 def _normalise(values: Any) -> tuple[Array, str]:
@@ -33,7 +47,7 @@ def _normalise(values: Any) -> tuple[Array, str]:
         except ValueError:
             raise DataError(f"the times must be numbers or dates, not {index[0]!r}") from None
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        return index.tz_convert(None).to_numpy(), str(index.tz)
+        return index.tz_convert(None).to_numpy(), _zone_name(index)
     return index.to_numpy(), ""
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -78,12 +79,17 @@ def forecast_frame(forecast: Forecast) -> pd.DataFrame:
     mean = values["forecast"]
     parts = {"_real": mean.real, "_imag": mean.imag} if np.iscomplexobj(mean) else {"": mean}
     parts |= {"_std": values["forecast_std"]} if "forecast_std" in values else {}
-    names = [
-        as_spreadsheet_text(name) + suffix for name in layout.sensor_names() for suffix in parts
-    ]
+    names: dict[str, None] = {}
+    own = list(map(as_spreadsheet_text, layout.sensor_names()))
+    taken = {*own, as_spreadsheet_text(layout.axis.name)}
+    for sensor, suffix in product(own, parts):
+        name = sensor + suffix
+        while name in names or (suffix and name in taken):  # a sensor may itself be named y_std
+            name += "_"
+        names[name] = None
     table = np.stack(list(parts.values()), axis=1).reshape(len(names), len(times))
     return pd.DataFrame(
-        table.T, layout.axis.index(times).rename(as_spreadsheet_text(layout.axis.name)), names
+        table.T, layout.axis.index(times).rename(as_spreadsheet_text(layout.axis.name)), list(names)
     )
 
 

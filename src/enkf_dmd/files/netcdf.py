@@ -1,6 +1,7 @@
 """Conventions of every file that this package writes."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,16 @@ def join_complex(dataset: xr.Dataset) -> xr.Dataset:
     return result
 
 
+def _true_cause(scratch: Path) -> str | None:
+    """What the system says to a plain write of the same file."""
+    try:
+        with scratch.open("ab") as file:
+            file.write(bytes(2**20))
+    except OSError as error:
+        return error.strerror
+    return None
+
+
 def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
     """Write plain NetCDF-4 atomically."""
     encoding = {name: {"_FillValue": None} for name in dataset.coords}  # CF allows them no gaps
@@ -71,8 +82,8 @@ def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
             split_complex(dataset).to_netcdf(
                 scratch, engine="netcdf4", format="NETCDF4", encoding=encoding
             )
-        except RuntimeError as error:  # how the library reports a full disk
-            raise DataError(f"cannot write {path}: {error}") from error
+        except (RuntimeError, PermissionError) as error:  # how the library reports a full disk
+            raise DataError(f"cannot write {path}: {_true_cause(scratch) or error}") from error
 
 
 def read_artifact(path: PathLike) -> xr.Dataset:

@@ -6,7 +6,7 @@ import shutil
 import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
@@ -27,11 +27,28 @@ def require_writable(path: PathLike) -> Path:
         raise DataError(f"cannot write {path}: it is not a regular file")
     if not os.access(target.parent, os.W_OK):
         raise DataError(f"cannot write {path}: the folder {target.parent} is read-only")
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise DataError(f"cannot write {path}: it is read-only; choose another name, or allow it")
     return target
 
 
 def _beside(target: Path, ending: str) -> Path:
     return target.with_name(f".{target.name[:100]}.{ending}")
+
+
+@contextmanager
+def _holding(lock: Path) -> Iterator[None]:
+    """A lock file that another user has left can be locked without the right to write it."""
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(lock, mode=0o666))
+        except PermissionError:
+            import fcntl
+
+            fcntl.flock(file := held.enter_context(lock.open("rb")), fcntl.LOCK_EX)
+            if not os.fstat(file.fileno()).st_nlink:  # its owner was at work, and has finished
+                held.enter_context(_holding(lock))
+        yield
 
 
 @contextmanager
@@ -41,13 +58,14 @@ def locked(path: PathLike) -> Iterator[Path]:
     if (key := (threading.get_ident(), target)) in _held:
         yield target
         return
-    with FileLock(lock := _beside(target, "lock")):
+    with _holding(lock := _beside(target, "lock")):
         _held.add(key)
         try:
             for stale in target.parent.glob(
                 glob.escape(_beside(target, "").name) + "????????.part*"
             ):
-                stale.unlink(missing_ok=True)
+                with suppress(OSError):  # it may be another user's
+                    stale.unlink()
             yield target
         finally:
             _held.remove(key)

@@ -1,6 +1,7 @@
 """A fit as a dataset: results for people and other programs, then its state."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -31,6 +32,7 @@ from enkf_dmd.views.table import line_table, mode_table, per
 
 Variables = dict[str, xr.Variable]
 Row = TypeVar("Row")
+_PLURAL = re.compile(r"^(day|hour|minute|(?:milli|micro|nano)?second)s$")
 
 
 def _on_sensors(fit: Fitted[Any], layout: Layout, rows: slice, space: list[str]) -> Variables:
@@ -49,6 +51,9 @@ def _results(fit: Fitted[Any]) -> Variables:
     result, layout = fit.result, fit.layout
     per_time = per(layout.axis.short_unit)
     variables = {name: described("mode", *entry) for name, entry in mode_table(fit).items()}
+    for name in variables.keys() & {"period", "period_std"}:
+        # Some versions of xarray decode the plural as durations, and fail on an infinite one.
+        variables[name].attrs["units"] = _PLURAL.sub(r"\1", variables[name].attrs["units"])
     variables["amplitude"] = described("mode", result.amplitudes, "amplitude", layout.units)
     if result.rates_cov is not None:
         title = "covariance of growth rate and angular frequency"

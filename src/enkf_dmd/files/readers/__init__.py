@@ -3,7 +3,6 @@
 import json
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any

@@ -17,6 +17,7 @@ from enkf_dmd.files.readers import codes
 
 Key = tuple[int | slice, ...]
 
+LIMITS = ("valid_range", "valid_min", "valid_max")
 _SAMPLED, _SAMPLED_SNAPSHOTS = 400_000, 6
 
 
@@ -57,6 +58,21 @@ def masked(
         return source
     read = partial(_read_masked, source, missing, valid)
     return lazy_like(source, read, np.result_type(source.dtype, np.float32))
+
+
+def within_stated_range(variable: xr.Variable) -> xr.Variable:
+    """NaN outside CF's valid range. Limits in the type of packed values are packed too."""
+    attrs, encoding = variable.attrs, variable.encoding
+    stated = [np.asarray(attrs[key]) for key in LIMITS if key in attrs]
+    ends = [attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)]
+    limits = np.ravel(attrs.get("valid_range", ends))
+    if limits.dtype.kind not in "iuf" or len(limits) != 2 or not np.isfinite(limits).any():
+        return variable
+    if "scale_factor" in encoding and all(each.dtype.kind in "iu" for each in stated):
+        # Half a step more, as unpacking rounds.
+        limits = (np.sort(limits) + [-0.5, 0.5]) * encoding["scale_factor"]
+        limits += encoding.get("add_offset", 0)
+    return masked(variable, [], (float(limits.min()), float(limits.max())))
 
 
 def _read_snapshot(source: xr.Variable, key: Key) -> Array:

@@ -21,7 +21,6 @@ from enkf_dmd.files.readers.limits import ARRAY_RATIO, require_plausible, stored
 from enkf_dmd.files.readers.options import choose
 
 _DAMAGED = "this NetCDF file is truncated or damaged"
-_LIMITS = ("valid_range", "valid_min", "valid_max")
 
 
 def _groups(group: netCDF4.Dataset) -> list[netCDF4.Dataset]:
@@ -80,21 +79,12 @@ def _read_part(path: Path, name: str, dtype: Any, key: lazy.Key) -> Array:
         return np.ma.filled(np.ma.asarray(file[name][key]).astype(dtype, copy=False), np.nan)
 
 
-def _stated_range(variable: xr.Variable) -> tuple[float, float] | None:
-    attrs = variable.attrs
-    ends = [attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)]
-    limits = np.ravel(attrs.get("valid_range", ends))
-    if limits.dtype.kind not in "iuf" or len(limits) != 2 or not np.isfinite(limits).any():
-        return None
-    return float(limits.min()), float(limits.max())
-
-
 def _unpacked(path: Path, group: str, name: str, variable: xr.Variable) -> xr.Variable:
     """The library masks and scales, except where files commonly mean something else."""
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
-    limits = [np.asarray(variable.attrs[key]).dtype for key in _LIMITS if key in variable.attrs]
+    limits = [np.asarray(variable.attrs[key]).dtype for key in lazy.LIMITS if key in variable.attrs]
     if any(kind.kind == "f" and kind != stored for kind in limits):  # stated as real values
-        return lazy.masked(variable, [], _stated_range(variable))
+        return lazy.within_stated_range(variable)
     if variable.dtype.kind == "c" or (stored.itemsize == 1 and not limits):  # 255 is a value
         return variable
     dtype = np.result_type(variable.dtype, np.float32)
@@ -129,4 +119,4 @@ def read_zarr(path: Path, account: Account) -> Content:
         raise
     except (OSError, ValueError, KeyError) as error:
         raise DataError(f"this Zarr store is damaged, or names no dimensions ({error})") from error
-    return read_grid(dataset, size, lambda _, variable: variable, account)
+    return read_grid(dataset, size, lambda _, variable: lazy.within_stated_range(variable), account)

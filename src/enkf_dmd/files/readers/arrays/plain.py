@@ -24,7 +24,15 @@ READ_ERRORS = (
     ValueError, OSError, EOFError, TypeError, IndexError, KeyError, RuntimeError,
     struct.error, zlib.error, zipfile.BadZipFile,
 )  # fmt: skip
-_CF_ATTRIBUTES = ("units", "calendar", "long_name", "_FillValue", "scale_factor", "add_offset")
+_CF_ATTRIBUTES = (
+    "units",
+    "calendar",
+    "long_name",
+    "_FillValue",
+    "missing_value",
+    "scale_factor",
+    "add_offset",
+)
 
 
 def _read_mapped(path: Path, key: lazy.Key) -> Array:
@@ -81,6 +89,7 @@ def _hdf5_arrays(path: Path, name: str, node: Any) -> dict[str, xr.Variable]:
     model.attrs = {
         k: v.decode(errors="replace") if isinstance(v, bytes) else v for k, v in attrs.items()
     }
+    model.attrs |= {key: node.attrs[key] for key in lazy.LIMITS if key in node.attrs}
     model.encoding["zlib"] = bool(node.compression)
     packed = lazy.lazy_like(model, partial(_read_hdf5_part, path.absolute(), name), node.dtype)
     decoded = xr.decode_cf(
@@ -89,7 +98,7 @@ def _hdf5_arrays(path: Path, name: str, node: Any) -> dict[str, xr.Variable]:
         decode_timedelta=False,
         concat_characters=False,
     )
-    return {name: decoded.variables["_"]}
+    return {name: lazy.within_stated_range(decoded.variables["_"])}
 
 
 def read_hdf5(path: Path, account: Account) -> Content:
@@ -123,7 +132,8 @@ def read_wav(path: Path, account: Account) -> Content:
 
     require_memory(10.0 * path.stat().st_size, "loading it")
     with path.open("rb") as file:
-        declared = int.from_bytes(file.read(8)[4:], "little")
+        mark = file.read(4)
+        declared = int.from_bytes(file.read(4), "big" if mark == b"RIFX" else "little")
     if path.stat().st_size < declared < 2**31 - 2**20:  # a stream leaves the largest size there
         raise DataError("this WAV file is truncated")
     try:

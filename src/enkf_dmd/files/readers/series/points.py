@@ -18,7 +18,8 @@ from enkf_dmd.files.readers.tables.sheet import Column, Sheet
 
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[\[(](.*)[\])])?")
 _PLACE = re.compile(
-    r"(?:points|cellcenters)[:_ ]([012xyz])|(?:coordinate|position)?[-_ ]?([xyz])(?:[-_ ]?coordinate)?"
+    r"(?:points|cellcenters)[:_ ]([012xyz])"
+    r"|(?:coordinate|position)?[-_ ]?([xyz])(?:[-_ ]?coordinate)?"
 )
 _HEAD = 2**12  # bytes that hold the names of the columns
 
@@ -60,7 +61,7 @@ def _load(path: Path, options: ReadOptions, decided: dict) -> Snapshot:
             name = name if column.named and name not in fields else column.name
             fields[name] = xr.Variable("point", values, {"units": unit} if unit else {})
     for row in np.flatnonzero(np.isnan(points := _places(sheet)).any(axis=1)):
-        raise DataError(f"{sheet.where(row)} lacks a coordinate of its point")
+        raise DataError(f"{sheet.where(int(row))} lacks a coordinate of its point")
     return Snapshot(fields, fingerprint(points), time)
 
 

@@ -15,7 +15,9 @@ _ROUNDED = 0.01
 def steps_of(times: Array) -> Array:
     """Steps (m - 1,) as floats: seconds if the times are dates or durations."""
     steps = np.diff(times)
-    return steps / np.timedelta64(1, "s") if steps.dtype.kind in "mO" else steps * 1.0
+    if steps.dtype == object:  # of a model's calendar; NumPy before 2.4 cannot divide those
+        steps = steps.astype("timedelta64[us]")
+    return steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps * 1.0
 
 
 def regular_steps(times: Array) -> Array:
