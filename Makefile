@@ -4,7 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: reproduce study robustness setup test lint test-install test-conda test-cluster benchmark
+.PHONY: reproduce study robustness setup test lint test-install test-oldest test-conda test-cluster benchmark
 
 reproduce: $(READY)
 	"$(BIN)/snakemake" --cores $(CORES) --rerun-incomplete
@@ -38,6 +38,9 @@ lint: $(READY)
 
 test-install: $(READY)
 	bash tests/install.sh
+
+test-oldest:
+	PYTHON="$(PYTHON)" bash tests/oldest.sh
 
 test-conda:
 	bash tests/conda.sh

@@ -11,6 +11,8 @@ import yaml
 from packaging.requirements import Requirement
 from signals import ROOT
 
+from enkf_dmd.experiments.config.sources import with_imports
+
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PACKAGE = ROOT / "src" / "enkf_dmd"
 MODULES = {
@@ -52,6 +54,15 @@ def test_imports_go_one_way():
         for other in own_imports(module):
             ours, theirs = module.split(".")[0], other.split(".")[0]
             assert ours == theirs or height[theirs] < max(height[ours], 1), (module, other)
+
+
+def test_a_job_depends_on_all_that_its_stage_imports():
+    graph = {module: own_imports(module) for module in MODULES}
+    for stage in (name for name in MODULES if name.startswith("experiments.stages.")):
+        found = with_imports([MODULES[stage]])
+        for module in (name for name, path in MODULES.items() if path in found):
+            assert {MODULES[name] for name in graph[module] if name} <= found
+    assert MODULES["views.table"] in with_imports([MODULES["experiments.stages.datasets"]])
 
 
 def test_there_is_no_import_circle():

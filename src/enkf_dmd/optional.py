@@ -13,5 +13,6 @@ def require(module: str, purpose: str, extra: str) -> Any:
     except ImportError:
         package = module.partition(".")[0].replace("PIL", "pillow")
         raise DataError(
-            f"{purpose} needs {package}: run pip install {package} (it is in the extra '{extra}')"
+            f"{purpose} needs {package}: run pip install {package} (it is in the extra '{extra}', "
+            f"as in pip install '.[{extra}]')"
         ) from None

@@ -167,3 +167,11 @@ def test_make_names_the_pythons_that_it_takes():
     command = ["make", "-f", ROOT / "Makefile", "setup", "PYTHON=false"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode and "3.11 to 3.14" in done.stderr
+
+
+@pytest.mark.parametrize("size", [1e300, 1e-300])
+def test_extreme_units_keep_the_shares_and_the_figure(size):
+    values = WAVE + 0.5 * np.cos(1.3 * np.arange(60))
+    model = KalmanDMD().fit(size * values)
+    assert np.sort(model.result.share) == pytest.approx([0.1, 0.1, 0.4, 0.4], abs=0.02)
+    model.plot_summary().savefig("figure.png")

@@ -202,7 +202,7 @@ def test_a_table_is_read_as_it_is_meant(name, block, tmp_path, monkeypatch):
         (TABLES["spring"][0], {}, "--time-zone"),
         (TABLES["autumn"][0], {}, "--time-zone"),
         (TABLES["sensors by rows"][0], {}, "--layout"),
-        (table("", STEPS, A, STEPS / 8), {}, "--time"),
+        (table("", 3 * STEPS, A, STEPS / 8), {}, "--time"),
         (table("t,a\n", STEPS, np.where(STEPS % 9 == 1, -7999, A)), {}, "--missing=-7999"),
         (table("t,a\n", STEPS, np.where(STEPS % 9 == 1, 888.8, A)), {}, "--missing=888.8"),
         (table("t,site,a\n", STEPS, ["n", "s"] * 20, A), {}, "--layout"),

@@ -5,6 +5,7 @@ import json
 from contextlib import suppress
 
 from enkf_dmd.experiments.config.plugins import packaged_file, source_files
+from enkf_dmd.experiments.config.sources import with_imports
 from enkf_dmd.files.paths import expand as expand_paths
 
 RESULTS = PLAN["results"].rstrip("/")
@@ -44,26 +45,16 @@ def portable(path):
 
 
 def source(*patterns):
-    """Files of the package. Snakemake cannot see imports, so rules list what they run."""
-    return sorted({portable(path) for pattern in patterns for path in PACKAGE.glob(pattern)})
+    """Files of the package, and all that they import, which Snakemake cannot see."""
+    named = (path for pattern in patterns for path in PACKAGE.glob(pattern))
+    return sorted(map(portable, with_imports(named)))
 
 
-FILE_CODE = source("files/netcdf.py", "experiments/runs.py", "experiments/config/plugins.py")
-SYSTEM_CODE = FILE_CODE + source("experiments/systems/*.py", "experiments/stages/synthetic.py")
-ESTIMATOR_CODE = source("core/*.py", "data/*.py", "models/**/*.py", "estimators/*.py", "fitted.py")
-FIT_CODE = ESTIMATOR_CODE + source("experiments/stages/fitting.py", "experiments/stages/*peers.py")
-TABLE_CODE = source(
-    "experiments/scores/verdicts.py",
-    "experiments/scores/printed.py",
-    "experiments/figures/publish.py",
-)
-PAGE_CODE = TABLE_CODE + source(
-    "experiments/stages/index_page.py",
-    "experiments/stages/provenance.py",
-    "experiments/scores/statements.py",
-    "views/templates/*.html",
-)
-FIGURE_CODE = source("experiments/figures/*.py", "experiments/scores/*.py", "views/*.py")
+SYSTEM_CODE = source("experiments/stages/synthetic.py")
+FIT_CODE = source("experiments/stages/fitting.py")
+TABLE_CODE = source("experiments/scores/verdicts.py", "experiments/figures/publish.py")
+PAGE_CODE = source("experiments/stages/index_page.py", "views/templates/*.html")
+FIGURE_CODE = source("experiments/figures/*.py", "experiments/scores/*.py", "__init__.py")
 
 
 def memory(stage):

@@ -1,6 +1,4 @@
-DATASET_CODE = ESTIMATOR_CODE + source(
-    "files/**/*.py", "views/*.py", "experiments/stages/datasets.py"
-)
+DATASET_CODE = source("experiments/stages/datasets.py")
 
 
 rule fit_dataset:
@@ -67,7 +65,7 @@ rule backtest:
     input:
         data=dataset_input,
         fit=f"{RESULTS}/datasets/{{name}}/fit.nc",
-        code=DATASET_CODE + source("experiments/stages/naive.py"),
+        code=DATASET_CODE,
     output:
         f"{RESULTS}/datasets/{{name}}/backtest.nc",
     log:

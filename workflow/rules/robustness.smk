@@ -1,10 +1,10 @@
-FAMILY_CODE = FILE_CODE + source("experiments/robustness/*.py", "experiments/systems/*.py")
+FAMILY_CODE = source("experiments/robustness/stages.py")
 
 
 rule answer:
     """One method on every record of a family."""
     input:
-        code=FAMILY_CODE + FIT_CODE,
+        code=FAMILY_CODE,
     output:
         f"{RESULTS}/robustness/{{name}}/answers/{{method}}.nc",
     log:

@@ -4,11 +4,7 @@ rule score:
         truth=f"{RUN}/truth.nc",
         noisy=f"{RUN}/noisy.nc",
         fits=fit_files,
-        code=source(
-            "experiments/stages/scoring.py",
-            "experiments/scores/metrics.py",
-            "experiments/scores/bounds.py",
-        ),
+        code=source("experiments/stages/scoring.py"),
     output:
         f"{RUN}/{{scores}}.nc",
     log:

@@ -225,7 +225,7 @@ $defs:
       time: {$ref: "#/$defs/values"}
       time_format: {type: string}
       time_zone: {type: string}
-      layout: {enum: [wide, long, transposed, year-month, snapshots]}
+      layout: {enum: [wide, long, transposed, year-month, wrapped, snapshots]}
       header_row: {$ref: "#/$defs/index"}
       sheet: {type: [string, integer]}
       dt: {$ref: "#/$defs/positive"}

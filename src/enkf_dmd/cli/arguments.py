@@ -100,7 +100,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="what 01/02/03 means")
     add(
         "--layout",
-        choices=["wide", "long", "transposed", "year-month", "snapshots"],
+        choices=["wide", "long", "transposed", "year-month", "wrapped", "snapshots"],
         help="of a table; snapshots: each file is one",
     )
     add("--header-row", type=_whole, metavar="N", help="the line that names the columns; 0: none")

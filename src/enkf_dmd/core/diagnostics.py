@@ -136,6 +136,8 @@ def _peaks(errors: Array, rates: Array, step: float) -> list[Check]:
     power = np.mean(np.abs((fft.rfft if real else fft.fft)(errors, axis=0)) ** 2, axis=1)
     cycles = (fft.rfftfreq if real else fft.fftfreq)(count, step)
     power, cycles = (each[1 : -1 if real else None] for each in (power, cycles))
+    if not len(power):
+        return []
     sums = np.append(0, np.cumsum(power / (power.mean() + TINY)))
     peaks = rates.imag[is_sharp(rates)] / (2 * np.pi * step)
     chance, high, low = FALSE_ALARM / (4 * len(power)), [], []

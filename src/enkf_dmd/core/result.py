@@ -196,7 +196,7 @@ def share_errors(rates: Array, share: Array, size_variance: Array) -> Array:
 def normalise(contributions: Array) -> tuple[Array, Array]:
     """Scale (d, r) contributions, in place, to unit-norm modes; return them and their norms."""
     peak = np.array([np.abs(column).max() for column in contributions.T])
-    peak[peak < TINY**2] = 0  # dividing by a subnormal number overflows
+    peak[peak < np.finfo(float).tiny] = 0  # dividing by a subnormal number overflows
     contributions /= np.where(peak > 0, peak, 1)
     norms = np.sqrt(energy(contributions, axis=0))
     contributions /= np.where(peak > 0, norms, 1)
@@ -211,7 +211,7 @@ def as_shares(variances: Array) -> Array:
 def steady_shares(rates: Array, sizes: Array, anchors: Array, span: float) -> Array:
     """Shares of modes with constant ``rates`` (r,) and ``sizes`` at ``anchors``, over ``span``."""
     growth = np.abs(rates.real) * span + 1e-300
-    peak = sizes / max(sizes.max(initial=0), 1e-300)
+    peak = sizes / (sizes.max(initial=0) or 1)
     peak = peak * bounded_exp(rates.real * (np.where(rates.real > 0, span, 0) - anchors)).real
     exponent = -growth + 1j * rates.imag * span
     variance = -np.expm1(-2 * growth) / (2 * growth) - np.abs(np.expm1(exponent) / exponent) ** 2

@@ -31,6 +31,7 @@ FIGURES = {
 
 # A part of each warning that comes from no measured check, its row's name, and its verdict.
 _WARNINGS = (
+    ("transpose it", "time axis", APPROXIMATE),
     ("set aside as", "outliers", GOOD),
     ("no mode stands out", "modes", GOOD),
     ("is chaotic", "attractor", GOOD),

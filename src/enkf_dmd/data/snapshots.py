@@ -18,7 +18,10 @@ from enkf_dmd.errors import DataError
 
 TIME_NAMES = ("time", "t", "times", "date", "datetime", "timestamp", "year", "valid_time")
 TIME_DIMENSION = "enkf_dmd_time_dimension"  # encoding key: a reader has already found the time
+GUESSED_AXIS = "enkf_dmd_guessed_axis"  # attribute: nothing said which of two axes is time
 COUNTED = "enkf_dmd_counted"  # attribute: the file had no times, so its snapshots were counted
+_NARROW = 20  # times as many sensors as snapshots
+_FEW, _CHANNELS = 16, 64  # snapshots that a field seldom has, and channels that a logger may have
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,17 @@ class Snapshots:
     times: Array
     layout: Layout
     order: Array | None = None  # where each snapshot stood, if they were sorted
+    guessed_axis: bool = False
+
+    def doubt_the_axis(self, is_sound: bool) -> list[str]:
+        """A warning, if an array may have time down its rows; a sound fit speaks against that."""
+        sensors, count = self.layout.space.size, len(self.times)
+        narrow = sensors >= _NARROW * count and count <= (_FEW if is_sound else _CHANNELS)
+        warning = (
+            f"the array was taken as {count} snapshots of {sensors} sensors; if time runs down its "
+            "rows, transpose it (--time 0), and if not, give the times (--time 1)"
+        )
+        return [warning] * (self.guessed_axis and narrow)
 
 
 def numeric(values: Any) -> Array:
@@ -115,7 +129,13 @@ def _from_data_array(data: xr.DataArray, t: Any) -> Snapshots:
     mesh, size = data.encoding.get(MESH) or (None, 0)
     whole = space.ndim and len(space) == size  # a selection of the cells no longer fits it
     layout = Layout("xarray", space, axis, data.dims.index(name), mesh=mesh if whole else None)
-    return Snapshots(variable_slabs(data.variable, name, order), times[order], layout, order)
+    return Snapshots(
+        variable_slabs(data.variable, name, order),
+        times[order],
+        layout,
+        order,
+        bool(data.attrs.get(GUESSED_AXIS)),
+    )
 
 
 def _from_dataset(data: xr.Dataset, t: Any) -> Snapshots:
@@ -187,7 +207,13 @@ def _from_array(data: Any, t: Any) -> Snapshots:
     def slabs() -> Iterator[Array]:
         yield values
 
-    return Snapshots(slabs, _encode(axis, labels, values.shape[1]), layout)
+    return Snapshots(
+        slabs,
+        _encode(axis, labels, values.shape[1]),
+        layout,
+        None,
+        t is None and np.ndim(data) == 2,
+    )
 
 
 def _encode(axis: TimeAxis, labels: Any, count: int) -> Array:

@@ -154,7 +154,8 @@ class Estimator(Generic[AnyModel]):
         rates, span = model.present_rates(), float(np.ptp(blocks.times))
         fitted.measured = [*diagnose(evidence, rates, clock.step), growth_check(rates, span)]
         failed = [check.advice for check in fitted.measured if not check.passed]
-        warnings = warnings + failed * self._warns_of_checks
+        doubt = snapshots.doubt_the_axis(is_sound=not (failed or warnings))
+        warnings = doubt + warnings + failed * self._warns_of_checks
         return fitted.advance(snapshots.times, blocks.widest_values, warnings)
 
     def _evidence(self, blocks: SensorBlocks) -> Evidence:

@@ -36,7 +36,8 @@ def data_spectrum(fit: Fitted[Any]) -> tuple[Array, Array]:
     steps = fit.past_steps()
     values = np.where(fit.outlier_mask(fit.traced_sensor), np.nan, fit.trace)
     even = np.interp(_grid(fit), steps, interpolate_gaps(values, steps)[0])
-    frequencies, density = _welch(fit, even[None])
+    with np.errstate(over="ignore", invalid="ignore"):
+        frequencies, density = _welch(fit, even[None])
     return frequencies, density[0]
 
 

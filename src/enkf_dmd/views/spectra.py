@@ -13,6 +13,7 @@ from enkf_dmd.views.style import COLOURS, SERIES, band, literal
 from enkf_dmd.views.table import persons_unit
 
 _POINTS = 400
+_SMALLEST = 1e-280
 _DECADES = 9  # of power that are shown: clean data fall to rounding
 _WIDE = 100  # from the lowest frequency to the highest: a shorter log axis has too few labels
 _CROWDED = 0.05  # of the range of frequencies: a stronger mode below that asks for a log axis
@@ -28,6 +29,10 @@ def frequency_label(fit: Fitted[Any]) -> str:
 def draw_power(axes: Axes, fit: Fitted[Any], modes: Array) -> None:
     """The model's spectrum over the data's on the traced sensor, with the ``modes`` numbered."""
     frequencies, measured = data_spectrum(fit)
+    if not measured.max() < 1 / _SMALLEST or 0 < np.nanmax(np.abs(fit.trace)) < _SMALLEST**0.5:
+        axes.set_axis_off()
+        axes.set_title("No power spectrum: the squares of these values are out of a float's range")
+        return
     first = 4 * (frequencies[1] - frequencies[0])  # below it, taking out the mean has cut the power
     kept, length = np.abs(frequencies) >= first * (len(frequencies) > 16), persons_unit(fit)[1]
     frequencies, measured = frequencies[kept], measured[kept] / length

@@ -1,5 +1,6 @@
 """Tell a file's format from its first bytes or, failing that, from its name."""
 
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,13 @@ from enkf_dmd.files.readers.archives import ZARR_MARKS, zip_members
 from enkf_dmd.files.readers.arrays.matlab import read_matlab
 from enkf_dmd.files.readers.arrays.netcdf import read_netcdf, read_zarr
 from enkf_dmd.files.readers.arrays.plain import read_hdf5, read_numpy, read_wav
+from enkf_dmd.files.readers.instruments import (
+    comtrade_configuration,
+    read_comtrade,
+    read_edf,
+    read_tdms,
+    read_uff,
+)
 from enkf_dmd.files.readers.tables import read_sheet
 from enkf_dmd.files.readers.tables.delimited import read_delimited
 from enkf_dmd.files.readers.tables.sheet import Sheet
@@ -32,12 +40,26 @@ _BY_SUFFIX: dict[str, Reader] = {
     ".mat": read_matlab,
     ".parquet": read_parquet,
 }
-_REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old or locked spreadsheet; save it as xlsx or CSV",
-    b"\x80\x04": "a pickle, which is never opened",
-    b"\x80\x05": "a pickle, which is never opened",
-    b"GRIB": "GRIB; convert it to NetCDF",
+_BY_PATTERN: dict[bytes, Reader] = {
+    rb"TDSm": read_tdms,
+    rb" {4}-1 *\r?\n +\d+(b[^\n]*| *)\r?\n": read_uff,
+    rb"(?s)(0 {7}|\xffBIOSEMI).{160}\d\d\.\d\d\.\w\w\d\d\.": read_edf,
 }
+_REFUSED = {
+    rb"\xd0\xcf\x11\xe0": "an old or locked spreadsheet; save it as xlsx or CSV",
+    rb"\x80[\x04\x05]": "a pickle, which is never opened",
+    rb"GRIB": "GRIB; convert it to NetCDF",
+    rb"(?s)[\d ]{6}[DRQM][ \0].{12}[\x07\x08\xb0-\xff]|MS\x03": "miniSEED; convert it with ObsPy",
+    rb"(?s)T\0?i\0?t\0?l\0?e\0?:.*P\0?l\0?o\0?t\0?n": "a SPICE raw file; export it as text",
+    rb"SIMPLE  = ": "FITS; export its table as CSV with Astropy",
+    rb"MDF {5}|UnFinMF ": "an ASAM MDF file; convert it to Parquet with asammdf",
+    rb"ABF[ 2]": "an Axon file; convert it with pyABF",
+    rb"TDSh": "the index of a TDMS file; name the .tdms file itself",
+    rb"fLaC\0|OggS\0|ID3[\x02-\x04]": "compressed sound; convert it to WAV",
+    rb"SQLite format": "an SQLite database; export a table as CSV",
+    rb"%PDF-": "a PDF document",
+}
+_SIGNATURE = 512  # bytes
 
 
 def reader_of(path: Path) -> Reader:
@@ -47,7 +69,7 @@ def reader_of(path: Path) -> Reader:
             raise DataError("it is a folder, and no Zarr store; name its files, or a pattern")
         return read_zarr
     with path.open("rb") as file:
-        start = file.read(16)
+        start = file.read(_SIGNATURE)
     if not start:
         raise DataError("it is empty")
     if start.startswith(b"PK\x03\x04"):
@@ -55,9 +77,11 @@ def reader_of(path: Path) -> Reader:
             raise DataError("it is an OpenDocument spreadsheet; save it as xlsx or CSV")
         return read_xlsx if "[Content_Types].xml" in names else read_numpy
     readers = [reader for mark, reader in _BY_CONTENT.items() if start.startswith(mark)]
+    readers += [reader for mark, reader in _BY_PATTERN.items() if re.match(mark, start)]
+    readers += [read_comtrade] * bool(comtrade_configuration(path))
     reader = readers[0] if readers else _BY_SUFFIX.get(path.suffix.lower())
     for mark, what in _REFUSED.items():
-        if reader is None and start.startswith(mark):
+        if reader is None and re.match(mark, start):
             raise DataError(f"it is {what}")
     return reader or read_delimited
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.data.units import seconds_in
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.times import formats
@@ -61,6 +62,18 @@ def _absolute(variable: xr.Variable) -> Array:
     return np.array(days) + later.astype(object)
 
 
+def _hidden_format(variable: xr.Variable, account: Account) -> str:
+    """That of dates which are written as whole numbers, such as 200101."""
+    units = str(variable.attrs.get("units", ""))
+    numbers = variable.ndim == 1 and variable.dtype.kind in "iuf" and variable.size
+    if not numbers or " since " in units or seconds_in(units) or np.any(variable.values % 1):
+        return formats.PLAIN
+    if account.earlier or variable.size < 3:  # later files follow the first
+        return account.earlier.get("number_format", formats.PLAIN)
+    account.decisions["number_format"] = found = formats.hidden_format(variable.values * 1.0)
+    return found
+
+
 def decoded_times(variable: xr.Variable, account: Account, chosen: bool = True) -> xr.Variable:
     """Dates or numbers. A stated format is for a time that may be the ``chosen`` one."""
     textual = variable.dtype.kind in "SUO"
@@ -71,6 +84,8 @@ def decoded_times(variable: xr.Variable, account: Account, chosen: bool = True) 
         values = parse_dates(pd.Series(as_texts(variable).ravel()), account, _where)
     elif _ABSOLUTE.match(str(variable.attrs.get("units"))):
         values = _absolute(variable)
+    elif chosen and (pattern := _hidden_format(variable, account)) != formats.PLAIN:
+        values = formats.in_format(pd.Series(variable.values), pattern, _where)
     else:
         try:
             return xr.coders.CFDatetimeCoder().decode(variable.to_base_variable()).load()

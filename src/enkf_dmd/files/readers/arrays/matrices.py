@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.data.snapshots import GUESSED_AXIS
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.arrays.checked import content_of
@@ -22,6 +23,7 @@ Arrays = Mapping[str, xr.Variable]
 _SPATIAL = re.compile(r"([xyzr])\1?\w?|lon\w*|lat\w*|pos\w*|depth|grid\w*", re.IGNORECASE)
 _LONG_ENOUGH = 8  # values: fewer may step evenly by chance
 _FEW_COLUMNS = 20
+_NO_DYNAMICS = 3  # snapshots, which one oscillation passes through whatever they are
 
 
 def unlabelled(values: Array) -> xr.Variable:
@@ -131,6 +133,33 @@ def _names(arrays: Arrays, flag: str, account: Account) -> list[str]:
     return [_find(arrays, name, f"--{flag}") for name in split_names(account.flag(flag), arrays)]
 
 
+def _numbered_inputs(arrays: Arrays, account: Account) -> list[int]:
+    """The places, from 0, of inputs that lie in the matrix of the data."""
+    names = split_names(account.flag("inputs"), arrays)
+    return list(map(int, names)) if all(x.isdecimal() and x not in arrays for x in names) else []
+
+
+def _split_off(data: xr.DataArray, places: list[int], skipped: int) -> list[xr.DataArray]:
+    """The matrix without some series, and then each of those. Its first may have been the time."""
+    count = data.sizes.get("sensor", 0) + skipped
+    if not all(skipped <= place < count for place in places) or len({*places}) >= count - skipped:
+        raise DataError(
+            f"--inputs takes the names of arrays, or some of a matrix's {count} series by their "
+            "places from 0"
+        )
+    rest = [place - skipped for place in range(skipped, count) if place not in places]
+    inputs = [data.isel(sensor=x - skipped).rename(str(x)) for x in dict.fromkeys(places)]
+    return [data.isel(sensor=rest), *inputs]
+
+
+def _require_room_for_time(shape: tuple[int, ...]) -> None:
+    if len(shape) == 2 and 1 < shape[1] <= _NO_DYNAMICS < shape[0]:
+        raise DataError(
+            f"an array of shape {shape} would be {shape[1]} snapshots, which show no dynamics; if "
+            "time runs down its rows give --time 0, and otherwise --time 1"
+        )
+
+
 def _only_array(arrays: Arrays, taken: list[str], account: Account) -> str:
     others = [
         name
@@ -150,12 +179,13 @@ def read_arrays(arrays: Arrays, account: Account, rate: float | None = None) -> 
     given = (
         [_find(arrays, wanted, "--time")] if wanted not in (None, "none") and axis is None else []
     )
-    inputs = _names(arrays, "inputs", account)
+    among = _numbered_inputs(arrays, account)
+    inputs = [] if among else _names(arrays, "inputs", account)
     errors = _names(arrays, "errors", account)
     names = _names(arrays, "variable", account) or [
         _only_array(arrays, clocks + given + inputs + errors, account)
     ]
-    first, times = names[0], None
+    first, times, skipped = names[0], None, 0
     clock = next(iter(given), None) or (
         _time_vector(arrays, first, clocks, axis) if wanted != "none" else None
     )
@@ -166,10 +196,12 @@ def read_arrays(arrays: Arrays, account: Account, rate: float | None = None) -> 
         across = arrays[first].dims[1 - axis]
         times = xr.Variable("time", arrays[first].isel({across: 0}).values)
         arrays[first] = arrays[first].isel({across: slice(1, None)})
-        account.time_source = f"the first {'row' if axis else 'column'}"
+        account.time_source, skipped = f"the first {'row' if axis else 'column'}", 1
     shape = arrays[first].shape
     if axis is None and first.endswith("signals.values") and len(shape) == 2:
         axis = 0  # even if it is square
+    if guessed := axis is None and times is None and not rate and not account.earlier:
+        _require_room_for_time(shape)
     axis = _axis(shape, None if times is None else times.size, axis)
     if untimed := times is None and not rate:
         frequency = _scalar(arrays, ("fs", "samplerate", "sample_rate", "srate"), first)
@@ -193,6 +225,10 @@ def read_arrays(arrays: Arrays, account: Account, rate: float | None = None) -> 
         own = axis if same else _axis(arrays[name].shape, times.size, None)
         label = name if sum(_leaf(other) == label for other in names + inputs) > 1 else label
         found.append(_labelled(arrays[name], label, own, times, "" if same else f"_{len(found)}"))
+    if among:
+        found[0], *inner = _split_off(found[0], among, skipped)
+        found += inner
+    found[0].attrs[GUESSED_AXIS] = int(guessed and len(shape) == 2)
     return content_of(
         found[: len(names)], found[len(names) :], "time", untimed or bool(rate), account
     )

@@ -8,10 +8,12 @@ from enkf_dmd.data.snapshots import COUNTED
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.tables import layouts
+from enkf_dmd.files.readers.tables.preamble import Step, stated_step
 from enkf_dmd.files.readers.tables.row_times import RowTimes, row_times
 from enkf_dmd.files.readers.tables.sensor_columns import chosen, measured, sensor_columns
 from enkf_dmd.files.readers.tables.sheet import Column, Sheet
 from enkf_dmd.files.readers.tables.time_columns import is_time_by_name, time_columns
+from enkf_dmd.files.readers.tables.wrapped import is_wrapped, unwrapped
 from enkf_dmd.files.readers.times.spacing import counted, with_given_step
 
 Frames = tuple[pd.DataFrame, pd.DataFrame]  # of the sensors and of the inputs
@@ -22,7 +24,21 @@ def _frame(sheet: Sheet, columns: list[Column], account: Account) -> pd.DataFram
     return pd.DataFrame(values, pd.RangeIndex(len(sheet)), copy=False)
 
 
-def _counted(sheet: Sheet, inputs: list[Column], account: Account) -> Frames:
+def _step(sheet: Sheet, account: Account) -> Step | None:
+    """That of the header, unless the user gives one, or the record began without."""
+    if account.options.dt or not account.earlier.get("stated_step", not account.earlier):
+        return None
+    step = stated_step(sheet.preamble)
+    account.decisions["stated_step"] = step is not None
+    return step
+
+
+def _is_counter(sheet: Sheet, taken: list[Column], times: Array) -> bool:
+    numbers = times.dtype.kind in "iuf" and not is_time_by_name(sheet, taken[0])
+    return bool(numbers and np.all(np.diff(times) == 1))
+
+
+def _counted(sheet: Sheet, inputs: list[Column], step: Step | None, account: Account) -> Frames:
     clocks = [c for c in sheet.columns if is_time_by_name(sheet, c) and account.options.dt]
     account.left_out |= {column.name: "replaced by --dt" for column in clocks}
     sensors = sensor_columns(sheet, inputs + clocks, None, account)
@@ -35,7 +51,8 @@ def _counted(sheet: Sheet, inputs: list[Column], account: Account) -> Frames:
     if account.flag("blank_rows") == "missing":
         rows = rows + np.searchsorted([row for _, row in sheet.blanks], rows, "right")
         count += len(sheet.blanks)
-    index = pd.Index(counted(count, account), name="time")
+    index = pd.Index(counted(count, account, step.length if step else None), name="time")
+    account.time_source += ", as its header states" * bool(step)
     first, second = (
         _frame(sheet, columns, account).set_axis(rows).reindex(range(count)).set_axis(index)
         for columns in (sensors, inputs)
@@ -81,7 +98,11 @@ def _wide(
 
 def _turned(sheet: Sheet, account: Account) -> tuple[Sheet, str | None]:
     """The sheet with its times running down, and "wide" or "long" if that is settled."""
-    layout = account.settled("layout") or layouts.evident_layout(sheet)
+    timed = account.options.time not in (None, "none") and account.options.variable
+    layout = account.settled("layout") or (None if timed else layouts.evident_layout(sheet))
+    if layout == "wrapped" or (not layout and not timed and is_wrapped(sheet)):
+        account.decisions["layout"] = "wrapped"
+        return unwrapped(sheet, account), "wide"
     if layout not in ("transposed", "year-month"):
         return sheet, layout
     account.form += ", with time across" if layout == "transposed" else ", a year to a row"
@@ -100,7 +121,8 @@ def read_sheet(sheet: Sheet, account: Account) -> Content:
         if layout == "long":
             raise DataError("--layout long needs a column of times; see --time")
         account.decisions["time_columns"] = {}
-        data, driving = _counted(sheet, inputs, account)
+        data, driving = _counted(sheet, inputs, step := _step(sheet, account), account)
+        unit = step.unit if step else ""
     else:
         times = row_times(sheet, roles, account)
         labels = [c for c in sheet.columns if c.name in account.earlier.get("labels", ())]
@@ -110,7 +132,11 @@ def read_sheet(sheet: Sheet, account: Account) -> Content:
             stamps = times.in_sequence(slice(None), account)
             data, driving = _wide(sheet, taken, inputs, stamps, account)
         name, unit = taken[0].name if taken[0].named and len(taken) == 1 else "time", times.unit
-        index = times.index(with_given_step(data.index.to_numpy(), unit, account), name, account)
+        stamps = with_given_step(data.index.to_numpy(), unit, account)
+        if not unit and _is_counter(sheet, taken, stamps) and (step := _step(sheet, account)):
+            name, unit, stamps = "time", step.unit, stamps * step.length
+            account.time_source += f", times the step of {step.length:g} that its header states"
+        index = times.index(stamps, name, account)
         data, driving = data.set_axis(index), driving.set_axis(index)
     account.decisions.setdefault("layout", "wide")
     data.attrs = {"time_unit": unit, COUNTED: not roles}

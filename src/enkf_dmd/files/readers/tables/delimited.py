@@ -18,6 +18,7 @@ from enkf_dmd.files.readers.tables.dialect import COMMENT, UNGROUPED, Dialect, f
 from enkf_dmd.files.readers.tables.fixed_width import Filler
 from enkf_dmd.files.readers.tables.sheet import Sheet, named_columns, sample_of
 from enkf_dmd.files.readers.tables.text import Text
+from enkf_dmd.files.readers.times.dates import INTERVAL, is_interval
 from enkf_dmd.memory import require_memory
 
 _SMALL = 4e6  # bytes: up to here, exact rounding costs no time to speak of
@@ -78,7 +79,10 @@ class _Body(io.TextIOBase):
 
 
 def _parse(body: _Body, dialect: Dialect, **settings: Any) -> list[pd.Series]:
-    too_long = "line {} has more than " + f"{len(dialect.names)} cells; see --delimiter"
+    too_long = (
+        f"line {{0}} has more than {len(dialect.names)} cells; if it names the columns give "
+        "--header-row {0}, and otherwise see --delimiter"
+    )
     separator = r"\s+" if dialect.delimiter == " " else dialect.delimiter
     try:
         with warnings.catch_warnings():
@@ -98,12 +102,14 @@ def _parse(body: _Body, dialect: Dialect, **settings: Any) -> list[pd.Series]:
 
 
 def _tidied(cells: pd.Series, codes: list[str]) -> pd.Series:
-    """Text without padding, and without what spreadsheets put around it."""
+    """Text without padding or what spreadsheets put around it; of an interval, its start."""
     if cells.dtype.kind in "iuf":
         return cells
     cells = cells.str.strip()
     if any(cell[0] in "='" for cell in sample_of(cells)):
         cells = cells.str.replace(r"""^="(.*)"$|^'(\d.*)$""", r"\1\2", regex=True)
+    if (sample := sample_of(cells)) and all(map(is_interval, sample)):
+        cells = cells.str.replace(INTERVAL, r"\1", regex=True)
     return cells.mask(cells.isin(["", *codes]))
 
 
@@ -158,4 +164,6 @@ def read_delimited(path: Path, account: Account) -> Sheet:
     columns = [column for column in columns if column.named or column.kind != "empty"]
     if not columns:
         raise DataError("it has no rows of numbers")
-    return Sheet(columns, lambda row: f"line {body.line(row)}", decimal or ".", body.blanks)
+    return Sheet(
+        columns, lambda row: f"line {body.line(row)}", decimal or ".", body.blanks, dialect.above
+    )

@@ -36,6 +36,8 @@ class Dialect:
         A sample of the data.
     preamble : set of str
         The lines above the data, which joined files repeat.
+    above : list of list of str
+        Their cells.
     grouped : bool
         Whether the components of vectors stand in parentheses.
     """
@@ -47,6 +49,7 @@ class Dialect:
     last: int
     rows: list[Cells]
     preamble: set[str]
+    above: list[Cells]
     grouped: bool
 
 
@@ -196,5 +199,6 @@ def find_dialect(text: Text, account: Account) -> Dialect:
         last=(rows[end][0] if rows[end:] else sample[-1][0] + 1) - 1,
         rows=body,
         preamble={line for number, line in text.sample if number < rows[first][0] and line.strip()},
+        above=above,
         grouped=grouped,
     )

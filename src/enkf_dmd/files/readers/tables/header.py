@@ -1,10 +1,13 @@
 """Find the names of the columns among the rows above the data."""
 
+import re
+from collections import Counter
+
 import numpy as np
 
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.files.readers.tables.numbers import looks_like_number
-from enkf_dmd.files.readers.times.dates import looks_like_date
+from enkf_dmd.files.readers.times.dates import is_interval, looks_like_date
 from enkf_dmd.files.readers.times.names import calendar_part, mentions_time, names_only_time
 
 Cells = list[str]
@@ -15,7 +18,7 @@ _LEAST_ACROSS = 4  # times in a header
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a date."""
-    return looks_like_number(cell) or looks_like_date(cell)
+    return looks_like_number(cell) or looks_like_date(cell) or is_interval(cell)
 
 
 def trimmed_width(row: Cells) -> int:
@@ -81,6 +84,8 @@ def fitted_to(row: Cells, width: int) -> Cells:
 
 def find_header(above: list[Cells], width: int) -> tuple[Cells, Cells]:
     """The names, and the row under them that may hold units; empty strings if there are none."""
+    marks = Counter(row[0] for row in above if row and re.fullmatch(r"[^\w\s#%\[(-]", row[0]))
+    above = [row for row in above if not row or marks[row[0]] < 2]  # those are directives
     rows = [_bare(row, width) for row in above if set(row) - {"", "-"}][-_NEARBY:]
     first = ""
     if rows and trimmed_width(rows[-1]) == 1 < width and names_only_time(rows[-1][0]):

@@ -1,5 +1,7 @@
 """Decide which columns of a table are measurements."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from enkf_dmd.files.readers.times.names import words
 
 _NOT_NUMBERS = {"text": "text", "date": "dates", "clock": "times of day"}
 _CALENDAR = ("year", "quarter", "month", "day", "day_of_year", "hour", "minute", "second")
+_STATES = re.compile(r" [-+]?\d*\.\d+(?:[eE][-+]?\d+)?$")
 _GLANCE = 2000  # rows that most columns need to show that they are measurements
 _ON_A_LINE = 0.02  # steps: how far rounding moves another clock from the time
 
@@ -40,15 +43,25 @@ def _is_another_clock(values: Array, times: Array) -> bool:
     )
 
 
+def _is_decimal_year(values: Array, times: Array) -> bool:
+    """Whether they lie within a step of the dates; they often mark the middle of a period."""
+    if times.dtype.kind != "M":
+        return False
+    years = 1970 + (times - np.datetime64("1970")) / np.timedelta64(31556952, "s")
+    return bool(np.abs(values - years).max() <= max(np.abs(np.diff(years)).max(), 0.005))
+
+
 def _objection(sheet: Sheet, column: Column, times: Array | None) -> str | None:
     """Why a column is no sensor, if it is none."""
+    if column.kind == "empty":  # it may start later, unless it only holds a place or a statement
+        return "empty" if column is sheet.columns[0] or _STATES.search(column.name) else None
     if column.kind != "number":
         return _NOT_NUMBERS.get(column.kind)
     if {*words(column.name)} & {"flag", "flags", "qc"}:
         return "a flag"
     if times is not None and is_time_by_name(sheet, column):
         return "part of the time, or another one"
-    values = sheet.values(column)
+    values = sheet.values(column, "; or leave the column out with --variable")
     if np.iscomplexobj(values):
         return None
     if len(values) < LONG_ENOUGH:
@@ -60,7 +73,12 @@ def _objection(sheet: Sheet, column: Column, times: Array | None) -> str | None:
         assert times is not None
         some, when = values[rows], times[rows]
         counts = not np.any(some % 1) and _follows(some, when)
-        if not (counts or _is_another_clock(some, when) or np.ptp(some) == 0):
+        if not (
+            counts
+            or _is_another_clock(some, when)
+            or _is_decimal_year(some, when)
+            or np.ptp(some) == 0
+        ):
             return None
     return None if times is None else "a counter, or part of the time"
 

@@ -60,12 +60,15 @@ class Sheet:
         Names a row's place in the file.
     blanks : list of (int, int)
         For each blank line among the data, its number and how many rows come before it.
+    preamble : list of list of str
+        The cells of the lines above the data.
     """
 
     columns: list[Column]
     where: Where
     decimal: str = "."
     blanks: list[tuple[int, int]] = field(default_factory=list)
+    preamble: list[list[str]] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
@@ -74,23 +77,37 @@ class Sheet:
         """The columns of one kind."""
         return [column for column in self.columns if column.kind == kind]
 
-    def values(self, column: Column) -> Array:
-        """The (m,) numbers of a column, with NaN where a value is missing."""
+    def values(self, column: Column, advice: str = "") -> Array:
+        """The (m,) numbers of a column, with NaN in gaps. ``advice`` ends any refusal of a cell."""
         if column.cells.dtype.kind in "Mm":
             raise DataError(f"column {column.name!r} holds times, not numbers")
         if column.cells.dtype.kind not in "iufc":
-            parsed = numbers.parse_numbers(column.cells, self.decimal, column.name, self.where)
+            try:
+                parsed = numbers.parse_numbers(column.cells, self.decimal, column.name, self.where)
+            except DataError as error:
+                raise DataError(f"{error}{advice}") from error
             column.cells = pd.Series(parsed)
         values = column.cells.to_numpy(np.result_type(column.cells.dtype, float))
         for row in np.flatnonzero(np.isinf(values))[:1]:
             raise DataError(f"{self.where(row)}, column {column.name!r}: the value is infinite")
         return values
 
+    def holds_only_numbers(self, column: Column) -> bool:
+        """Whether `values` would succeed. A search must not fail on a column that is not used."""
+        try:
+            self.values(column)
+        except DataError:
+            return False
+        return True
+
     def find(self, wanted: str, flag: str) -> Column:
-        """A column by its name or, failing that, by its place from 1."""
-        for form in (str, str.casefold):
+        """A column by its name, which may lack its unit, or, failing that, by its place from 1."""
+        for form in (str, str.casefold, lambda name: name.partition(" [")[0].casefold()):
             if found := [column for column in self.columns if form(column.name) == form(wanted)]:
                 return found[0]
+        for column in self.columns:  # its made-up name has its place, whatever was dropped before
+            if not column.named and column.name == f"column {wanted}":
+                return column
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns):
             return self.columns[int(wanted) - 1]
         names = listing(column.name for column in self.columns)

@@ -22,7 +22,7 @@ _GLANCE = 2000  # rows
 
 def part_values(sheet: Sheet, column: Column) -> Array:
     """A column as (m,) numbers, where a month may be a name; NaN for any other text."""
-    if column.kind == "number":
+    if column.kind == "number" and sheet.holds_only_numbers(column):
         return sheet.values(column).real
     if column.kind != "text" or not all(map(month_number, sample_of(column.cells))):
         return np.full(1, np.nan)
@@ -129,6 +129,10 @@ def _unnamed_calendar(sheet: Sheet) -> Roles:
     """Leading columns that run like year, month, day and so on, or like a date and an hour."""
     columns = [column for column in sheet.columns[:8] if column.kind != "empty"]
     for start, column in enumerate(columns[:2]):
+        if column.kind == "text" or (
+            column.kind == "number" and not sheet.holds_only_numbers(column)
+        ):
+            continue
         values = part_values(sheet, column)
         short = values.max() < 100 and not column.named
         year = parts.can_be("year", values) and (short or 1000 <= values.min() <= 2200)
@@ -164,8 +168,10 @@ def _dated(sheet: Sheet) -> list[Column]:
 
 def _counting(sheet: Sheet) -> list[Column]:
     """Columns without a time's name that count evenly."""
-    numeric = sheet.of_kind("number")
-    if len(numeric) < 2:
+    numeric = list(filter(sheet.holds_only_numbers, sheet.of_kind("number")[:50]))
+    if numeric[:1] != sheet.of_kind("number")[:1]:  # it may be the time, with a fault
+        sheet.values(sheet.of_kind("number")[0], "; or choose columns with --time and --variable")
+    if len(sheet.of_kind("number")) < 2:
         return []
     values = sheet.values(numeric[0]).real
     first = bool(compact_format(values)) or counts_evenly(values)
@@ -177,6 +183,17 @@ def _counting(sheet: Sheet) -> list[Column]:
     later = numeric[1:50] if len(sheet) >= LONG_ENOUGH else []
     others = [column for column in later if counts_evenly(sheet.values(column).real[:_GLANCE])]
     return numeric[:1] if first and np.any(values % 1) else numeric[:1] * first + others
+
+
+def _without_counters(sheet: Sheet, found: list[Column]) -> list[Column]:
+    """Of a time that is given twice, the column that does more than count the rows."""
+    counters = [c for c in found if c.kind == "number" and np.all(np.diff(sheet.values(c)) == 1)]
+    others = [column for column in found if column not in counters]
+    return (
+        others
+        if len(others) == 1 and not any(is_time_by_name(sheet, c) for c in counters)
+        else found
+    )
 
 
 def _found(sheet: Sheet) -> Roles:
@@ -195,6 +212,7 @@ def _found(sheet: Sheet) -> Roles:
     found = [c for c in found if "end" not in names.words(c.name)] or found
     if not found:
         return {}
+    found = _without_counters(sheet, found)
     name = choose([column.name for column in found], "column of times", "--time")
     roles = _starting_from(sheet, sheet.find(name, "--time"))
     days = next(iter(roles.values()))

@@ -25,6 +25,7 @@ _MONTHS = (
 )  # fmt: skip
 _ENGLISH = re.compile(rf"(?<![a-z])({'|'.join(names[:3] for names in _MONTHS)})", re.IGNORECASE)
 _TRIPLE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{1,2})\.?")
+INTERVAL = re.compile(r"^(.{6,}?)(?: (?:-|–|to) |(?<=[\dZ])/(?=\d{4}-))(.{4,})$")
 _TAIL = re.compile(rf"[T ,_]+{CLOCK}$", re.IGNORECASE)
 _MONTHLY = re.compile(r"\d{4}[-/M]\d\d?|\d\d?[-/]\d{4}|\d{4}[- ]?Q[1-4]|\d{8}T\d{4,6}Z?")
 _WORDED = re.compile(
@@ -40,6 +41,13 @@ def month_number(name: str) -> int | None:
     word = name.lower().rstrip(".")
     found = [n for n, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split()))]
     return found[0] if found and word.isalpha() and len(word) <= 10 else None
+
+
+def is_interval(cell: str) -> bool:
+    """Whether a cell runs from one date to another, or to a time of day."""
+    parts = INTERVAL.fullmatch(cell)
+    ends = parts and (looks_like_date(parts[2]) or re.fullmatch(r"\d\d?:[\d:]+", parts[2]))
+    return bool(parts and ends and looks_like_date(parts[1]))
 
 
 def looks_like_date(cell: str) -> bool:

@@ -1,0 +1,163 @@
+"""The formats of measuring instruments, each through its own library, as tables."""
+
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from enkf_dmd import optional
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.errors import DataError
+from enkf_dmd.files.readers.account import Account
+from enkf_dmd.files.readers.options import listing, split_names
+from enkf_dmd.files.readers.tables.sheet import Sheet, named_columns
+from enkf_dmd.memory import require_memory
+
+_TIME_RESPONSE = (0, 1)  # UFF's kinds of function: unknown, and a response in time
+_DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
+
+
+class Channel(NamedTuple):
+    """Its (m,) values, and their (m,) times in seconds if the file has any."""
+
+    name: str
+    unit: str
+    values: Array
+    times: Array | None
+
+    @property
+    def label(self) -> str:
+        """Its name, with its unit."""
+        return self.name + f" [{self.unit}]" * (self.unit not in ("", "NONE"))
+
+    def is_in_step_with(self, other: "Channel") -> bool:
+        """Whether both have values at the same times."""
+        if self.times is None or other.times is None:
+            return self.times is other.times and len(self.values) == len(other.values)
+        return np.array_equal(self.times, other.times)
+
+
+def _tdms(path: Path) -> Iterable[Channel]:
+    file = optional.require("nptdms", "reading TDMS", "instruments").TdmsFile.read(path)
+    if file.file_status.incomplete_final_segment:
+        raise EOFError("its last segment is incomplete")
+    groups = [group for group in file.groups() if any(map(len, group.channels()))]
+    for group in groups:
+        for channel in group.channels():
+            about, times = channel.properties, None
+            if "wf_increment" in about:
+                times = about.get("wf_start_offset", 0) + about["wf_increment"] * np.arange(
+                    len(channel)
+                )
+            name = f"{group.name}/" * (len(groups) > 1) + channel.name
+            yield Channel(name, str(about.get("unit_string", "")), channel[:], times)
+
+
+def _uff(path: Path) -> Iterable[Channel]:
+    file = optional.require("pyuff", "reading UFF", "instruments").UFF(str(path))
+    if not path.read_bytes().rstrip().endswith(b"    -1"):
+        raise EOFError("its last data set has no end")
+    for place in np.flatnonzero(file.get_set_types() == 58):
+        found = file.read_sets(int(place))
+        if found["func_type"] in _TIME_RESPONSE:
+            if len(found["data"]) < found["num_pts"]:
+                raise EOFError("a channel has fewer values than it states")
+            way = found["rsp_dir"]
+            node = f"{found['rsp_node']}{'+-'[way < 0]}{_DIRECTIONS[abs(way)]}" * bool(way)
+            name = f"{found['id1']} {node}".removeprefix("NONE").strip()
+            yield Channel(name, found["ordinate_axis_units_lab"], found["data"], found["x"])
+
+
+def _edf(path: Path) -> Iterable[Channel]:
+    library = optional.require("edfio", "reading EDF", "instruments")
+    with path.open("rb") as raw:
+        head = raw.read(256)
+    file = (library.read_bdf if head[0] == 255 else library.read_edf)(path)
+    if file.num_data_records < int(head[236:244]):  # the library only warns, and reads on
+        raise EOFError("it has fewer records than it states")
+    if not file.is_continuous:
+        raise DataError("this EDF+ file has pauses; split it into its continuous parts")
+    for signal in file.signals:
+        times = np.arange(len(signal.data)) / signal.sampling_frequency
+        yield Channel(signal.label, signal.physical_dimension, signal.data, times)
+
+
+def comtrade_configuration(path: Path) -> Path | None:
+    """The file that describes a COMTRADE record, if ``path`` is that or its data."""
+    for each in (
+        path,
+        *(path.with_suffix(x) for x in (".cfg", ".CFG") if path.suffix.lower() == ".dat"),
+    ):
+        if each.suffix.lower() in (".cfg", ".cff") and each.is_file():
+            with each.open("rb") as file:
+                if re.search(rb"(?im)^ *\d+, *\d+A, *\d+D", file.read(512)):
+                    return each
+    return None
+
+
+def _comtrade(path: Path) -> Iterable[Channel]:
+    library = optional.require("comtrade", "reading COMTRADE", "instruments")
+    settings = {"use_double_precision": True, "use_numpy_arrays": True, "ignore_warnings": True}
+    file = library.load(str(comtrade_configuration(path) or path), **settings)
+    if np.any(np.diff(file.time) <= 0):
+        raise EOFError("it has fewer samples than it states")
+    for channel, values in zip(file.cfg.analog_channels, file.analog, strict=True):
+        yield Channel(channel.name, channel.uu, np.asarray(values), np.asarray(file.time))
+
+
+def _in_step(channels: list[Channel], account: Account) -> list[Channel]:
+    """Those that share the times of the chosen ones; by default all must."""
+    names = {x.casefold(): each for each in channels for x in (each.name, each.label)}
+    asked = split_names(account.options.variable, [x.name for x in channels])
+    wanted = [names[name.casefold()] for name in asked if name.casefold() in names] or channels
+    kept = [each for each in channels if each.is_in_step_with(wanted[0])]
+    if not all(each.is_in_step_with(wanted[0]) for each in wanted):
+        raise DataError(
+            "its channels are not all sampled at the same times; choose some that are with "
+            f"--variable, such as {listing(each.name for each in kept)}"
+        )
+    others = (each for each in channels if not each.is_in_step_with(wanted[0]))
+    account.left_out |= {each.label: "sampled at other times" for each in others}
+    return kept
+
+
+def _read(
+    form: str, parse: Callable[[Path], Iterable[Channel]], path: Path, account: Account
+) -> Sheet:
+    require_memory(10.0 * path.stat().st_size, "loading it")
+    try:
+        channels = [x for x in parse(path) if len(x.values) and x.values.dtype.kind in "iufcM"]
+    except DataError:
+        raise
+    except Exception as error:  # these libraries raise the base class too
+        raise DataError(f"this {form} file is truncated or damaged ({error})") from error
+    if not channels:
+        raise DataError(f"this {form} file holds no channel of numbers in time")
+    account.form, channels = form, _in_step(channels, account)
+    if (times := channels[0].times) is not None:
+        channels.insert(0, Channel("time", "s", times, None))
+    columns = named_columns((x.label for x in channels), (pd.Series(x.values) for x in channels))
+    return Sheet(columns, lambda row: f"sample {row + 1}")
+
+
+def read_tdms(path: Path, account: Account) -> Sheet:
+    """National Instruments' format."""
+    return _read("TDMS", _tdms, path, account)
+
+
+def read_uff(path: Path, account: Account) -> Sheet:
+    """The time responses among the data sets 58 of a universal file."""
+    return _read("UFF", _uff, path, account)
+
+
+def read_edf(path: Path, account: Account) -> Sheet:
+    """EDF, EDF+ and BDF."""
+    return _read("EDF", _edf, path, account)
+
+
+def read_comtrade(path: Path, account: Account) -> Sheet:
+    """The analogue channels of a fault record."""
+    return _read("COMTRADE", _comtrade, path, account)
