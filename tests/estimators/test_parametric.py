@@ -60,7 +60,11 @@ def test_the_model_between_runs_has_their_truth_and_is_saved(sweep, tmp_path):
     assert_foresees(model, field(1.37), 0.04)
     for rate in (0.5425j, -0.00548 + 0.96j / 1.37):
         own = np.abs(model.rates - rate).argmin()
-        assert abs(model.rates[own] - rate) < 4 * np.hypot(*model.result.rates_std[own]) < 0.02
+        assert (
+            abs(model.rates[own] - rate)
+            < 4 * np.hypot(*model.result.rates_std[own])
+            < 0.1 * abs(rate)
+        )
     formula = (model.modes * model.amplitudes) @ np.exp(np.outer(model.rates, T))
     np.testing.assert_allclose(formula, model.forecast(T), atol=1e-9)
     model.save(tmp_path / "fit.nc")

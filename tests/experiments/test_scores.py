@@ -14,7 +14,7 @@ from enkf_dmd.experiments.scores.metrics import Windows, score_fit
 from enkf_dmd.experiments.scores.verdicts import median_interval, scorecard, tally, target_table
 from enkf_dmd.experiments.stages import naive
 from enkf_dmd.experiments.stages.peers import PEERS
-from enkf_dmd.experiments.systems import chirp, random_oscillations, slow_manifold
+from enkf_dmd.experiments.systems import chirp, random_oscillations, slow_manifold, van_der_pol
 from enkf_dmd.files.netcdf import stamp, write_dataset
 
 ODE = slow_manifold(-0.01, -0.5, (2, -1), 1, 20)
@@ -136,6 +136,13 @@ def test_simple_forecasts_of_a_season_on_a_trend():
     np.testing.assert_allclose(found["exact DMD"], series[:, 24:], atol=1e-4)
 
 
+NONLINEAR_PEERS = {
+    "pysindy_weak": (3, 0.1, 8, 10),
+    "pydmd_lando": (3, 0, 10),
+    "pydmd_extended": (9, 0, 40, 1),
+}
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", PEERS)
 def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
@@ -147,6 +154,11 @@ def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
         settings = {"window": 10} if "window" in name else {}
         found = PEERS[name](truth.state, truth.times, **settings)["local_rates"]
         np.testing.assert_allclose(found, truth.local_rates, atol=1e-8)
+        return
+    if name in NONLINEAR_PEERS:
+        truth = van_der_pol(1, 0.1, 28, np.random.default_rng(0))
+        found = PEERS[name](truth.state[:, :250], truth.times[:250], *NONLINEAR_PEERS[name])
+        np.testing.assert_allclose(found["predict"](truth.times), truth.state, atol=0.3)
         return
     rng = np.random.default_rng(0)
     truth = random_oscillations(2, [1], 60, (0.3, 2), (0.01, 0.02), 0.3, (1, 1), rng)

@@ -200,3 +200,14 @@ def test_the_flags_that_a_refusal_names_work_on_that_file(case, capsys):
     assert main(["inspect", path := write()]) == 1
     named = set(re.findall(r"--[a-z-]+", capsys.readouterr().err))
     assert named and main(["inspect", path, *(f"{flag}={answers[flag]}" for flag in named)]) == 0
+
+
+def test_accountants_negatives_and_a_title_over_dates():
+    for form in ("({})", "{}-"):
+        cells = [form.format(-x) if x < 0 else x for x in A]
+        np.testing.assert_array_equal(enkf_dmd.read(text("t,a\n", STEPS, cells))["a"], A)
+    days = pd.date_range("2021", periods=120)
+    rows = ["site", *days.strftime("%Y-%m-%d")], ["a", *A], ["b", *B]
+    for head in ("sep=,\n", "Rain by site\n\n"):
+        found = enkf_dmd.read(text(head, *zip(*rows, strict=True)))
+        assert found.index.equals(days) and found.T.values.tolist() == [list(A), list(B)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enkf_dmd.core.arrays import TINY, Array, energy
+from enkf_dmd.core.arrays import TINY, Array, energy, standard_phases
 from enkf_dmd.core.result import (
     SIGNIFICANT,
     Decomposition,
@@ -105,10 +105,11 @@ def decompose(
     lifted = own[np.flatnonzero(observation.terms)][:, kept].T
     variances += observation.lift.variance(lifted, slice(None)) * relative**2
     divisors = np.where(norms > 0, norms, 1)
+    turns = standard_phases(modes)  # an eigenvector's sign hangs on rounding
     return Decomposition(
         rates=rates[kept],
-        modes=spread(modes, sensors.active),
-        amplitudes=expansion.weights[kept] * norms * unit,
+        modes=spread(modes * turns, sensors.active),
+        amplitudes=expansion.weights[kept] * norms * unit / turns,
         reference_time=float(attractor.time),
         share=share,
         rates_cov=covariances[kept],

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.account import Account
@@ -104,6 +105,10 @@ def _delimiter(sample: list[Line], decimal: str | None) -> str:
     return best
 
 
+def _is_only_text(row: Cells) -> bool:
+    return not is_missing(row[0]) and not is_value(row[0]) and not any(row[1:])
+
+
 def _data_span(rows: list[Row], spaced: bool) -> tuple[int, int]:
     """Indices of the first data row, and of the one after the last."""
     valued = [r for _, r in rows if any(map(is_value, r[:_GLANCE])) and not COMMENT.match(r[0])]
@@ -122,6 +127,8 @@ def _data_span(rows: list[Row], spaced: bool) -> tuple[int, int]:
         return is_value(row[key])
 
     found = [index for index, (_, row) in enumerate(rows) if is_data(row)]
+    # A title may pass for a label whose values are all missing.
+    found = list(dropwhile(lambda index: _is_only_text(rows[index][1]), found))
     if not found:
         raise DataError("it has no rows of numbers")
     # A line of a few counts may stand above a wide table.

@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     r"|[-+]?inf(?:inity)?",
     re.IGNORECASE,
 )
+_OWED = re.compile(r"\(([\d.,' ]*[.,]\d+)\)|([\d.,' ]*[.,]\d+)-")  # as accountants write negatives
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _COMPLEX = re.compile(rf"\(?(?:[-+]?{_UNSIGNED} ?)?[-+]{{0,2}} ?{_UNSIGNED}[ij]\)?", re.IGNORECASE)
 
@@ -30,9 +31,14 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or not cell.strip("*")
 
 
+def _signed(cell: str) -> str:
+    owed = _OWED.fullmatch(cell)
+    return f"-{owed[1] or owed[2]}" if owed else cell
+
+
 def looks_like_number(cell: str) -> bool:
     """Whether a cell is a number under some convention."""
-    cell = cell if cell.isascii() else cell.translate(_PLAIN)
+    cell = _signed(cell if cell.isascii() else cell.translate(_PLAIN))
     return bool(_NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell))
 
 
@@ -44,7 +50,7 @@ def decimal_mark(columns: Sequence[Sequence[str]], delimiter: str) -> str | None
     """The decimal mark if the cells show one, or an error if they could mean two things."""
     doubtful: tuple[str, str, bool] | None = None
     for column in columns:
-        for cell in column:
+        for cell in map(_signed, column):
             marks = [character for character in cell if character in ".,"]
             if not marks or not looks_like_number(cell):
                 continue
@@ -69,7 +75,7 @@ def _convert(cell: str, decimal: str) -> complex:
         return np.nan
     if _COMPLEX.fullmatch(cell):
         return complex(cell.lower().replace(" ", "").replace("+-", "-").replace("i", "j"))
-    text, other = cell.translate(_PLAIN), "," if decimal == "." else "."
+    text, other = _signed(cell.translate(_PLAIN)), "," if decimal == "." else "."
     whole = text.partition(decimal)[0]
     if not looks_like_number(text) or (other in text and not _grouped(whole, other)):
         raise ValueError(cell)

@@ -354,7 +354,9 @@ def _gathered(trial: Trial) -> Iterator[Proposal]:
             if 0 < order <= MOST_HARMONICS and apart * series.span < _NEAR:
                 found.append(term)
                 top = max(top, order * getattr(term, "harmonics", 1))
-        if len(found) > most and series.span > 2 * period:
+        # One peak at an overtone is a line of its own, and no season.
+        alone = len(found) == 1 and round(found[0].rate.imag / frequency) > 1
+        if len(found) > most and series.span > 2 * period and not alone:
             most, season = len(found), Line(1j * frequency, min(top, int(period / 2)), whole=True)
             rest = structure.without(*found)
             if most > 1 or not getattr(found[0], "whole", False):
