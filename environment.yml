@@ -12,11 +12,11 @@ dependencies:
   - iris-sample-data>=2.5
   - jinja2>=3.1
   - jsonschema>=4.18
-  - matplotlib-base>=3.8
-  - netcdf4>=1.7
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7.2
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - psutil>=5.9
   - pymatreader>=1.0

@@ -12,7 +12,8 @@ python=$scratch/oldest/bin/python
 import pathlib, sys, tomllib
 
 project = tomllib.loads(pathlib.Path(sys.argv[1]).read_text())["project"]
-for requirement in project["dependencies"] + project["optional-dependencies"]["instruments"]:
+extras = project["optional-dependencies"]
+for requirement in project["dependencies"] + extras["formats"] + extras["instruments"]:
     print(requirement.replace(">=", "=="))
 END
 "$python" -m pip install --quiet --constraint "$scratch/floors.txt" \

@@ -30,7 +30,9 @@ def test_a_stored_fit_opens_forecasts_and_goes_on(path):
         return found.to_dataarray() if isinstance(found, xr.Dataset) else found
 
     np.testing.assert_allclose(forecast(**extra), expected[path.stem], atol=1e-8)
-    np.testing.assert_allclose(model.rates.real, xr.load_dataset(path)["growth_rate"], atol=1e-10)
+    np.testing.assert_allclose(
+        model.rates.real, xr.load_dataset(path, decode_timedelta=False)["growth_rate"], atol=1e-10
+    )
     if isinstance(model, enkf_dmd.ExtendedDMD):
         model.dictionary = lambda state: state
     model.update(later, **extra)

@@ -132,15 +132,15 @@ def test_a_time_that_is_given_twice_or_as_an_interval_is_time():
     found = enkf_dmd.read(
         text("", months.year, months.month, np.round(1990 + (STEPS + 0.5) / 12, 3), A)
     )
-    assert found.shape == (120, 1) and found.index.equals(months)
+    assert found.shape == (120, 1) and list(found.index) == list(months)
     found = enkf_dmd.read(text("", STEPS, 0.25 * STEPS, A))
     assert found.shape == (120, 1) and found.index[1] == 0.25
     hours = pd.date_range("2021-01-13", periods=121, freq="h")
     for form, between in (("%d.%m.%Y %H:%M", " - "), ("%Y-%m-%dT%H:%M", "/")):
         spans = hours[:-1].strftime(form) + between + hours[1:].strftime(form)
-        assert enkf_dmd.read(text("when,a\n", spans, A)).index.equals(hours[:-1])
+        assert list(enkf_dmd.read(text("when,a\n", spans, A)).index) == list(hours[:-1])
     xr.DataArray(A, {"time": 100 * months.year + months.month}, name="a").to_netcdf("a.nc")
-    assert enkf_dmd.read("a.nc").indexes["time"].equals(months)
+    assert list(enkf_dmd.read("a.nc").indexes["time"]) == list(months)
 
 
 def test_labels_with_gaps_and_directives_are_no_times_or_names():
@@ -210,4 +210,4 @@ def test_accountants_negatives_and_a_title_over_dates():
     rows = ["site", *days.strftime("%Y-%m-%d")], ["a", *A], ["b", *B]
     for head in ("sep=,\n", "Rain by site\n\n"):
         found = enkf_dmd.read(text(head, *zip(*rows, strict=True)))
-        assert found.index.equals(days) and found.T.values.tolist() == [list(A), list(B)]
+        assert list(found.index) == list(days) and found.T.values.tolist() == [list(A), list(B)]
