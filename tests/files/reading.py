@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from advice import leads_to_a_reading, names_a_reading_flag
 
+from enkf_dmd import DataError
 from enkf_dmd.data.snapshots import as_snapshots
 from enkf_dmd.files.readers import ReadOptions, read
 
@@ -15,7 +17,13 @@ MONTHS = pd.date_range("1998-01-01", periods=COUNT, freq="MS")
 
 
 def reading(*paths, **options):
-    return read(paths, ReadOptions(**options))
+    """Each refusal in any test must give advice that works."""
+    try:
+        return read(paths, ReadOptions(**options))
+    except DataError as error:
+        if names_a_reading_flag(message := str(error)):
+            assert leads_to_a_reading(paths, options, message), f"useless advice: {message}"
+        raise
 
 
 def load(*paths, **options):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import pyuff
 import xarray as xr
+from advice import leads_to_a_reading
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat
 from signals import noisy
@@ -200,6 +201,12 @@ def test_the_flags_that_a_refusal_names_work_on_that_file(case, capsys):
     assert main(["inspect", path := write()]) == 1
     named = set(re.findall(r"--[a-z-]+", capsys.readouterr().err))
     assert named and main(["inspect", path, *(f"{flag}={answers[flag]}" for flag in named)]) == 0
+
+
+def test_advice_that_cannot_work_is_noticed():
+    path = [Path(text("t,a\n", STEPS, np.where(STEPS % 9, A, -999)))]
+    assert leads_to_a_reading(path, {}, "give --missing=-999")
+    assert not leads_to_a_reading(path, {}, "see --date-order", rounds=1)
 
 
 def test_accountants_negatives_and_a_title_over_dates():

@@ -2,19 +2,19 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+from reading import reading
 from scipy.io import savemat
 from signals import PAIRS, noisy, rate_errors, waves
 
 from enkf_dmd import DataError, KalmanDMD
 from enkf_dmd.data import slabs
-from enkf_dmd.files.readers import ReadOptions, read
 
 TIMES = np.arange(60.0)
 VALUES = noisy(waves(TIMES, 12), 0.01)
 
 
 def load(path, **options):
-    return read([path], ReadOptions(**options)).records[0].data
+    return reading(path, **options).records[0].data
 
 
 def dataset(calendar="standard"):

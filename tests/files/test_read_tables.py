@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reading import reading
 
 from enkf_dmd import DataError
 from enkf_dmd.files.readers import ReadOptions, read
@@ -24,7 +25,7 @@ def text(delimiter=",", decimal=".", blank="", date="%Y-%m-%d", header=True, ord
 def parse(folder, content, **options):
     path = folder / "data.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read([path], ReadOptions(**options)).records[0].data.sort_index()
+    return reading(path, **options).records[0].data.sort_index()
 
 
 @given(

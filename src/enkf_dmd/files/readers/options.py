@@ -6,6 +6,12 @@ from typing import Any, Self
 
 from enkf_dmd.errors import DataError
 
+CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "layout": ("wide", "long", "transposed", "year-month", "wrapped", "snapshots"),
+    "decimal": (".", ","),
+    "blank_rows": ("skip", "missing"),
+}
 _LISTED = 20  # names in one message
 
 
@@ -39,6 +45,8 @@ class ReadOptions:
             values = found[name] if isinstance(found[name], list | tuple) else [found[name]]
             texts = list(map(str, values))
             found[name] = texts if name == "missing" else ",".join(texts)
+        for name in (name for name in CHOICES.keys() & found if found[name] not in CHOICES[name]):
+            raise DataError(f"{name} takes one of: {' '.join(CHOICES[name])}")
         return cls(**found)
 
 

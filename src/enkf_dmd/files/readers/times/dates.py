@@ -110,7 +110,7 @@ def _one_reading(readings: dict[str, Array], cells: pd.Series, where: Where) -> 
     valid = {order: dates for order, dates in readings.items() if not np.isnat(dates).any()}
     if not valid:
         closest = min(readings.values(), key=lambda dates: np.isnat(dates).sum())
-        require_valid(closest, cells, where, "--date-order")
+        require_valid(closest, cells, where, "the file, as no order of day and month fits")
     valid = _likeliest(valid) if len(valid) > 1 else valid
     first, *others = valid.values()
     for row in np.flatnonzero(np.any([first != other for other in others], axis=0))[:1]:
