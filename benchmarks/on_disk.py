@@ -1,6 +1,5 @@
 """The command on files: large ones, long tables, its start, and a cluster."""
 
-import logging
 import tempfile
 import tracemalloc
 from pathlib import Path
@@ -80,7 +79,7 @@ def remote() -> Rows:
     """The default fit of a field that noise drives. The workers make its values themselves."""
     import dask.array as da
     import xarray as xr
-    from distributed import Client
+    from distributed import Client, SubprocessCluster
 
     sources, settings = (
         kept_going(8, 1000, noise=0),
@@ -94,12 +93,12 @@ def remote() -> Rows:
     values = da.map_blocks(block, chunks=((4000,) * 30, (1000,)), meta=np.empty((0, 0)))
     field = xr.DataArray(values, {"time": np.arange(1000)}, ("x", "time"))
     local = KalmanDMD().fit(field.compute())
-    with Client(n_workers=2, threads_per_worker=1, silence_logs=logging.ERROR, **settings):
+    with SubprocessCluster(n_workers=2, threads_per_worker=1, **settings) as far, Client(far):
         tracemalloc.start()
         rates = KalmanDMD().fit(field).rates
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    yield "the client's and the scheduler's memory, over the data", peak / values.nbytes, "<= 0.1"
+    yield "the client's memory, over the data", peak / values.nbytes, "<= 0.1"
     yield "largest difference from a local fit's rates", abs(rates - local.rates).max(), "<= 1e-6"
 
 

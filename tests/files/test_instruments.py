@@ -148,8 +148,9 @@ def test_labels_with_gaps_and_directives_are_no_times_or_names():
     names, codes = np.repeat([["Here", "There", "World"], ["HER", "THE", ""]], 40, axis=1)
     found = enkf_dmd.read(text("name,code,Year,value\n", names, codes, 2000 + STEPS % 40, A))
     assert list(found) == ["Here", "There", "World"]
-    head = '@ title "x"\n@ s1 legend "b"\n'
-    assert "legend" not in enkf_dmd.read(text(head, 10 * STEPS, A, B, A * B, delimiter=" "))
+    head = '# my run\n@ title "x"\n@ s1 legend "b"\n'
+    found = enkf_dmd.read(text(head, 10 * STEPS, A, B, A * B, delimiter=" "))
+    assert list(found) == ["column 2", "column 3", "column 4"]
 
 
 def test_a_series_of_a_matrix_can_be_an_input():

@@ -85,7 +85,8 @@ def fitted_to(row: Cells, width: int) -> Cells:
 def find_header(above: list[Cells], width: int) -> tuple[Cells, Cells]:
     """The names, and the row under them that may hold units; empty strings if there are none."""
     marks = Counter(row[0] for row in above if row and re.fullmatch(r"[^\w\s#%\[(-]", row[0]))
-    above = [row for row in above if not row or marks[row[0]] < 2]  # those are directives
+    directives = [place for place, row in enumerate(above) if row and marks[row[0]] > 1]
+    above = above[max(directives, default=-1) + 1 :]  # names stand right over their values
     rows = [_bare(row, width) for row in above if set(row) - {"", "-"}][-_NEARBY:]
     first = ""
     if rows and trimmed_width(rows[-1]) == 1 < width and names_only_time(rows[-1][0]):
