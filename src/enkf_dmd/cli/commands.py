@@ -19,7 +19,7 @@ from enkf_dmd.cli.sweep import plan_sweep
 from enkf_dmd.cli.terminal import printable
 from enkf_dmd.data.records import Record
 from enkf_dmd.data.weights import sensor_weights
-from enkf_dmd.errors import DataError
+from enkf_dmd.errors import DataError, naming
 from enkf_dmd.estimators.loading import build, fit_records, load
 from enkf_dmd.estimators.parametric import ParametricDMD, fit_run
 from enkf_dmd.files.forecast import (
@@ -32,7 +32,6 @@ from enkf_dmd.files.forecast import (
 from enkf_dmd.files.netcdf import write_dataset
 from enkf_dmd.files.paths import expand
 from enkf_dmd.files.readers import Reading, ReadOptions, read
-from enkf_dmd.files.readers.series.snapshot import naming
 from enkf_dmd.files.safe import locked, require_writable, write_text
 from enkf_dmd.views.equations import equation_listing, leaving_the_data
 from enkf_dmd.views.events import delay_listing, event_listing

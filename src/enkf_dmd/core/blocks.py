@@ -198,8 +198,7 @@ class SensorBlocks:
         """As `total`, but of the scaled blocks, and with each one's result apart and in order."""
         if self._remote is None:
             return (function(block, *cut(beside, rows)) for rows, block in self)
-        scaled = partial(_scaled, function, self.scale)
-        return self.total(lambda *parts: [scaled(*parts)], *beside)
+        return self.scaled_total(lambda *parts: [function(*parts)], *beside)
 
     def scaled_total(self, function: Callable[..., Any], *beside: Array) -> Any:
         """As `total`, but of the scaled blocks."""

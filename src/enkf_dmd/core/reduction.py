@@ -1,8 +1,7 @@
 """A few coordinates that stand for many sensors in the drift filter."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from enkf_dmd.core.arrays import (
     adjoint,
     energy,
     inner_products,
-    interpolate_gaps,
     masked_gram,
     solve_rows,
 )
@@ -84,17 +82,6 @@ def _reliabilities(strengths: Array, remainder: float, shape: tuple[int, int], m
     return signal / (signal + variance * shape[0])
 
 
-def _filled_total(blocks: Whitened, found: Reduction | None, work: Callable[[Array], Any]) -> Any:
-    """Add up ``work`` of each block, with its gaps filled from what was ``found`` so far."""
-    times, gaps = blocks.blocks.times, blocks.blocks.has_gaps
-    if found is None:
-        return blocks.total(lambda block: work(interpolate_gaps(block, times) if gaps else block))
-    coordinates = found.coordinates()
-    return blocks.total(
-        lambda block, own: work(np.where(np.isnan(block), own @ coordinates, block)), found.loadings
-    )
-
-
 def _regressed(columns: Array, slack: Array, block: Array) -> Array:
     gram, cross = inner_products(block, columns)
     return solve_rows(gram + slack, cross)
@@ -113,7 +100,8 @@ def reduce(blocks: Whitened, most: int) -> Reduction:
         return look(blocks, np.eye(shape[0]), np.ones(shape[0]))
     found: Reduction | None = None
     for _ in range(_REFILLS if gaps else 1):
-        series, remainder = principal_components(partial(_filled_total, blocks, found), shape)
+        fit = None if found is None else (found.loadings, found.coordinates())
+        series, remainder = principal_components(partial(blocks.filled_total, fit=fit), shape)
         reliability = _reliabilities(energy(series, axis=1), remainder, shape, most)
         columns = series[: len(reliability)].T
         # A sensor with very few values is held back, as if one more snapshot had shown zero.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import Array, interpolate_gaps
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.rows import cut, spread
 from enkf_dmd.core.stored import Arrays, Stored
@@ -83,6 +83,21 @@ class Whitened:
         """See `SensorBlocks.total`."""
         work = partial(_whiten, function)
         return self.blocks.scaled_total(work, self.weights, self.means, *beside)
+
+    def filled_total(self, work: Callable[[Array], Any], fit: tuple[Array, Array] | None) -> Any:
+        """Add up ``work`` of each block, with its gaps filled in.
+
+        They are taken from the product of a (d, k) by (k, m) ``fit``, or else interpolated in time.
+        """
+        times = self.blocks.times
+        if not self.blocks.has_gaps:
+            return self.total(work)
+        if fit is None:
+            return self.total(lambda block: work(interpolate_gaps(block, times)))
+        loadings, series = fit
+        return self.total(
+            lambda block, own: work(np.where(np.isnan(block), own @ series, block)), loadings
+        )
 
 
 @dataclass

@@ -26,3 +26,11 @@ def expand(paths: Sequence[Path]) -> list[Path]:
     for path in (path for path in found if not path.is_file() and not path.is_dir()):
         raise DataError(f"{path} is not a file")
     return list(dict.fromkeys(found))
+
+
+def start_of(path: Path, count: int = 4096) -> bytes:
+    """A file's first bytes; none for a folder."""
+    if path.is_dir():
+        return b""
+    with path.open("rb") as file:
+        return file.read(count)

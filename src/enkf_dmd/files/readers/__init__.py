@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from enkf_dmd.data.snapshots import COUNTED
-from enkf_dmd.errors import DataError
+from enkf_dmd.errors import DataError, naming
 from enkf_dmd.files.paths import expand, in_natural_order
 from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.archives import ZARR_MARKS, unpack
@@ -21,7 +21,6 @@ from enkf_dmd.files.readers.limits import stored_size
 from enkf_dmd.files.readers.options import ReadOptions
 from enkf_dmd.files.readers.series import read_series
 from enkf_dmd.files.readers.series.meshes import is_foam_case
-from enkf_dmd.files.readers.series.snapshot import naming
 from enkf_dmd.files.readers.weights import with_weights
 
 __all__ = ["ReadOptions", "Reading", "read"]

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from enkf_dmd.errors import DataError
+from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.limits import ARCHIVE_RATIO, require_plausible
 from enkf_dmd.files.readers.options import listing
 
@@ -71,12 +72,10 @@ def _data_files(folder: Path, notes: list[str]) -> list[Path]:
 
 
 def _unpack(path: Path, notes: list[str]) -> list[Path]:
-    with path.open("rb") as file:
-        start = file.read(262)
+    start = start_of(path, 262)
     for mark, library in _STREAMS.items():
         if start.startswith(mark):
-            with (path := _inflate(path, library)).open("rb") as file:
-                start = file.read(262)
+            start = start_of(path := _inflate(path, library), 262)
             break
     if start[257:] == b"ustar":
         with tarfile.open(path) as tar:

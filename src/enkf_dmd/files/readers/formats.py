@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from enkf_dmd.errors import DataError
+from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.archives import ZARR_MARKS, zip_members
 from enkf_dmd.files.readers.arrays.matlab import read_matlab
@@ -68,8 +69,7 @@ def reader_of(path: Path) -> Reader:
         if not any((path / mark).exists() for mark in ZARR_MARKS):
             raise DataError("it is a folder, and no Zarr store; name its files, or a pattern")
         return read_zarr
-    with path.open("rb") as file:
-        start = file.read(_SIGNATURE)
+    start = start_of(path, _SIGNATURE)
     if not start:
         raise DataError("it is empty")
     if start.startswith(b"PK\x03\x04"):

@@ -11,6 +11,7 @@ import pandas as pd
 from enkf_dmd import optional
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.errors import DataError
+from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.options import listing, split_names
 from enkf_dmd.files.readers.tables.sheet import Sheet, named_columns
@@ -73,8 +74,7 @@ def _uff(path: Path) -> Iterable[Channel]:
 
 def _edf(path: Path) -> Iterable[Channel]:
     library = optional.require("edfio", "reading EDF", "instruments")
-    with path.open("rb") as raw:
-        head = raw.read(256)
+    head = start_of(path, 256)
     file = (library.read_bdf if head[0] == 255 else library.read_edf)(path)
     if file.num_data_records < int(head[236:244]):  # the library only warns, and reads on
         raise EOFError("it has fewer records than it states")
@@ -91,10 +91,9 @@ def comtrade_configuration(path: Path) -> Path | None:
         path,
         *(path.with_suffix(x) for x in (".cfg", ".CFG") if path.suffix.lower() == ".dat"),
     ):
-        if each.suffix.lower() in (".cfg", ".cff") and each.is_file():
-            with each.open("rb") as file:
-                if re.search(rb"(?im)^ *\d+, *\d+A, *\d+D", file.read(512)):
-                    return each
+        named = each.suffix.lower() in (".cfg", ".cff") and each.is_file()
+        if named and re.search(rb"(?im)^ *\d+, *\d+A, *\d+D", start_of(each, 512)):
+            return each
     return None
 
 

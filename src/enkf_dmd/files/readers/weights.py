@@ -9,9 +9,9 @@ import pandas as pd
 from enkf_dmd.data.mesh import VOLUME
 from enkf_dmd.data.weights import AREA
 from enkf_dmd.errors import DataError
+from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.account import Content
 from enkf_dmd.files.readers.arrays.plain import READ_ERRORS
-from enkf_dmd.files.readers.series.snapshot import start_of
 
 
 def _from_file(path: Path) -> Any:

@@ -15,7 +15,6 @@ from enkf_dmd.core.arrays import (
     adjoint,
     chunks,
     energy,
-    interpolate_gaps,
 )
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.components import principal_components
@@ -64,26 +63,14 @@ def _is_filled(blocks: SensorBlocks, rank: int) -> bool:
     return blocks.has_gaps and sensors > _FEW_SENSORS and large
 
 
-def _filled_total(
-    blocks: SensorBlocks,
-    sensors: Sensors,
-    filler: Moments | None,
-    old: Sensors,
-    work: Callable[[Array], Any],
-) -> Any:
-    """Add up ``work`` of each whitened block, with its gaps filled in."""
-    times, whitened = blocks.times, sensors.whitened(blocks)
-    if filler is None:
-        return whitened.total(lambda block: work(interpolate_gaps(block, times)))
+def _as_product(
+    filler: Moments, times: Array, old: Sensors, sensors: Sensors
+) -> tuple[Array, Array]:
+    """A fit in the ``old`` units, as (d, k) weights in the new ones and (k, m) curves."""
     basis = filler.spectrum.basis(times, filler.anchors)
-    parts = (
-        filler.of_sensors(rows).coefficients()
-        for rows in chunks(len(old.units), basis.shape[1] ** 2)
-    )
-    weights = np.concatenate(list(parts)) * (old.units / sensors.units)[:, None]
-    return whitened.total(
-        lambda block, own: work(np.where(np.isnan(block), own @ basis.T, block)), weights
-    )
+    parts = chunks(len(old.units), basis.shape[1] ** 2)
+    weights = np.concatenate([filler.of_sensors(rows).coefficients() for rows in parts])
+    return weights * (old.units / sensors.units)[:, None], basis.T
 
 
 def _problem(
@@ -102,7 +89,8 @@ def _problem(
             return blocks.total(function)
         return blocks.total(lambda block, units: function(block / units[:, None]), sensors.units)
 
-    filled = partial(_filled_total, blocks, sensors, filler, old)
+    fit = _as_product(filler, blocks.times, old, sensors) if filler and blocks.has_gaps else None
+    filled = partial(sensors.whitened(blocks).filled_total, fit=fit)
     rows, remainder = principal_components(
         filled if blocks.has_gaps else whitened, blocks.shape, rank
     )

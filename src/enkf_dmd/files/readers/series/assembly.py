@@ -10,13 +10,13 @@ import xarray as xr
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.data.mesh import MESH
 from enkf_dmd.data.slabs import BY_SNAPSHOT
-from enkf_dmd.errors import DataError
+from enkf_dmd.errors import DataError, naming
 from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.arrays import lazy
 from enkf_dmd.files.readers.arrays.checked import content_of
 from enkf_dmd.files.readers.options import choose, listing, split_names
 from enkf_dmd.files.readers.series.order import in_time
-from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, naming
+from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot
 
 
 def _field(snapshot: Snapshot, name: str) -> xr.Variable:

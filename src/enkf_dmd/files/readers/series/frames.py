@@ -12,18 +12,11 @@ import xarray as xr
 
 from enkf_dmd import optional
 from enkf_dmd.core.arrays import TINY, Array, energy
-from enkf_dmd.errors import DataError
-from enkf_dmd.files.paths import in_natural_order
+from enkf_dmd.errors import DataError, naming
+from enkf_dmd.files.paths import in_natural_order, start_of
 from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.arrays.plain import READ_ERRORS
-from enkf_dmd.files.readers.series.snapshot import (
-    Entry,
-    Series,
-    Snapshot,
-    fingerprint,
-    naming,
-    start_of,
-)
+from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, fingerprint
 
 _PICTURES = (b"\x89PNG", b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+", b"\xff\xd8\xff")
 _FEWEST = 8  # files, or values along an axis, that can be tested or fitted as a time series

@@ -10,16 +10,10 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.data import mesh
-from enkf_dmd.errors import DataError
+from enkf_dmd.errors import DataError, naming
+from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.account import Account
-from enkf_dmd.files.readers.series.snapshot import (
-    Entry,
-    Series,
-    Snapshot,
-    fingerprint,
-    naming,
-    start_of,
-)
+from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, fingerprint
 
 _XML_SUFFIXES = {
     "UnstructuredGrid": "vtu",

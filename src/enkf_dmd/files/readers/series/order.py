@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.errors import DataError
+from enkf_dmd.errors import DataError, naming
 from enkf_dmd.files.readers.account import Account
-from enkf_dmd.files.readers.series.snapshot import Entry, naming
+from enkf_dmd.files.readers.series.snapshot import Entry
 from enkf_dmd.files.readers.times.spacing import counted, with_given_step
 
 _NUMBER = re.compile(r"\d+(\.\d+)?(e[-+]?\d+)?")

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.errors import DataError
+from enkf_dmd.errors import DataError, naming
+from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.formats import reader_of
 from enkf_dmd.files.readers.options import ReadOptions
-from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, fingerprint, naming
+from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, fingerprint
 from enkf_dmd.files.readers.tables.delimited import read_delimited
 from enkf_dmd.files.readers.tables.sheet import Column, Sheet
 
@@ -88,8 +89,7 @@ def _is_field(sheet: Sheet, others: list[Path], account: Account) -> bool:
 
 def _may_be_field(path: Path, several: bool) -> bool:
     """By its first bytes, which saves reading a long table twice."""
-    with path.open("rb") as file:
-        head = file.read(_HEAD).replace(b"\0", b"").lower()
+    head = start_of(path, _HEAD).replace(b"\0", b"").lower()
     return bool(re.search(rb"points[:_ ][0x]", head)) or (
         several
         and bool(

@@ -1,16 +1,12 @@
 """What the reader of each format gives: a list of snapshots that can be loaded one by one."""
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-
-from enkf_dmd.errors import DataError
 
 
 class Snapshot(NamedTuple):
@@ -45,22 +41,3 @@ def fingerprint(*arrays: ArrayLike) -> int:
         kind = np.float32 if array.dtype.kind == "f" else np.int64
         total = zlib.crc32(np.ascontiguousarray(array + 0, kind).tobytes(), total)
     return total
-
-
-def start_of(path: Path, count: int = 4096) -> bytes:
-    """A file's first bytes; none for a folder."""
-    if path.is_dir():
-        return b""
-    with path.open("rb") as file:
-        return file.read(count)
-
-
-@contextmanager
-def naming(name: object) -> Iterator[None]:
-    """Put a file's name before any complaint about its data."""
-    try:
-        yield
-    except DataError as error:
-        if str(error).startswith(f"{name}: "):
-            raise
-        raise DataError(f"{name}: {error}") from error
