@@ -48,3 +48,10 @@ def plan():
 
 
 PLAN = plan()
+
+
+onstart:
+    # Snakemake's limit on jobs a second adds one timer for each job that ends, and each timer looks
+    # at every input file once a second. That soon takes a whole core, and only a cluster needs it.
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
