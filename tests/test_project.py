@@ -20,7 +20,7 @@ MODULES = {
     for path in PACKAGE.rglob("*.py")
 }
 LAYERS = [
-    {"_version", "errors", "progress", "memory", "optional"},
+    {"_version", "errors", "progress", "memory", "optional", "terminal"},
     {"core"},
     {"data", "models"},
     {"fitted"},
@@ -62,7 +62,7 @@ def test_a_job_depends_on_all_that_its_stage_imports():
         found = with_imports([MODULES[stage]])
         for module in (name for name, path in MODULES.items() if path in found):
             assert {MODULES[name] for name in graph[module] if name} <= found
-    assert MODULES["views.table"] in with_imports([MODULES["experiments.stages.datasets"]])
+    assert MODULES["views.rows"] in with_imports([MODULES["experiments.stages.datasets"]])
 
 
 def test_there_is_no_import_circle():

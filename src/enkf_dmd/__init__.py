@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from enkf_dmd._version import __version__
 from enkf_dmd.errors import DataError, FitWarning
+from enkf_dmd.progress import show_progress
 
 if TYPE_CHECKING:
     from enkf_dmd.core.result import Decomposition
@@ -30,6 +31,7 @@ __all__ = [
     "__version__",
     "load",
     "read",
+    "show_progress",
 ]
 
 # Imported on first use, so that `enkf-dmd --help` starts without NumPy.

@@ -11,14 +11,17 @@ from enkf_dmd.core.history import Step
 from enkf_dmd.core.model import Model, rows_of
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rows import is_remote
+from enkf_dmd.core.subset import Subset
 from enkf_dmd.core.verdict import Check, verdict_of, with_warnings
 from enkf_dmd.data.clipping import CLIPPED, Clipping
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.outliers import NOTE, Outliers
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
+from enkf_dmd.memory import require_memory
 
 AnyModel = TypeVar("AnyModel", bound=Model, covariant=True)
 
@@ -37,6 +40,8 @@ class Fitted(Generic[AnyModel]):
         Whether the data are.
     traced_sensor, trace : int, list
         One sensor and its values, for plots.
+    observed : Observed
+        All the sensors' values, for the residuals.
     warnings, notes : list of str
         Every reason found so far to doubt the fit, and what else a user should know.
     measured : list of Check
@@ -69,6 +74,7 @@ class Fitted(Generic[AnyModel]):
     traced_sensor: int
     times: list[float] = field(default_factory=list)
     trace: list[complex] = field(default_factory=list)
+    observed: Observed = field(default_factory=Observed)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     measured: list[Check] = field(default_factory=list)
@@ -88,6 +94,16 @@ class Fitted(Generic[AnyModel]):
     def time_varying(self) -> bool:
         """Whether the rates drift."""
         return bool(self.settings.get("time_varying"))
+
+    @property
+    def dtype(self) -> type:
+        """That of the data, in double precision."""
+        return float if self.real else complex
+
+    @property
+    def is_selection(self) -> bool:
+        """Whether the model is some rows of another."""
+        return isinstance(self.model, Subset)
 
     @property
     def keep_history(self) -> bool:
@@ -121,6 +137,11 @@ class Fitted(Generic[AnyModel]):
     def sensors_held(self) -> int:
         """How many sensors' results this process must hold: none if dask's workers do."""
         return 0 if is_remote(self.result.modes) else self.layout.space.size
+
+    def take_in(self, times: Array, values: Array, warnings: list[str]) -> list[str]:
+        """`advance` by the (d, n) values of an update."""
+        self.observed.add(values)
+        return self.advance(times, values[self.traced_sensor], warnings)
 
     def advance(self, times: Array, traced: Array, warnings: list[str]) -> list[str]:
         """Record (n,) snapshots that the model has taken in; return the warnings that are new."""
@@ -168,6 +189,18 @@ class Fitted(Generic[AnyModel]):
     def on_record(self, values: Array) -> Any:
         """Label (d, m) values at the snapshots as the data were."""
         return self.layout.wrap_snapshots(values, self.past_times())
+
+    def values(self) -> Array:
+        """The (d, m) data so far."""
+        count, size = len(self.past_times()), self.layout.space.size
+        require_memory(24.0 * count * size, "holding all the data of this fit")
+        values = np.array([self.trace]) if size == 1 else self.observed.values()
+        if values is None or np.isnan(self.trace).all():
+            raise DataError(
+                "this fit does not hold its data, as they were too many to keep, or as it was "
+                "interpolated or saved by an earlier release; subtract reconstructed_data from them"
+            )
+        return values
 
     def rate_history(self, smoothed: bool) -> tuple[Array, Array | None]:
         """Rates (m, r) at the snapshots, and their (m, r, 2) standard errors if there are any."""

@@ -89,7 +89,7 @@ def test_a_stream_sets_them_aside_and_a_saved_fit_keeps_them(model, sensors, tmp
     assert fit.warnings == [f"{outlying.sum()} values were set aside as outliers"]
     (marks,) = (
         line
-        for axes in fit.plot_summary().axes
+        for axes in fit.plot_summary().axes[:1]
         for line in axes.lines
         if "outlier" in line.get_label()
     )

@@ -144,5 +144,5 @@ def test_the_command_interpolates_and_reports(sweep, tmp_path, monkeypatch, caps
     found = xr.load_dataset("ahead.nc")["forecast"]
     np.testing.assert_allclose(found, sweep.at(1.37).forecast(T[80:]), atol=1e-6)
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert page.count("<img") == 2 and "&lt;Re&gt; = 1.37" in page
+    assert page.count("<img") == 4 and "&lt;Re&gt; = 1.37" in page
     assert main(command.split()) == 1 and "--at" in capsys.readouterr().err

@@ -83,3 +83,11 @@ def test_a_stored_sweep_keeps_its_mesh_and_its_weights(tmp_path):
     truth = 1.4 * np.cos(2 * grid.cell_centers().points[:, 0] - 0.42 * 45)
     np.testing.assert_allclose(grid["u_forecast"], truth, atol=0.03)
     assert grid.area == model._fitted.weights.sum() == pytest.approx(2)
+
+
+def test_a_stored_selection_keeps_its_rows_and_its_data():
+    """The rows of a cosine with a period of 7, from 80 snapshots of that on a line."""
+    model, t = enkf_dmd.load(STORED / "format_5" / "selection.nc"), np.arange(80)
+    np.testing.assert_allclose(model.forecast([84, 87.5]), [[1, -1]], atol=0.05)
+    np.testing.assert_allclose(model.residuals[0], 3 + t / 20, atol=0.2)
+    assert model.table()["kind"].tolist() == ["steady"]

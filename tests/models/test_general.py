@@ -30,7 +30,7 @@ from enkf_dmd.models.general.course import Past
 from enkf_dmd.models.general.filter import first_covariance
 from enkf_dmd.models.general.grid import Stretch
 from enkf_dmd.models.general.system import System, recursion
-from enkf_dmd.views.table import mode_listing
+from enkf_dmd.views.listing import mode_listing
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 

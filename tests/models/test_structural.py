@@ -22,7 +22,7 @@ from signals import (
 )
 
 from enkf_dmd import DataError, KalmanDMD
-from enkf_dmd.views.table import mode_listing
+from enkf_dmd.views.listing import mode_listing
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 

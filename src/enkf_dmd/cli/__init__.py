@@ -4,8 +4,8 @@ import sys
 from collections.abc import Sequence
 
 from enkf_dmd.cli.arguments import parse
-from enkf_dmd.cli.terminal import printable
 from enkf_dmd.errors import DataError
+from enkf_dmd.terminal import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -81,6 +81,7 @@ def _command(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser:
 def _add_results(command: argparse.ArgumentParser) -> None:
     command.add_argument("--forecast", type=_count, metavar="N", help="also store N steps ahead")
     command.add_argument("--report", type=Path, metavar="REPORT.html", help="write one HTML page")
+    command.add_argument("--no-progress", action="store_true", help="show no line of progress")
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:

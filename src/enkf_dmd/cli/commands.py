@@ -3,20 +3,16 @@
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from enkf_dmd import progress
 from enkf_dmd.cli.cluster import connected, on_workers
 from enkf_dmd.cli.habits import Habits
 from enkf_dmd.cli.sweep import plan_sweep
-from enkf_dmd.cli.terminal import printable
+from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.records import Record
 from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError, naming
@@ -33,27 +29,13 @@ from enkf_dmd.files.netcdf import write_dataset
 from enkf_dmd.files.paths import expand
 from enkf_dmd.files.readers import Reading, ReadOptions, read
 from enkf_dmd.files.safe import locked, require_writable, write_text
-from enkf_dmd.views.equations import equation_listing, leaving_the_data
-from enkf_dmd.views.events import delay_listing, event_listing
-from enkf_dmd.views.table import describe_fit, mode_listing
+from enkf_dmd.terminal import printable
+from enkf_dmd.views.equations import leaving_the_data
+from enkf_dmd.views.text import results_text
 from enkf_dmd.views.verdict import describe_verdict, reasons
 
 _NEEDS_A_PLAN = "a fit with inputs needs a plan to forecast: use forecast --inputs PLAN"
 _PRINTED_SENSORS = 4
-
-
-@contextmanager
-def _progress_bar() -> Iterator[None]:
-    """A bar on a terminal, once the work has taken a second."""
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(delay=1, disable=None, leave=False, bar_format=layout, miniters=0, total=1) as bar:
-
-        def show(task: str, done: int, total: int) -> None:
-            bar.desc, bar.total, bar.n = task, total, done
-            bar.update(0)
-
-        with progress.listening(show):
-            yield
 
 
 def _options(arguments: Namespace) -> ReadOptions:
@@ -114,14 +96,7 @@ def _finish(
         "warning", reasons(fit) + (leaving_the_data(fit, next_times(fit, steps)) if steps else [])
     )
     _tell("note", reading.notes + fit.notes)
-    print("\n" + printable(describe_fit(fit)))
-    if len(model.rates):
-        print(
-            "\n" + mode_listing(fit).rename(columns=printable).to_string(index=False, col_space=6)
-        )
-    for listing in (event_listing(fit), delay_listing(fit), equation_listing(fit)):
-        if len(listing):
-            print("\n" + listing.map(printable).rename(columns=printable).to_string(index=False))
+    print("\n" + results_text(fit))
     if forecast and fit.layout.space.size <= _PRINTED_SENSORS:
         frame = forecast_frame(forecast).rename(columns=printable).rename_axis(None)
         print("\nforecast\n" + frame.to_string(max_rows=10, float_format="{:.6g}".format))
@@ -148,9 +123,10 @@ def _sweep(arguments: Namespace) -> None:
     for run in runs:
         _describe(reading := read([run], _options(arguments)))
         lines, notes = lines + reading.description[:1], notes + reading.notes
-        with _progress_bar(), naming(run):
+        with naming(run):
             fit = partial(fit_records, records=reading.records)
             models.append(fit_run(build(vars(arguments)), fit))
+        models[-1]._fitted.observed = Observed()  # or all the runs' data would stay in memory
     sweep = ParametricDMD().combine(models, values)
     print(
         "\n"
@@ -177,8 +153,7 @@ def _fit(arguments: Namespace) -> None:
     reading = _read(arguments)
     with connected(arguments.scheduler):
         reading = on_workers(reading) if arguments.scheduler else reading
-        with _progress_bar():
-            fit_records(model, reading.records)
+        fit_records(model, reading.records)
         _finish(model, arguments.output, arguments, reading)
 
 
@@ -200,8 +175,7 @@ def _update(arguments: Namespace) -> None:
         reading = habits.read_more(arguments.input, _options(arguments), fit)
         _describe(reading)
         (record,) = reading.records
-        with _progress_bar():
-            model.update(record.data, **record.beside)
+        model.update(record.data, **record.beside)
         _finish(model, arguments.fit, arguments, reading)
 
 
@@ -246,6 +220,7 @@ def run(arguments: Namespace) -> None:
         "forecast": _forecast,
         "export": _export,
     }
+    progress.show_progress(False if vars(arguments).get("no_progress") else None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a fit's own warnings are printed with its results
         commands[arguments.command](arguments)

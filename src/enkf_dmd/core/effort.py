@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from enkf_dmd import progress
+
 BILLION = 1e9
 FULL = 25 * BILLION  # the most that one search may do on a record of ordinary size
 _lock = threading.Lock()
@@ -58,6 +60,7 @@ def within(budget: Budget) -> Iterator[Budget]:
 
 def spend(work: float) -> None:
     """Count some work. Whole numbers add up the same in any order of the threads."""
+    progress.tick()
     if budget := _budget.get():
         with _lock:
             budget.spent += int(work)

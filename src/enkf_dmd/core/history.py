@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from math import isfinite, nan
 from typing import NamedTuple
 
+from enkf_dmd import progress
+
 SEARCH, CHOICE = "search", "choice"
 
 
@@ -34,5 +36,6 @@ def recording() -> Iterator[list[Step]]:
 
 def record(*steps: Step) -> None:
     """Add to the present record, if there is one."""
+    progress.tick(len(steps))
     if (own := _steps.get()) is not None:
         own.extend(x if isfinite(x.criterion) else x._replace(criterion=nan) for x in steps)

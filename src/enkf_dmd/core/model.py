@@ -1,16 +1,34 @@
 """What an estimator asks of a model. Models see only arrays, and count time in steps."""
 
-from typing import Any, ClassVar, Protocol, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
+from enkf_dmd.core.draws import white_noise
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.stored import Arrays, Stored
+
+#: From the places (j,) of some modes, and a sensor or None, to what they add (1 or d, n).
+#: Of real data only the real part counts.
+Split = Callable[[Array, int | None], Array]
+
+
+class Draw(NamedTuple):
+    """A simulated record: the signal (d, n), the sensors' noise (d, n), and the signal by modes."""
+
+    signal: Array
+    noise: Array
+    split: Split
 
 
 class Model(Protocol):
     """A fitted model. Values are in the data's units, on all the sensors."""
 
     name: ClassVar[str]  # in a saved fit
+    #: Whether the errors of its modes allow for their size too, and not only for their shape.
+    errors_include_size: ClassVar[bool] = False
 
     def update(self, values: Array, steps: Array) -> list[str]:
         """Take in (d, n) values, or raise before changing anything; return any warnings."""
@@ -31,14 +49,35 @@ class Model(Protocol):
     def history(self, steps: Array, smoothed: bool) -> tuple[Array, Array | None]:
         """Rates (m, r) at the snapshots, and their (m, r, 2) standard errors if there are any."""
 
-    def course(self, mode: int, steps: Array, sensor: int) -> Array:
-        """What one mode adds (n,) to one sensor. Only the real part counts for real data."""
+    def split(self, steps: Array) -> Split:
+        """`predict` by modes. They add up to it, but for any `remainder`."""
         result = self.decompose()
-        curve = bounded_exp(result.rates[mode] * (steps - result.reference_time))
-        return result.modes[sensor, mode] * result.amplitudes[mode] * curve
 
-    def foreseen(self, steps: Array, sensor: int) -> Array | None:
-        """One sensor's (m,) past, each a step ahead, if random terms make `predict` follow it."""
+        def part(modes: Array, sensor: int | None) -> Array:
+            curves = bounded_exp(np.outer(result.rates[modes], steps - result.reference_time))
+            return (result.modes[rows_of(sensor)][:, modes] * result.amplitudes[modes]) @ curves
+
+        return part
+
+    def remainder(self) -> str:
+        """The name of any part of the signal that belongs to no mode."""
+        return ""
+
+    def simulate(self, steps: Array, rng: np.random.Generator) -> Draw:
+        """A random course at rising (n,) steps, with the parameters held at their estimates.
+
+        It starts from the state at the first of them, or at the last snapshot if that is earlier.
+        """
+        signal = self.predict(steps)
+        return Draw(signal, self.random_noise(steps, rng, signal), self.split(steps))
+
+    def random_noise(self, steps: Array, rng: np.random.Generator, like: Array) -> Array:
+        """Sensor noise (d, n), real or complex ``like`` that signal."""
+        total, own = (self.predict_std(steps, noisy) for noisy in (True, False))
+        return np.sqrt(np.abs(total**2 - own**2)) * white_noise(rng, like.shape, like.dtype)
+
+    def foreseen(self, steps: Array, sensor: int | None) -> Array | None:
+        """The past (d or 1, m), each a step ahead, if random terms make `predict` follow it."""
         return None
 
     def regular(self, steps: Array, sensor: int | None = None) -> Array:

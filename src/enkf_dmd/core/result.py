@@ -8,6 +8,7 @@ from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
 from enkf_dmd.core.rows import sum_rows
 
 BACKGROUND = "background"
+FEED_THROUGH, REMAINDER = "feed-through", "remainder"  # parts of a signal that are in no mode
 SIGNIFICANT = 3  # standard errors from zero, for a growth rate to name a mode's kind
 _ROUNDING = 1e-9  # of the largest rate: a smaller growth rate is none, whatever its error
 
@@ -83,12 +84,15 @@ class Decomposition:
         spread = np.abs(self.modes) ** 2 if self.footprints is None else self.footprints
         sums = sum_rows(_weighted_sums, spread, weights / weights.max(), width=len(self.rates) + 1)
         share = as_shares(self.share * sums[0] / np.maximum(sums[1], TINY**2))
+        return replace(self, share=share, share_std=self.errors_of_shares(share))
+
+    def errors_of_shares(self, share: Array) -> Array | None:
+        """Those (r,) of other shares, in which each mode's odds have the same relative error."""
         if self.share_std is None:
-            return replace(self, share=share)
-        # The weights leave the relative error of a mode's odds against the others as it was.
+            return None
         halves = np.sum((self.rates[:, None] == self.rates.conj()) & (self.rates.imag != 0), axis=0)
         old, new = (x * np.maximum(1 - (1 + halves) * x, 0) for x in (self.share, share))
-        return replace(self, share=share, share_std=self.share_std * new / (old + TINY))
+        return self.share_std * new / (old + TINY)
 
     def in_time_units(self, origin: float, step: float) -> "Decomposition":
         """The same result, if it counts ``step`` as one from ``origin``."""

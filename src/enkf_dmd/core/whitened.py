@@ -9,6 +9,7 @@ import numpy as np
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.diagnostics import Evidence
+from enkf_dmd.core.draws import white_noise
 from enkf_dmd.core.events import Event
 from enkf_dmd.core.history import Step
 from enkf_dmd.core.model import Model, rows_of
@@ -160,6 +161,12 @@ class WhitenedModel(Model, ABC):
         variance = self.signal_variance(steps, self._rows(sensor))
         variance += include_noise * self.noise_at(steps, self._rows(sensor))
         return self._in_units(np.sqrt(variance), sensor)
+
+    def random_noise(self, steps: Array, rng: np.random.Generator, like: Array) -> Array:
+        """See `Model`."""
+        shape = len(self.sensors.units), len(steps)
+        noise = np.sqrt(self.noise_at(steps, slice(None))) * white_noise(rng, shape, like.dtype)
+        return self.sensors.unwhiten(noise)
 
     def random_density(self, frequencies: Array, rows: slice) -> Array | float:
         """What random terms add (rows, n) to the whitened `background`."""

@@ -124,6 +124,23 @@ class Layout:
             return self.on_space(values, **{self.free_name("mode"): modes})
         return pd.DataFrame(values, self.sensor_names(), pd.Index(modes, name="mode"))
 
+    def wrap_parts(self, values: Array, times: Array, rows: pd.Index) -> Any:
+        """Return (j, d, m) values as `wrap_snapshots` does, with one more axis for ``rows``."""
+        if self.kind == "array":
+            return values
+        parts = [self.wrap_snapshots(each, times) for each in values]
+        if not parts:  # concatenation needs one, to learn the labels from
+            blank = np.zeros((1, *values.shape[1:]))
+            one = self.wrap_parts(blank, times, pd.Index([0], name=rows.name))
+            return one.iloc[:, :0] if hasattr(one, "iloc") else one.isel({self._row_name: []})
+        if self.kind in ("frame", "series"):
+            return pd.concat(parts, axis=1, keys=rows)
+        return xr.concat(parts, rows.rename(self._row_name), coords="minimal", compat="override")
+
+    @property
+    def _row_name(self) -> str:
+        return max((part.free_name("mode") for part, _ in self.spans()), key=len)
+
     def free_name(self, name: str) -> str:
         """``name``, altered if a coordinate of the data already has it."""
         taken = name in self.space.dims or name in self.space.coords

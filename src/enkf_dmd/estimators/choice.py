@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from enkf_dmd import progress
 from enkf_dmd.core import history
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
@@ -209,6 +210,7 @@ class ConstantRates:
         )
 
     def _general(self, blocks: SensorBlocks, view: Coordinates) -> GeneralFit | None:
+        progress.report("fitting the general model")
         known = self.noise is not None, self.rules, self.inputs, self.restarts
         return None if self.has_errors else GeneralFit.of(blocks, view, self.rank, *known)
 
@@ -224,6 +226,7 @@ class ConstantRates:
             for_structure(view, _precise_part(blocks), self._units),
         )
         view = view._replace(others=None) if self.has_errors else view  # those are not weighed
+        progress.report("choosing terms")
         return StructuralFit(blocks, view, self.noise is not None, *known, like, rival)
 
     def against_the_limit(self, blocks: SensorBlocks) -> list[str]:

@@ -92,6 +92,12 @@ class EnKFDMD(Estimator[EnsembleModel]):
         self.compressed_size = whole_number(compressed_size, "compressed_size", 1)
         self.seed = seed_setting(seed)
 
+    def _kept_beside(self, changes: dict[str, Any]) -> dict[str, Any]:
+        implied = {"time_varying": False, "process_std": None}
+        kept, walks = super()._kept_beside(changes), any(self.process_std)
+        is_new = "process_std" in changes or changes.get("time_varying", walks) != walks
+        return kept | implied if is_new else kept
+
     def _fit(self, blocks: SensorBlocks, clock: Clock) -> tuple[EnsembleModel, list[str]]:
         return fit_ensemble(blocks, self), []
 

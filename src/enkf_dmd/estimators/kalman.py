@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.checks import (
@@ -21,6 +22,7 @@ from enkf_dmd.core.checks import (
 from enkf_dmd.core.diagnostics import Evidence
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.saturation import SATURATES, saturates
+from enkf_dmd.core.subset import whole_of
 from enkf_dmd.core.whitened import Later, WhitenedModel
 from enkf_dmd.data.inputs import Inputs, Table, input_table, split_columns
 from enkf_dmd.data.records import Record, as_records, end_to_end
@@ -189,6 +191,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             fitted.model.forget_history()
         return warnings
 
+    @progress.shown()
     def fit(
         self, X: Any, t: Any = None, inputs: Any = None, errors: Any = None, *, weights: Any = None
     ) -> Self:
@@ -262,6 +265,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self._warn(self._finish(blocks.times, warnings))
         return self
 
+    @progress.shown()
     def fit_many(
         self,
         records: Sequence[Any],
@@ -345,6 +349,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             blocks, held, Rules(driven=False if self.driven is False else None, growth=self.growth)
         )
 
+    @progress.shown()
     def apply(self, X: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
         """A new model with these rates and modes, and the state of another record.
 
@@ -403,6 +408,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             else None
         )
 
+    @progress.shown()
     def update(self, y: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
         """Take in later snapshots. If they are refused, the model stays as it was.
 
@@ -442,14 +448,15 @@ class KalmanDMD(Estimator[WhitenedModel]):
         known = fitted.clipping.taken_from(values) if fitted.clipping else values
         watching = not self.time_varying and self.driven is not False
         warnings = Stream(fitted, watching).update(Later(known, steps, errors))
-        self._warn(fitted.advance(times, values[fitted.traced_sensor], warnings))
+        self._warn(fitted.take_in(times, values, warnings))
         return self
 
     def forecast(
         self,
-        times: Any,
+        times: Any = None,
         return_std: bool = False,
         *,
+        steps: int | None = None,
         include_noise: bool = True,
         inputs: Any = None,
     ) -> Any:
@@ -457,7 +464,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
 
         Parameters
         ----------
-        times, return_std, include_noise
+        times, return_std, steps, include_noise
             As in `Estimator.forecast`.
         inputs : (k, n), optional
             The plan, if the fit had inputs and some times are after its last snapshot. Each value
@@ -468,11 +475,16 @@ class KalmanDMD(Estimator[WhitenedModel]):
         mean : (d, n), labelled like the input
         std : (d, n), only with ``return_std``
         """
-        numbers = self._fitted.layout.axis.encode(times)
+        numbers = self._times(times, steps)
         return self._forecast(self._planned(numbers, inputs), numbers, return_std, include_noise)
 
-    def _planned(self, times: Array, inputs: Any) -> WhitenedModel:
-        fitted, model = self._fitted, self._model
+    def _planned(self, times: Array, inputs: Any) -> Any:
+        own: Any = self._fitted.model
+        planned = self._under_plan(whole_of(own), times, inputs)
+        return replace(own, whole=planned) if self._fitted.is_selection else planned
+
+    def _under_plan(self, model: WhitenedModel, times: Array, inputs: Any) -> WhitenedModel:
+        fitted = self._fitted
         later, steps = times > fitted.times[-1], fitted.clock.steps(times)
         if inputs is None and not later.any():
             return model
@@ -504,7 +516,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         response : (d, k, n) complex
         std : (d, k, n), only with ``return_std``
         """
-        both = frequency_response(self._fitted, frequency_list(frequencies))
+        both = frequency_response(self._whole, frequency_list(frequencies))
         return both if return_std else both[0]
 
     @property
@@ -544,7 +556,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
     @property
     def noise_std(self) -> Array:
         """Standard deviation (d,) of each sensor's noise, as given or as estimated."""
-        return self._model.noise_std()
+        return whole_of(self._fitted.model).noise_std()
 
     @property
     def drift_std(self) -> Array:

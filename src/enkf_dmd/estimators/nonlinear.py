@@ -7,10 +7,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.blocks import SensorBlocks
 from enkf_dmd.core.checks import active_noise, noise_setting, rank_setting, whole_number
 from enkf_dmd.core.diagnostics import Evidence
+from enkf_dmd.core.model import Model
+from enkf_dmd.core.subset import whole_of
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.data.weights import sensor_weights
@@ -25,7 +28,8 @@ class NonlinearDMD(Estimator[NonlinearModel]):
 
     It fits a polynomial vector field on a few coordinates, and needs no dictionary. The rates and
     modes are those of the fixed point or the limit cycle that the record tends to. A chaotic
-    record has none, and gets only equations and forecasts. Nothing in the estimator is random.
+    record has none, and gets only equations and forecasts. A forecast warns if its path leaves the
+    region that the data cover. Nothing in the estimator is random.
 
     Parameters
     ----------
@@ -61,6 +65,7 @@ class NonlinearDMD(Estimator[NonlinearModel]):
         self._fitted.steps = list(self._model.steps)
         return self._model.take_evidence()
 
+    @progress.shown()
     def fit_many(self, records: Sequence[Any], times: Any = None, *, weights: Any = None) -> Self:
         """Fit one system to several records, each from a start of its own.
 
@@ -88,6 +93,7 @@ class NonlinearDMD(Estimator[NonlinearModel]):
         self._warn(self._begin(model, last, clock, blocks, warnings, weights=weights))
         return self
 
+    @progress.shown()
     def apply(self, X: Any, t: Any = None) -> Self:
         """A new model with these equations, and the state of another record.
 
@@ -110,10 +116,9 @@ class NonlinearDMD(Estimator[NonlinearModel]):
         )
         return twin
 
-    def forecast(self, times: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:
-        """As `Estimator.forecast`. It warns if the path leaves the region that the data cover."""
-        self._warn(leaving_the_data(self._fitted, self._fitted.layout.axis.encode(times)))
-        return super().forecast(times, return_std, include_noise=include_noise)
+    def _forecast(self, model: Model, times: Array, return_std: bool, include_noise: bool) -> Any:
+        self._warn(leaving_the_data(self._fitted, times))
+        return super()._forecast(model, times, return_std, include_noise)
 
     def equations(self) -> pd.DataFrame:
         """A row for each term of the equations of motion, in the units of the data and its times.
@@ -122,7 +127,7 @@ class NonlinearDMD(Estimator[NonlinearModel]):
         its rows. ``coefficient_std`` allows for the choice of terms too, and ``probability`` is
         that of the term being there at all.
         """
-        return equation_frame(self._fitted)
+        return equation_frame(self._whole)
 
     @property
     def attractor(self) -> str:
@@ -136,4 +141,4 @@ class NonlinearDMD(Estimator[NonlinearModel]):
     @property
     def noise_std(self) -> Array:
         """Standard deviation (d,) of each sensor's noise, as given or as estimated."""
-        return self._model.noise_std()
+        return whole_of(self._fitted.model).noise_std()

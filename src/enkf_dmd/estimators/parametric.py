@@ -18,11 +18,13 @@ from enkf_dmd.data.parameters import Parameters
 from enkf_dmd.errors import DataError, FitWarning
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.kalman import KalmanDMD
+from enkf_dmd.estimators.settings import Configurable
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.models.parametric.interpolation import is_usable, model_at
 from enkf_dmd.models.parametric.matching import Track, match
 from enkf_dmd.models.parametric.model import InterpolatedModel
 from enkf_dmd.models.parametric.runs import Run
+from enkf_dmd.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +54,7 @@ def _require_comparable(models: Sequence[Any], labels: list[str]) -> None:
     for model, label in zip(models, labels, strict=True):
         if not isinstance(model, KalmanDMD) or model.time_varying or model._fitted.inputs:
             raise DataError(f"{label}: a sweep takes fits of KalmanDMD with no drift and no inputs")
-        ours, theirs = (each._fitted for each in (model, models[0]))
+        ours, theirs = (each._whole for each in (model, models[0]))
         spaces = zip(ours.layout.spans(), theirs.layout.spans(), strict=False)
         alike = ours.layout.space.size == theirs.layout.space.size and all(
             a.space.shape == b.space.shape and a.space.indexes.keys() == b.space.indexes.keys()
@@ -85,7 +87,7 @@ def _run(model: KalmanDMD) -> Run:
     return Run.of(fit.model, fit.result, *times, np.asarray(model.noise_std), fit.real)
 
 
-class ParametricDMD:
+class ParametricDMD(Configurable):
     """Rates, modes and forecasts at values of a parameter where there is no run.
 
     Each run gets a `KalmanDMD`. Their modes are matched, and a Gaussian process interpolates
@@ -105,12 +107,30 @@ class ParametricDMD:
     def __init__(self, **settings: Any) -> None:
         if KalmanDMD(**settings).time_varying:
             raise DataError("time_varying does not go with a sweep, whose rates are constant")
-        self.settings = settings
+        self._settings = settings
         self.models: list[KalmanDMD] = []
 
-    def __repr__(self) -> str:
-        return f"ParametricDMD({', '.join(f'{k}={v!r}' for k, v in self.settings.items())})"
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return self._settings
 
+    def _kept_beside(self, changes: dict[str, Any]) -> dict[str, Any]:
+        every = KalmanDMD().settings
+        return self._settings | {name: every[name] for name in changes if name in every}
+
+    def __repr__(self) -> str:
+        if not self.models:
+            return self._call()
+        lines = [
+            f"ParametricDMD: {len(self.models)} runs",
+            *(f"warning: {x}" for x in self.warnings),
+        ]
+        table = self.summary().rename(columns=printable)
+        text = table.to_string(index=False, float_format="{:.6g}".format)
+        return "\n".join(map(printable, lines)) + "\n\n" + text
+
+    @progress.shown()
     def fit(
         self, records: Sequence[Any], parameters: Any, times: Any = None, *, weights: Any = None
     ) -> Self:

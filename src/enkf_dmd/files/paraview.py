@@ -16,7 +16,7 @@ from enkf_dmd.data.layout import Layout
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.safe import PathLike, locked, replacing, write_text
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.table import listed_kind, listed_modes, pair_sizes
+from enkf_dmd.views.rows import listed_kind, listed_modes, pair_sizes
 
 _PURPOSE = "writing files for ParaView"
 Fields = Mapping[str, Array]  # each (d,)

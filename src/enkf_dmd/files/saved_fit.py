@@ -13,11 +13,13 @@ from enkf_dmd.core.history import Step
 from enkf_dmd.core.model import Model
 from enkf_dmd.core.rows import is_remote
 from enkf_dmd.core.stored import Arrays, Stored, as_list
+from enkf_dmd.core.subset import Subset, whole_of
 from enkf_dmd.core.verdict import Check
 from enkf_dmd.data.clipping import Clipping
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.outliers import Outliers
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
@@ -105,6 +107,7 @@ def _record(fit: Fitted[Any]) -> Arrays:
         "weights": fit.weights,
         "mesh": fit.layout.mesh and np.frombuffer(fit.layout.mesh, np.int8),
         "resting_until": fit.resting_until,
+        **fit.observed.store(),
         **(fit.inputs.store() if fit.inputs else {}),
         **(fit.clipping.store() if fit.clipping else {}),
         **(fit.outliers.store() if fit.outliers else {}),
@@ -152,7 +155,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
     dataset = stamp_with_settings(xr.Dataset(variables, coords), "fit", fit)
     return split_complex(dataset).assign_attrs(
         estimator=fit.estimator,
-        model=fit.model.name,
+        model=whole_of(fit.model).name,
         reference_time=fit.result.reference_time,
         verdict=fit.verdict,
         checks=_as_json(fit.measured),
@@ -191,10 +194,14 @@ class SavedFit:
         if "input_scales" in record:
             names = json.loads(attrs["layout"])["input_names"]
             inputs = Inputs.restore(record, names)
+        state = self._arrays("state_")
+        restored = model(attrs["model"], state)
+        if "selected_modes" in state:
+            restored = Subset.restore(state, (restored, bool(record["real"])))
         return Fitted(
             estimator=self.estimator,
             settings=settings,
-            model=model(attrs["model"], self._arrays("state_")),
+            model=restored,
             layout=read_layout(self._dataset).on_mesh(
                 record["mesh"].tobytes() if "mesh" in record else None
             ),
@@ -207,6 +214,7 @@ class SavedFit:
             traced_sensor=int(record["traced_sensor"]),
             times=as_list(record["times"]),
             trace=as_list(record["trace"]),
+            observed=Observed.restore(record),
             warnings=attrs["warnings"].splitlines(),
             notes=attrs["notes"].splitlines(),
             measured=_from_json(attrs["checks"], Check),

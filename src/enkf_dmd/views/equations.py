@@ -7,7 +7,7 @@ import pandas as pd
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.table import plus_minus
+from enkf_dmd.views.listing import plus_minus
 
 
 def has_equations(fit: Fitted[Any]) -> bool:

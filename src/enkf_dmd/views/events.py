@@ -7,13 +7,19 @@ import pandas as pd
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.events import Event
+from enkf_dmd.data.outliers import Outliers
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.table import persons_unit, plus_minus
+from enkf_dmd.views.listing import plus_minus
+from enkf_dmd.views.table import unit_for
 
 
 def event_times(fit: Fitted[Any]) -> Array:
     """As (n,) numbers on the layout's axis."""
-    times = fit.clock.origin + fit.clock.step * np.array([event.time for event in fit.events])
+    return _snapshot_times(fit, np.array([event.time for event in fit.events]))
+
+
+def _snapshot_times(fit: Fitted[Any], steps: Array) -> Array:
+    times = fit.clock.origin + fit.clock.step * steps
     if fit.keep_history and len(times):  # the snapshots' own, without the rounding of steps
         times = fit.past_times()[np.abs(fit.past_times() - times[:, None]).argmin(axis=1)]
     return times
@@ -44,11 +50,23 @@ def event_listing(fit: Fitted[Any]) -> pd.DataFrame:
     return listing
 
 
+def outlier_listing(fit: Fitted[Any], most: int) -> pd.DataFrame:
+    """The time and the sensor of the first values that were set aside, as text."""
+    own, layout = fit.outliers or Outliers(), fit.layout
+    first = np.lexsort((own.sensors, own.steps))[:most]
+    times = _snapshot_times(fit, np.array(own.steps)[first])
+    listing = pd.DataFrame({"outlier at": list(map(layout.axis.show, times))})
+    if layout.space.size > 1:
+        listing["sensor"] = [layout.describe_sensor(own.sensors[j]) for j in first]
+    return listing
+
+
 def delay_listing(fit: Fitted[Any]) -> pd.DataFrame:
     """A row for each input, as text, if any is late."""
     if not (fit.inputs and fit.inputs.delays.steps.any()):
         return pd.DataFrame()
-    unit, length = persons_unit(fit)
+    axis, longest = fit.layout.axis, fit.inputs.delays.steps.max() * fit.clock.step
+    unit, length = (axis.short_unit, 1.0) if axis.kind == "number" else unit_for(longest)
     delays, errors = np.array(fit.inputs.delays) * fit.clock.step / length
     title = "delay" + f" [{unit}]" * bool(unit)
     return pd.DataFrame({"input": fit.inputs.labels, title: list(map(plus_minus, delays, errors))})

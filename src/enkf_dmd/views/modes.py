@@ -1,6 +1,8 @@
 """The shape of one mode, as lines or as maps."""
 
+import re
 from collections.abc import Sequence
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.tri import Triangulation
 
-from enkf_dmd.core.arrays import Z95, Array
+from enkf_dmd.core.arrays import Z95, Array, energy
 from enkf_dmd.data.layout import Layout
+from enkf_dmd.data.mesh import points_of
 from enkf_dmd.views.mesh import Plane, plane_of
-from enkf_dmd.views.style import band, literal
+from enkf_dmd.views.style import band, limit_to, literal
 
 SHOWN_VARIABLES = 3
 _LONGEST_SIDE = 1000  # cells that are drawn
 _SLENDER = 3  # a mesh that is much longer than wide is stretched to fill its panel
+_NAMED = 30  # sensors that each get a marker and a name
+_LETTERS, _LETTERS_IN_A_ROW = 16, 56  # of a name, and of all the names if they are not turned
+_COMPLEX = 0.05  # of a shape's energy: with less out of phase, it is drawn as real
 _PHASE: dict[str, Any] = {"cmap": "twilight", "vmin": -180, "vmax": 180}
 
 
@@ -55,23 +61,68 @@ def _triangles(axes: Axes, plane: Plane, values: Array, label: str, **style: Any
     axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
 
 
-def _line(axes: Axes, field: xr.DataArray, spread: Array | None, label: str, colour: str) -> None:
+def _without_stem(names: list[str]) -> tuple[str, list[str]]:
+    """The words with which long names all begin, and the rest of each."""
+    stem = re.sub(r"[^ _]*$", "", commonprefix([name[:-1] for name in names]))
+    stem *= sum(map(len, names)) > _LETTERS_IN_A_ROW / 2
+    return stem.strip(" _"), [name.removeprefix(stem) for name in names]
+
+
+def _line(
+    axes: Axes,
+    field: xr.DataArray,
+    spread: Array | None,
+    label: str,
+    colour: str,
+    joined: bool = False,
+) -> None:
     x, x_label = _axis(field, field.dims[0])
     axes.set(xlabel=x_label, ylabel=label)
-    if len(x) > 30:
+    axes.axhline(0, color="0.7", lw=0.6)
+    if len(x) > _NAMED:
         axes.plot(x, field.values, color=colour)
         if spread is not None:
             band(axes, x, field.values, spread, colour)
-        return
-    axes.errorbar(
-        x, field.values, None if spread is None else Z95 * spread, fmt="o", ms=4, color=colour
-    )
-    if field[field.dims[0]].dtype.kind not in "iuf":
-        axes.set_xticks(
-            x,
-            [literal(name)[:14] for name in field[field.dims[0]].values],
-            rotation=30 * (len(x) > 5),
+    else:
+        errors = None if spread is None else Z95 * spread
+        axes.errorbar(
+            x, field.values, errors, fmt="o-" if joined else "o", ms=4, lw=0.9, color=colour
         )
+    axes.margins(x=max(0.3 / len(x), 0.02))
+    limit_to(axes, np.append(field.values, 0), room=0.5)
+    if len(x) <= _NAMED and field[field.dims[0]].dtype.kind not in "iuf":
+        stem, names = _without_stem([str(name) for name in field[field.dims[0]].values])
+        names = [x if len(x) <= _LETTERS else f"{x[: _LETTERS - 7]}…{x[-6:]}" for x in names]
+        is_crowded = len(names) * (max(map(len, names)) + 2) > _LETTERS_IN_A_ROW
+        axes.set_xticks(x, list(map(literal, names)), rotation=90 * is_crowded, fontsize=8)
+        axes.set_xlabel(literal(stem))
+    elif x.dtype.kind in "iu":
+        axes.locator_params("x", integer=True, nbins=6)
+
+
+def in_phase(values: Array, spread: Array | None) -> Array | None:
+    """A (d,) shape turned onto the real axis, or None if more than its errors lie off that."""
+    known = np.nan_to_num(values) / (size := np.nanmax(np.abs(values)) or 1)
+    turned = known * np.exp(-0.5j * np.angle(known @ known))
+    chance = 0 if spread is None else np.nansum((spread / size) ** 2) / 2
+    if energy(turned.imag) - min(chance, _COMPLEX * energy(known)) > _COMPLEX * energy(known):
+        return None
+    sign = np.sign(turned.real[np.abs(turned).argmax()])
+    return np.where(values == values, turned.real * sign * size, np.nan)
+
+
+def is_map(layout: Layout) -> bool:
+    """Whether its shapes are drawn over a plane."""
+    space = layout.part_of(0)[0].space
+    return points_of(space) is not None or sum(size > 1 for size in space.shape) > 1
+
+
+def _colours(values: Array) -> dict[str, Any]:
+    """Values of both signs get a scale that is white at zero."""
+    known = values[np.isfinite(values)]
+    if not known.min(initial=0) < 0 < known.max(initial=0):
+        return {"cmap": "viridis"}
+    return {"cmap": "RdBu_r", "vmin": -np.abs(known).max(), "vmax": np.abs(known).max()}
 
 
 def _draw_mode(
@@ -87,7 +138,7 @@ def _draw_mode(
     label = ("amplitude" if oscillates else name) + unit
     if plane := plane_of(layout, values):
         shown = np.abs(plane.values) if oscillates else plane.values.real
-        _triangles(axes[0], plane, shown, label, cmap="viridis")
+        _triangles(axes[0], plane, shown, label, **_colours(shown))
         if oscillates:
             _triangles(axes[1], plane, np.degrees(np.angle(plane.values)), "phase [°]", **_PHASE)
         return
@@ -103,18 +154,19 @@ def _draw_mode(
     size = abs(field) if oscillates else field.real
     phase = field.copy(data=np.degrees(np.angle(field.values)))
     if field.ndim == 2:
-        _map(axes[0], size, label, cmap="viridis")
+        _map(axes[0], size, label, **_colours(size.values))
         if oscillates:
             _map(axes[1], phase, "phase [°]", **_PHASE)
         return
     if spread is not None:
         spread = spread[next(iter(strides.values()))] / (np.sqrt(2) if oscillates else 1)
-    _line(axes[0], size, spread, label, colour)
+    _line(axes[0], size, spread, label, colour, joined=True)
     if oscillates:
         angle = (
             None if spread is None else np.minimum(np.degrees(spread / (size.values + 1e-300)), 90)
         )
         _line(axes[1], phase, angle, "phase [°]", colour)
+        axes[1].set(ylim=(-200, 200), yticks=range(-180, 181, 90))
 
 
 def draw_variables(

@@ -1,28 +1,21 @@
-"""HTML pages. Every value is escaped, so a user's text stays text."""
+"""The report on a fit."""
 
 import base64
 import io
 from typing import Any
 
-import jinja2
 from matplotlib.figure import Figure
 
-from enkf_dmd._version import __version__
+from enkf_dmd import progress
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.equations import equation_listing
-from enkf_dmd.views.events import delay_listing, event_listing
-from enkf_dmd.views.summary import plot_summary
-from enkf_dmd.views.table import describe_fit, mode_listing
-from enkf_dmd.views.verdict import check_listing, describe_verdict, reasons, step_listing
+from enkf_dmd.views.html import render, words_and_tables
+from enkf_dmd.views.mode_panels import drawable, plot_mac, plot_modes
+from enkf_dmd.views.rows import table_rows
+from enkf_dmd.views.sizes import mac_frame
+from enkf_dmd.views.summary import plot_overview
+from enkf_dmd.views.verdict import check_listing, step_listing
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("enkf_dmd.views"), autoescape=True, undefined=jinja2.StrictUndefined
-)
-
-
-def render(template: str, **values: Any) -> str:
-    """Fill in one of the package's templates."""
-    return _TEMPLATES.get_template(template).render(version=__version__, **values)
+_MODES_IN_A_PICTURE = 8
 
 
 def _embedded(figure: Figure) -> str:
@@ -31,6 +24,16 @@ def _embedded(figure: Figure) -> str:
     return base64.b64encode(picture.getvalue()).decode()
 
 
+def _mode_pictures(fit: Fitted[Any]) -> list[str]:
+    rows = list(drawable(table_rows(fit)).items())
+    firsts = range(0, len(rows), _MODES_IN_A_PICTURE)
+    return [
+        _embedded(plot_modes(fit, dict(rows[first : first + _MODES_IN_A_PICTURE])))
+        for first in progress.track(firsts, "drawing the modes", len(firsts))
+    ]
+
+
+@progress.shown()
 def fit_report(
     fit: Fitted[Any],
     title: str,
@@ -40,21 +43,18 @@ def fit_report(
     sweep: Figure | None = None,
 ) -> str:
     """One self-contained page on a fit, and on the sweep that it may come from."""
+    progress.report("drawing the report")
+    likeness = mac_frame(fit)
     return render(
         "report.html",
+        **words_and_tables(fit),
         title=title,
-        description=describe_fit(fit),
-        fit=fit,
-        verdict=describe_verdict(fit),
-        reasons=reasons(fit),
         checks=check_listing(fit),
         steps=step_listing(fit),
         source=source,
         notes=notes,
-        modes=mode_listing(fit),
-        equations=equation_listing(fit),
-        events=event_listing(fit),
-        delays=delay_listing(fit),
-        picture=_embedded(plot_summary(fit, forecast)),
+        overview=_embedded(plot_overview(fit, forecast)),
+        mode_pictures=_mode_pictures(fit),
+        mac=len(likeness) > 1 and fit.layout.space.size > 1 and _embedded(plot_mac(likeness)),
         sweep=sweep and _embedded(sweep),
     )

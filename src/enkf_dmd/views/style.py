@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec
+from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
@@ -21,6 +21,7 @@ COLOURS = {
     "ExtendedDMD": "#CC79A7",
     "EnKFDMD": "#0072B2",
     "KalmanDMD": "#009E73",
+    "InterpolatedDMD": "#009E73",  # it is made of KalmanDMD's fits
     "NonlinearDMD": "#56B4E9",
     "pysindy_weak": "#882255",
     "pydmd_extended": "#999933",
@@ -53,6 +54,9 @@ _SETTINGS = {
     "date.converter": "concise",
 }
 
+_LABEL_SIZE = np.array([0.045, 0.09])  # of two digits, as a share of a panel of half the width
+_LABEL_OFFSETS = 0.55 * np.array([(1, 1), (-1, 1), (1, -1), (-1, -1)])
+
 Arguments = ParamSpec("Arguments")
 
 
@@ -79,6 +83,30 @@ def band(
     axes.fill_between(
         x, mean - Z95 * std, mean + Z95 * std, color=colour, alpha=0.25, lw=0, label=label
     )
+
+
+def limit_to(axes: Axes, values: Array, room: float) -> None:
+    """Let nothing stretch the vertical axis by more than ``room`` times the range of the values."""
+    values = values[np.isfinite(values)]
+    if values.size and (reach := room * np.ptp(values)):
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, values.min() - reach), min(high, values.max() + reach))
+
+
+def number_points(axes: Axes, points: dict[int, tuple[float, float]]) -> None:
+    """Write each number beside its point, but none over an earlier one. Set the limits first."""
+    to_panel, taken = axes.transScale + axes.transLimits, np.zeros((0, 2))
+    axes.get_xlim(), axes.get_ylim()  # reading them brings automatic limits up to date
+    for number, point in points.items():
+        place = to_panel.transform(point)
+        for offset in _LABEL_OFFSETS:
+            spot = place + offset * _LABEL_SIZE
+            inside = np.all((place >= 0) & (place <= 1))
+            if inside and not np.all(np.abs(taken - spot) < _LABEL_SIZE, axis=1).any():
+                style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
+                axes.text(spot[0], spot[1], str(number), transform=axes.transAxes, **style)
+                taken = np.vstack([taken, spot])
+                break
 
 
 def ellipse(axes: Axes, centre: tuple[float, float], covariance: Array, colour: str) -> None:

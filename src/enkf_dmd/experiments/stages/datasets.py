@@ -20,7 +20,7 @@ from enkf_dmd.files.netcdf import described, stamp, write_dataset
 from enkf_dmd.files.readers import Reading, ReadOptions, read
 from enkf_dmd.files.readers.account import Content
 from enkf_dmd.memory import require_memory
-from enkf_dmd.views.table import listed_modes
+from enkf_dmd.views.rows import listed_modes
 
 
 def _read(block: Block, sources: list[Path]) -> Reading:

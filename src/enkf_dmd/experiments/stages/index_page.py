@@ -13,7 +13,7 @@ from enkf_dmd.experiments.scores.statements import statements_of
 from enkf_dmd.experiments.scores.verdicts import tally
 from enkf_dmd.experiments.stages.provenance import provenance
 from enkf_dmd.files.safe import write_text
-from enkf_dmd.views.page import render
+from enkf_dmd.views.html import render
 
 
 def write_page(

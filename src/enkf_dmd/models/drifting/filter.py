@@ -96,6 +96,12 @@ class DriftModel:
         )
         return sums.real.copy() if self.spectrum.real else np.vstack([sums.real, sums.imag])
 
+    @property
+    def process(self) -> Array:
+        """The variance (size,) that a step adds to each number of the state."""
+        modes = self.mode_drift[:, self.owner].ravel()
+        return np.concatenate([modes, np.zeros(self.spectrum.size), self.rate_drift])
+
     @cached_property
     def _fixed_rates(self) -> Array:
         return 1j * self.spectrum.rates.imag * ~self.spectrum.oscillates
@@ -146,12 +152,10 @@ class DriftModel:
 
         times, *seen = (np.array(field, float, order="C") for field in observations)
         gaps, room = times - np.append(belief.time, times[:-1]), len(times) * record
-        modes = self.mode_drift[:, self.owner].ravel()
-        process = np.concatenate([modes, np.zeros(self.spectrum.size), self.rate_drift])
         last = Belief(float(times[-1]), belief.mean.copy(), belief.covariance.copy())
         track = np.empty((room, self.size)), np.empty((room, self.size, self.size))
         found = kernels.forward(
-            *(*self.structure, self.readout, process, float(self.variance), gaps, *seen),
+            *(*self.structure, self.readout, self.process, float(self.variance), gaps, *seen),
             *(last.mean, last.covariance, *track),
         )
         return Pass._make((*found, gaps * observations.exposure, *track, last))

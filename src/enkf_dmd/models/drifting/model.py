@@ -1,5 +1,6 @@
 """A fitted model of drifting rates: streaming, forecasts, uncertainty and what it stores."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -16,6 +17,8 @@ from enkf_dmd.core.arrays import (
     solve_gram,
 )
 from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.draws import gaussian
+from enkf_dmd.core.model import Draw, Split
 from enkf_dmd.core.reduction import as_real, measurements
 from enkf_dmd.core.result import Decomposition, as_shares, normalise, share_errors
 from enkf_dmd.core.rows import spread
@@ -34,9 +37,9 @@ _NEW_SHAPE, _NEW_SHAPE_ERRORS = 1.5, 30  # misfit, and its scatter, that no nois
 _SLOPE_LIFE = 1 / 4  # of the record: kept up for ever, a slope makes any mode explode
 
 
-def signal_of(model: DriftModel, means: Array) -> Array:
-    """The signal (k, m) in the reduced coordinates, from (m, size) states."""
-    signal = model.contributions(means).sum(axis=-1).T
+def signal_of(model: DriftModel, means: Array, kept: Array | bool = True) -> Array:
+    """The signal (k, m) of the (n,) kept modes in the coordinates, from (m, size) states."""
+    signal = (model.contributions(means) * kept).sum(axis=-1).T
     return signal.real if model.spectrum.real else signal
 
 
@@ -267,15 +270,17 @@ class DriftingModel(WhitenedModel):
             covariance += (direct * walk.ravel()) @ direct.T
         return mean, covariance
 
-    def _evaluate(self, times: Array, smoothed: bool) -> tuple[Array, Array]:
-        """The signal (k, n) and its covariance (n, q, q) at any times."""
+    def _evaluate(
+        self, times: Array, smoothed: bool, kept: Array | bool = True
+    ) -> tuple[Array, Array]:
+        """The signal (k, n) of the kept modes, and the whole one's covariance (n, q, q)."""
         model, width = self.model, len(self.model.readout)
         signal = np.empty((model.coordinates, len(times)), self.lift.dtype)
         covariances = np.empty((len(times), width, width))
         ahead = times >= self.belief.time
         for place in np.flatnonzero(ahead):
             mean, covariances[place] = self._extrapolate(self.belief, times[place])
-            signal[:, place] = signal_of(model, mean[None])[:, 0]
+            signal[:, place] = signal_of(model, mean[None], kept)[:, 0]
         if ahead.all():
             return signal, covariances
 
@@ -288,7 +293,7 @@ class DriftingModel(WhitenedModel):
         for index, weight in ((left, 1 - share), (left + 1, share)):
             means, elapsed = track.means[index], (wanted - known[index])[:, None]
             moved = model.contributions(means) * bounded_exp(model.rates(means) * elapsed)[:, None]
-            total = total + moved.sum(axis=-1).T * weight
+            total = total + (moved * kept).sum(axis=-1).T * weight
             spreads = spreads + track.signal_covariances[index] * weight[:, None, None]
         signal[:, ~ahead] = np.real(total) if model.spectrum.real else total
         covariances[~ahead] = spreads
@@ -305,6 +310,37 @@ class DriftingModel(WhitenedModel):
     def signal(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
         return self.lift[rows] @ self._evaluate(times, smoothed=True)[0]
+
+    def _split(self, signal: Callable[[Array], Array]) -> Split:
+        """From the ``signal`` of any stored modes. Either half of a pair stands for both."""
+        spectrum = self.model.spectrum
+
+        def part(modes: Array, sensor: int | None) -> Array:
+            kept = np.isin(np.arange(len(spectrum.rates)), spectrum.maps.owner[modes])
+            return self._in_units(self.lift[self._rows(sensor)] @ signal(kept), sensor)
+
+        return part
+
+    def split(self, steps: Array) -> Split:
+        """See `Model`."""
+        return self._split(lambda kept: self._evaluate(steps, True, kept)[0])
+
+    def simulate(self, steps: Array, rng: np.random.Generator) -> Draw:
+        """See `Model`. Inside the record the rates drift as they did, and after it at random."""
+        model, belief, later = self.model, self.belief, steps > self.belief.time
+        state, states = belief.mean + gaussian(rng, belief.covariance)[0], []
+        spread, fade = np.sqrt(model.process * np.exp(self.boost)), self.span * _SLOPE_LIFE
+        for gap in np.diff(steps[later], prepend=belief.time):
+            state = model.propagate(state, gap, fade * (gap + fade * np.expm1(-gap / fade)))[0]
+            state[model.slices[2]] *= np.exp(-gap / fade)
+            states.append(state := state + np.sqrt(gap) * spread * rng.standard_normal(model.size))
+
+        def signal(kept: Array | bool) -> Array:
+            ahead = signal_of(model, np.reshape(states, (-1, model.size)), kept)
+            return np.hstack([self._evaluate(steps[~later], True, kept)[0], ahead])
+
+        values = self.sensors.unwhiten(self.lift @ signal(True))
+        return Draw(values, self.random_noise(steps, rng, values), self._split(signal))
 
     def filtered(self, steps: Array) -> Array:
         """See `WhitenedModel`."""

@@ -8,7 +8,7 @@ import numpy as np
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array, bounded_exp, chunks
 from enkf_dmd.core.blocks import require_even
-from enkf_dmd.core.model import Model, rows_of
+from enkf_dmd.core.model import Model, Split, rows_of
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
 from enkf_dmd.core.rows import spread
 from enkf_dmd.core.spectrum import Spectrum, log_eigenvalues
@@ -120,11 +120,11 @@ class EnsembleModel(Model):
     def _full_modes(self, shapes: Array) -> Array:
         return self.form.pattern.full(self._lifted(shapes))
 
-    def running(self, steps: Array) -> Array:
-        """Each time evaluated with the estimate of the nearest step."""
+    def running(self, steps: Array, kept: Array | bool = True) -> Array:
+        """Each time evaluated with the estimate of the nearest step, for the (n,) kept modes."""
         nearest = np.clip(np.round(steps).astype(int), 0, len(self.means) - 1)
         means = np.array(self.means)[nearest]
-        return self._on_sensors(self.form.observe(means, steps[:, None])[..., 0].T)
+        return self._on_sensors(self.form.observe(means, steps[:, None], kept)[..., 0].T)
 
     def expected(self) -> Array:
         """The ensemble's mean prediction (d, m) of each snapshot, just before its analysis."""
@@ -135,6 +135,13 @@ class EnsembleModel(Model):
         if self.settings.time_varying:
             return self.running(steps)[rows_of(sensor)]
         return self._on_sensors(self.form.observe(self.means[-1], steps))[rows_of(sensor)]
+
+    def split(self, steps: Array) -> Split:
+        """See `Model`. If the modes drift, either half of a pair stands for both."""
+        if not self.settings.time_varying:
+            return super().split(steps)
+        stored, owner = np.arange(len(self.form.pattern.rates)), self.form.pattern.maps.owner
+        return lambda modes, row: self.running(steps, np.isin(stored, owner[modes]))[rows_of(row)]
 
     def predict_std(self, steps: Array, include_noise: bool, sensor: int | None = None) -> Array:
         """See `Model`."""

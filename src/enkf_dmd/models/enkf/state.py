@@ -30,10 +30,13 @@ class KoopmanState:
         entry = parts[0] / np.sqrt(self.sensors)
         return np.repeat([*[entry] * self.sensors, parts[1], parts[2]], self.pattern.size)
 
-    def observe(self, states: Array, steps: Array) -> Array:
-        """Snapshots (..., k, j) that states (..., size) give at ``steps`` (..., j): (3.12)."""
+    def observe(self, states: Array, steps: Array, kept: Array | bool = True) -> Array:
+        """Snapshots (..., k, j) that states (..., size) give at ``steps`` (..., j): (3.12).
+
+        Only the (n,) ``kept`` modes count.
+        """
         modes, eigs, amplitudes = self.unpack(states)
-        weights = amplitudes * (1 + self.pattern.oscillates * self.pattern.real)
+        weights = amplitudes * ((1 + self.pattern.oscillates * self.pattern.real) * kept)
         powers = bounded_exp(log_eigenvalues(eigs)[..., None] * steps[..., None, :])
         values = modes @ (weights[..., None] * powers)
         return values.real if self.pattern.real else values

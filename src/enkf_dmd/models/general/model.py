@@ -5,18 +5,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, adjoint, energy
+from enkf_dmd.core.arrays import TINY, Array, adjoint, energy
 from enkf_dmd.core.autoregression import window_moments
 from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.draws import gaussian, white_noise
 from enkf_dmd.core.events import LEVEL_SHIFT, Event
 from enkf_dmd.core.lift import Lift
-from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.model import Draw, Split
+from enkf_dmd.core.result import FEED_THROUGH, REMAINDER, Decomposition
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.core.subspace import CanonicalVariates
 from enkf_dmd.core.whitened import WhitenedModel
 from enkf_dmd.errors import DataError
+from enkf_dmd.memory import require_memory
 from enkf_dmd.models.general.course import Past, ahead, bend, unseen_variance, whole_steps
 from enkf_dmd.models.general.filter import first_covariance, step_at
 from enkf_dmd.models.general.grid import LONG_GAP, Stretch, inputs_at, stretches_of
@@ -24,7 +27,7 @@ from enkf_dmd.models.general.poles import Poles
 from enkf_dmd.models.general.realisation import system_of, tables
 from enkf_dmd.models.general.results import decompose, listing_order
 from enkf_dmd.models.general.shifts import Shifts
-from enkf_dmd.models.general.system import System
+from enkf_dmd.models.general.system import System, recursion
 
 CROWDED = (
     "snapshots that fall on the same step as the one before are left out, as this model counts "
@@ -284,13 +287,64 @@ class GeneralModel(WhitenedModel):
             Event.whitened(t, LEVEL_SHIFT, x, v, self.sensors) for t, x, v in shifts if t >= since
         ]
 
-    def course(self, mode: int, steps: Array, sensor: int) -> Array:
+    def _split(self, steps: Array, amplitudes: Array, coordinates: Array) -> Split:
+        """Each pole gets of the unforeseen signal as much as it takes of an innovation."""
+        system, order = self.system, listing_order(self.system, self.poles)
+        direct = system.direct(inputs_at(self.inputs, steps))
+        unforeseen = coordinates - direct - system.like_data(amplitudes @ system.shapes.T)
+        effects = np.abs(system.shapes) ** 2 * energy(
+            system.modal[2] @ system.gain @ system.root, 1
+        )
+        shares = (effects + TINY**2) / (effects + TINY**2).sum(axis=1, keepdims=True)
+
+        def part(modes: Array, sensor: int | None) -> Array:
+            poles, rows = (
+                order[modes[modes >= self.has_offset] - self.has_offset],
+                self._rows(sensor),
+            )
+            own = system.like_data(amplitudes[:, poles] @ system.shapes[:, poles].T)
+            own = own + unforeseen * shares[:, poles].sum(axis=1)
+            if self.has_offset and 0 in modes:
+                return self._in_units(self._lifted(own + system.offset, steps, rows), sensor)
+            return self._in_units(self.lift.loadings[rows] @ own.T, sensor)
+
+        return part
+
+    def split(self, steps: Array) -> Split:
         """See `Model`."""
-        if self.has_offset and not mode:
-            return super().course(mode, steps, sensor)
-        pole = listing_order(self.system, self.poles)[mode - self.has_offset]
-        shape = self.lift.loadings[self._rows(sensor)] @ self.system.shapes[:, [pole]]
-        return self._in_units(shape * self._at(steps, smoothed=False)[0][:, pole], sensor)[0]
+        return self._split(steps, *self._at(steps))
+
+    def remainder(self) -> str:
+        """See `Model`."""
+        if self.system.feedthrough.any():
+            return FEED_THROUGH
+        return REMAINDER * (not self.has_offset and bool(len(self.shifts.times)))
+
+    def simulate(self, steps: Array, rng: np.random.Generator) -> Draw:
+        """See `Model`. Times between two steps take the nearer one."""
+        system, whole = self.system, np.round(steps)
+        start = min(whole[0], self.belief.time)
+        state = self._at_steps(np.array([start]), smoothed=False)[0][0]
+        if start == self.belief.time:
+            state = state + gaussian(rng, self.belief.covariance)[0]
+        require_memory(48.0 * (whole[-1] - start) * system.order, "a simulation that long")
+        inputs, places = inputs_at(self.inputs, np.arange(start, whole[-1] + 1)), whole - start
+        innovations, places = gaussian(rng, system.covariance, len(inputs)), places.astype(int)
+        pushes = innovations @ system.gain.T + inputs @ system.input_gain.T
+        states, innovations = (
+            recursion(system.transition, state, pushes)[places],
+            innovations[places],
+        )
+        noise = innovations * self.noise / system.covariance.diagonal().real
+        values = states @ system.sensing.T + system.direct(inputs[places]) + innovations - noise
+        rest = white_noise(rng, (len(self.sensors.units), len(steps)), values.dtype)
+        return Draw(
+            self.sensors.unwhiten(self._lifted(values, whole, slice(None))),
+            self.sensors.unwhiten(
+                self.lift.loadings @ noise.T + np.sqrt(self.lift.noise())[:, None] * rest
+            ),
+            self._split(whole, states @ system.modal[2].T, values),
+        )
 
     def regular(self, steps: Array, sensor: int | None = None) -> Array:
         """See `Model`."""
@@ -299,10 +353,10 @@ class GeneralModel(WhitenedModel):
         values = states @ system.sensing.T + system.direct(inputs_at(self.inputs, steps))
         return self._in_units(self._lifted(values, steps, self._rows(sensor)), sensor)
 
-    def foreseen(self, steps: Array, sensor: int) -> Array:
+    def foreseen(self, steps: Array, sensor: int | None) -> Array:
         """See `Model`."""
         values = self._lifted(self._at(steps, smoothed=False)[1], steps, self._rows(sensor))
-        return self._in_units(values, sensor)[0]
+        return self._in_units(values, sensor)
 
     def random_density(self, frequencies: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""

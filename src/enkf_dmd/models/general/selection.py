@@ -199,7 +199,7 @@ def best_estimate(stretches: list[Stretch], demands: Demands) -> tuple[Estimate 
     choice = demands, 0
     if values > (1 - _FEW_GAPS) * count * len(best.system.offset) * (2 - best.system.real):
         choice = replace(demands, order=best.system.order), best.lags
-    for done in progress.track(range(_ROUNDS), "filling gaps", _ROUNDS):
+    for done in progress.track(range(_ROUNDS), "filling gaps"):
         system = estimate.system
         pairs = [(Filter(system, each.seen), each) for each in stretches]
         cost = sum(own.cost(own.forward(each)[1]) for own, each in pairs)

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.draws import covariance_root, gaussian
+from enkf_dmd.core.model import Draw, Split
+from enkf_dmd.core.result import REMAINDER, Decomposition
+from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.core.whitened import WhitenedModel
@@ -29,7 +32,6 @@ _MEMBERS = 200  # of an ensemble: its spread is then known to 5%, and exactly wh
 _LINEAR = 1e-4  # of the errors: an ensemble that small moves as their derivative does
 _FARTHEST = 3  # times the size of the data, or of the forecast, that a member counts for
 _GLANCE = 100  # snapshots that show how large each sensor's signal gets
-_NEGLIGIBLE = 1e-12  # of the largest variance, in units of each coefficient's error
 _MARGIN = 0.25  # of the data's range in a coordinate, that a path may go beyond it
 _REFERENCES = (0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)  # places in the record for an expansion to start
 
@@ -54,20 +56,13 @@ class Coefficients(NamedTuple):
 
     def root(self) -> Array:
         """Independent errors (e, p) whose squares add up to both."""
-        return _root(self.covariance + self.doubt).T
+        return covariance_root(self.covariance + self.doubt).T
 
     def on_field(self, errors: Array) -> Array:
         """(e, p) values as (e, k, J)."""
         table = np.zeros((len(errors), *self.possible.shape))
         table[:, self.possible] = errors
         return table
-
-
-def _root(covariance: Array) -> Array:
-    sizes = np.sqrt(np.abs(covariance.diagonal())) + 1e-150
-    variances, axes = np.linalg.eigh(covariance / np.outer(sizes, sizes))
-    kept = variances > _NEGLIGIBLE * variances.max(initial=0)
-    return sizes[:, None] * axes[:, kept] * np.sqrt(variances[kept])
 
 
 def _even_draws(count: int) -> Array:
@@ -207,7 +202,11 @@ class NonlinearModel(WhitenedModel):
 
     def _ensemble_squares(self, start: State, leads: Array) -> Array:
         """The mean square (n, J, J) of the monomials, about those of the likeliest path."""
-        system, root, own = self.system, self.coefficients.root(), _root(start.covariance).T
+        system, root, own = (
+            self.system,
+            self.coefficients.root(),
+            covariance_root(start.covariance).T,
+        )
         draws, rng = _even_draws(len(root) + len(own)), np.random.default_rng(1)
         # Many fields move delays alike, and only a small step among them stays harmless.
         scale = _LINEAR if len(self.hidden) and not self.chained else 1.0
@@ -254,14 +253,40 @@ class NonlinearModel(WhitenedModel):
         """See `WhitenedModel`."""
         return self.observation.sensor_noise(self.system.noise)
 
-    def foreseen(self, steps: Array, sensor: int) -> Array | None:
+    def foreseen(self, steps: Array, sensor: int | None) -> Array | None:
         """See `Model`."""
         if not self.system.process.any():
             return None
         series, places = with_times(self.record(), np.clip(steps, self.times[0], self.times[-1]))
         states = Trial(series, self.system, tracked=True).predicted[places]
         table = self.observation.polynomial(self.size, self._rows(sensor))
-        return self._in_units(table @ self.monomials(states).T, sensor)[0]
+        return self._in_units(table @ self.monomials(states).T, sensor)
+
+    def split(self, steps: Array) -> Split:
+        """See `Model`. A term that decays, or that noise turns, holds from the reference time."""
+        result, formula = self.decompose(), super().split(steps)
+        changes = result.rates != 0 if self.system.process.any() else result.rates.real != 0
+
+        def part(modes: Array, sensor: int | None) -> Array:
+            moving, holds = changes[modes], steps >= result.reference_time - SAME_TIME
+            return formula(modes[~moving], sensor) + formula(modes[moving], sensor) * holds
+
+        return part
+
+    def remainder(self) -> str:
+        """See `Model`."""
+        return REMAINDER
+
+    def simulate(self, steps: Array, rng: np.random.Generator) -> Draw:
+        """See `Model`."""
+        start = min(steps[0], self.times[-1])
+        state, system = self.states(np.array([start]))[0], self.system
+        if start == self.times[-1]:
+            state = state + gaussian(rng, self.state.covariance)[0]
+        path = system.field.random_path(state, steps - start, system.process, rng)
+        table = self.observation.polynomial(self.size)
+        signal = self.sensors.unwhiten(table @ self.monomials(path).T)
+        return Draw(signal, self.random_noise(steps, rng, signal), self.split(steps))
 
     def attractor(self) -> Attractor:
         """Where the record is heading. Under process noise only its last state leads there."""

@@ -201,7 +201,7 @@ def best_field(problem: Problem, start: System) -> Found:
     terms = problem.candidates(1) if first == 1 else start.field.coefficients != 0
     best = _pruned(_settled(_tuned(problem, start, terms)), None)
     idle, top = 0, problem.degree or HIGHEST_DEGREE
-    for degree in progress.track(range(first + 1, top + 1), "choosing terms", top):
+    for degree in progress.track(range(first + 1, top + 1), "choosing terms"):
         hopeless = effort.is_spent() or not np.isfinite(best.criterion)
         if hopeless or not problem.affords(degree) or (idle == _PATIENCE and not problem.degree):
             break

@@ -53,7 +53,7 @@ def grown(fit: Fit, top: int) -> Fit:
     while (
         not (fit.exact or effort.is_spent()) and (extra := min(group, top - fit.spectrum.rank)) > 0
     ):
-        progress.report("trying ranks", fit.spectrum.rank, 2 * fit.spectrum.rank)
+        progress.report(f"trying rank {fit.spectrum.rank}")
         richer = pruned(_with_peaks(fit, extra, exactly=False))
         if richer.spectrum.rank > fit.spectrum.rank and beats_background(fit, richer):
             fit, group = richer, min(_group(richer), 2 * group)
@@ -72,7 +72,7 @@ def climbed(problem: Problem, rank: int) -> Fit:
     """A fit of that rank, from none."""
     fit = project(problem, Spectrum.empty(problem.real))
     while missing := rank - fit.spectrum.rank:
-        progress.report("trying ranks", fit.spectrum.rank, rank)
+        progress.report("adding modes", fit.spectrum.rank, rank)
         fit = _with_peaks(fit, min(_group(fit), missing), exactly=True)
     return fit
 

@@ -76,6 +76,7 @@ class SteadyModel(WhitenedModel):
     """
 
     name = "steady"
+    errors_include_size = True
 
     sensors: Sensors
     moments: Moments

@@ -80,7 +80,8 @@ def _nothing_left(fit: Fit) -> bool:
 def _ladder(problem: Problem, subspace: DelaySubspace, top: int) -> Iterator[Fit]:
     """Yield the best fit found for each rank from 1 to ``top``."""
     fits = [project(problem, Spectrum.empty(problem.real))]
-    for rank in progress.track(range(1, top + 1), "trying ranks", top):
+    for rank in range(1, top + 1):
+        progress.report(f"trying rank {rank}")
         trials = [_with_real_mode(fits[-1])] if problem.real else []
         below = rank - (2 if problem.real else 1)
         if below >= 0:

@@ -7,9 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.draws import gaussian
 from enkf_dmd.core.events import Event
 from enkf_dmd.core.lift import Lift
-from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.model import Draw, Split
+from enkf_dmd.core.result import FEED_THROUGH, Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.stored import Arrays, Stored, as_list
@@ -21,6 +23,7 @@ from enkf_dmd.models.structural.estimates import Estimates, Past
 from enkf_dmd.models.structural.on_sensors import OnSensors, Spread
 from enkf_dmd.models.structural.results import decompose
 from enkf_dmd.models.structural.retuning import BATCH, retuned
+from enkf_dmd.models.structural.simulation import disturbances
 from enkf_dmd.models.structural.smoothing import Smoothing
 from enkf_dmd.models.structural.statespace import forcing
 from enkf_dmd.models.structural.statespace.series import Series
@@ -59,6 +62,7 @@ class StructuralModel(WhitenedModel):
     """
 
     name = "driven"
+    errors_include_size = True
 
     sensors: Sensors
     lift: Lift
@@ -291,14 +295,50 @@ class StructuralModel(WhitenedModel):
             [x for term in listed(self.tracker.structure) for x in term.tied_frequencies()]
         )
 
-    def course(self, mode: int, steps: Array, sensor: int) -> Array:
-        """See `Model`. The trend's first mode stands for all of it."""
+    def _split(self, steps: Array, amplitudes: Array) -> Split:
+        """The trend's first mode stands for all of it, and either half of a pair for both."""
         structure, groups = self.tracker.structure, self.tracker.design.groups
         parts = [part for term in listed(structure) for part in term.parts(structure)]
-        part = [each for each in parts for _ in range(1 + each.paired)][mode]
-        places = np.flatnonzero(groups[part.regressors].any(axis=0)), np.array(part.amplitudes, int)
-        values = self._view(self._rows(sensor)).signal(steps, self._amplitudes(steps), *places)
-        return self._in_units(values, sensor)[0] / (1 + part.paired)
+        parts = [each for each in parts for _ in range(1 + each.paired)]
+
+        def part(modes: Array, sensor: int | None) -> Array:
+            regressors = [j for mode in modes for j in parts[mode].regressors]
+            random = np.unique([j for mode in modes for j in parts[mode].amplitudes]).astype(int)
+            places = np.flatnonzero(groups[regressors].any(axis=0)), random
+            values = self._view(self._rows(sensor)).signal(steps, amplitudes, *places)
+            return self._in_units(values, sensor)
+
+        return part
+
+    def split(self, steps: Array) -> Split:
+        """See `Model`."""
+        return self._split(steps, self._amplitudes(steps))
+
+    def remainder(self) -> str:
+        """See `Model`."""
+        return FEED_THROUGH * bool(self.tracker.system.direct)
+
+    def _undisturbed(self, times: Array) -> Array:
+        """The amplitudes (n, h) if no process noise came after the first of these past times."""
+        system, start = self.tracker.system, self.inputs.times[0] if self.inputs else times[0]
+        amplitudes, free = self._amplitudes(times), self.tracker.structure.undriven
+        course = forcing.forced_amplitudes(system, self._blank(times, start))
+        course += (amplitudes[0] - course[0]) * system.turns(times - times[0])
+        course[:, free] = amplitudes[:, free]
+        return course
+
+    def simulate(self, steps: Array, rng: np.random.Generator) -> Draw:
+        """See `Model`."""
+        tracker, model = self.tracker, self
+        if steps[0] >= (now := tracker.belief.time):
+            mean = tracker.belief.mean + gaussian(rng, tracker.belief.covariance)[0]
+            model = replace(
+                self, tracker=replace(tracker, belief=tracker.belief._replace(mean=mean))
+            )
+        amplitudes = model._amplitudes(steps) if steps[0] >= now else self._undisturbed(steps)
+        amplitudes += disturbances(tracker, min(steps[0], now), steps, rng)
+        signal = self.sensors.unwhiten(model._view().signal(steps, amplitudes))
+        return Draw(signal, self.random_noise(steps, rng, signal), model._split(steps, amplitudes))
 
     def regular(self, steps: Array, sensor: int | None = None) -> Array:
         """See `Model`."""
@@ -308,12 +348,12 @@ class StructuralModel(WhitenedModel):
             amplitudes[:, free] = self._amplitudes(steps)[:, free]
         return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)
 
-    def foreseen(self, steps: Array, sensor: int) -> Array | None:
+    def foreseen(self, steps: Array, sensor: int | None) -> Array | None:
         """See `Model`."""
         if not self.tracker.structure.is_driven:
             return None
         amplitudes = self._smoothing(steps).amplitudes(foreseen=True)
-        return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)[0]
+        return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)
 
     def random_density(self, frequencies: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 
-from enkf_dmd import progress
 from enkf_dmd.core import effort
 from enkf_dmd.models.structural.component import Proposal, kinds, rank_of
 from enkf_dmd.models.structural.selection import penalties
@@ -52,8 +51,7 @@ def _is_diminishing(before: Trial, after: Trial) -> bool:
 
 def improve(trial: Trial, roles: Collection[Role] = tuple(Role)) -> Trial:
     """Make the best change to the terms in those roles, again and again."""
-    for done in range(_MOST_CHANGES):
-        progress.report("choosing terms", done, done + 3)
+    for _ in range(_MOST_CHANGES):
         effort.reached(criterion(trial))
         if effort.is_spent():
             break
