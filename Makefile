@@ -4,7 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: reproduce study robustness setup test lint test-install test-oldest test-conda test-cluster benchmark
+.PHONY: reproduce study robustness setup docs test lint test-install test-oldest test-conda test-cluster benchmark
 
 reproduce: $(READY)
 	"$(BIN)/snakemake" --cores $(CORES) --rerun-incomplete
@@ -25,6 +25,11 @@ $(READY): pyproject.toml requirements.lock
 	"$(BIN)/python" -m pip install --quiet --requirement requirements.lock --no-deps
 	"$(BIN)/python" -m pip install --quiet --editable . --no-deps
 	touch $@
+
+docs: $(READY)
+	rm -rf build/docs build/doctrees build/gallery
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/docs
+	@echo "Open build/docs/index.html"
 
 test: $(READY)
 	"$(BIN)/pytest" -q -n 2 --dist loadgroup

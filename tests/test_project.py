@@ -11,7 +11,9 @@ import yaml
 from packaging.requirements import Requirement
 from signals import ROOT
 
+import enkf_dmd
 from enkf_dmd.experiments.config.sources import with_imports
+from enkf_dmd.views.findings import KINDS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PACKAGE = ROOT / "src" / "enkf_dmd"
@@ -100,6 +102,16 @@ def test_the_conda_environment_matches_the_project():
     extras = PROJECT["optional-dependencies"]
     wanted = [*PROJECT["dependencies"], *extras["workflow"], *extras["peers"]]
     assert {*conda, *pip["pip"]} == {*wanted, "pip", "python" + PROJECT["requires-python"]}
+
+
+def test_the_citation_has_the_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == enkf_dmd.__version__
+
+
+def test_the_reference_and_the_manual_leave_nothing_out():
+    reference, manual = ((ROOT / f"docs/{x}.md").read_text("utf-8") for x in ("api", "using-a-fit"))
+    assert {*re.findall(r":: enkf_dmd\.(\w+)", reference), "__version__"} >= {*enkf_dmd.__all__}
+    assert not [kind for kind in KINDS if f"`{kind}`" not in manual]
 
 
 def test_the_snakefile_asks_for_the_projects_snakemake():

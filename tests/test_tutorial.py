@@ -28,7 +28,7 @@ def test_the_tutorials_commands_find_the_cycles_of_co2(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["docs/tutorial.md", "docs/nonlinear.md", "docs/fields.md", "README.md"]
+    "page", ["docs/tutorial.md", "docs/using-a-fit.md", "docs/fields.md", "README.md"]
 )
 def test_the_python_examples_run(page, tmp_path):
     assert blocks(page, "python")

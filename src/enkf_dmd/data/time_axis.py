@@ -149,6 +149,8 @@ class TimeAxis:
         """One time, for a message."""
         if self.kind == "number":
             return f"{number:.12g}"
+        if self.kind == "duration" and abs(number) < 1:
+            return f"{round(number * 86400, 6):.12g} s"
         return str(self.index(np.array([number]))[0]).removesuffix(" 00:00:00")
 
     def following(self, recent: Array, step: float, count: int) -> Array:

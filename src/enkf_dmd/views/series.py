@@ -13,7 +13,7 @@ from enkf_dmd.views.events import event_times
 from enkf_dmd.views.listing import one_unit
 from enkf_dmd.views.rows import listed_modes
 from enkf_dmd.views.style import COLOURS, SERIES, band, limit_to, literal
-from enkf_dmd.views.table import persons_unit
+from enkf_dmd.views.table import persons_unit, unit_for
 
 _OUTLIER = "#D55E00"
 _EVENT_STYLES: dict[str, Any] = {ONSET: "dotted", LEVEL_SHIFT: "dashdot"}
@@ -32,6 +32,9 @@ def over_time(axes: Axes, fit: Fitted[Any], times: Array) -> Array:
         axes.set_xlabel("date")
         return axis.decode(times)
     unit = axis.attributes["units"]
+    if axis.kind == "duration":
+        unit, length = unit_for(fit.times[-1] / 10)
+        times = times / length
     has_unit = unit == "1" or {*"(["} & {*axis.name}
     axes.set_xlabel(literal(axis.name if has_unit else f"{axis.name} [{unit}]"))
     axes.locator_params("x", nbins=5)
