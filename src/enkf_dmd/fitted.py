@@ -41,7 +41,7 @@ class Fitted(Generic[AnyModel]):
     traced_sensor, trace : int, list
         One sensor and its values, for plots.
     observed : Observed
-        All the sensors' values, for the residuals.
+        All the sensors' values if there are several, for the residuals.
     warnings, notes : list of str
         Every reason found so far to doubt the fit, and what else a user should know.
     measured : list of Check

@@ -11,6 +11,7 @@ from enkf_dmd.core.stored import Arrays, Stored
 
 MOST_KEPT = 2**18  # values that a fit copies and saves: 2 MB, which nobody will miss
 _MOST_ADDED = 2**22  # values of updates; beyond that a stream must not fill the memory
+_OVERHEAD = 16  # values that would fit in the header of an array
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Observed:
     def add(self, values: Array) -> None:
         """Keep (d, n) later ones."""
         self.count += values.size
-        if self.is_whole and self.count <= _MOST_ADDED:
+        if self.is_whole and self.count + _OVERHEAD * len(self.pieces) <= _MOST_ADDED:
             self.pieces.append(values.copy())
         else:
             self.source, self.pieces, self.is_whole = None, [], False

@@ -123,9 +123,8 @@ class Estimator(Configurable, Results[AnyModel]):
         )
         progress.report("checking the fit")
         fitted, evidence = self._fitted, self._evidence(blocks)
-        if self.keep_history:
-            size = snapshots.layout.space.size * len(snapshots.times)
-            fitted.observed = Observed.of(snapshots.slabs, size)
+        if self.keep_history and (sensors := snapshots.layout.space.size) > 1:  # else it is traced
+            fitted.observed = Observed.of(snapshots.slabs, sensors * len(snapshots.times))
         fitted.log_likelihood = evidence.log_likelihood
         rates, span = model.present_rates(), float(np.ptp(blocks.times))
         fitted.measured = [*diagnose(evidence, rates, clock.step), growth_check(rates, span)]
