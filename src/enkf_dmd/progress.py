@@ -1,6 +1,7 @@
 """Long work reports here, and a line on a terminal or in Jupyter shows how far it has come."""
 
 import os
+import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -55,7 +56,10 @@ class _Display:
         if bar is None:
             from tqdm import tqdm
 
-            bar = self._bar = tqdm(leave=False, bar_format=_LINE, total=1)
+            # Left to itself, tqdm draws nothing on a terminal that does not state its size.
+            columns, rows = shutil.get_terminal_size()
+            size = {"ncols": min(columns, 80) - 1, "nrows": rows}
+            bar = self._bar = tqdm(leave=False, bar_format=_LINE, total=1, **size)
         tried = f", {self.tried} models tried" * (self.tried > 1)
         bar.desc, bar.n, bar.total = self.task + tried, self.done, self.total or 1
         bar.bar_format = f"{_BAR if self.total else _LINE} [{now - self._start:.0f} s]"

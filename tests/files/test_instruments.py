@@ -219,3 +219,9 @@ def test_accountants_negatives_and_a_title_over_dates():
     for head in ("sep=,\n", "Rain by site\n\n"):
         found = enkf_dmd.read(text(head, *zip(*rows, strict=True)))
         assert list(found.index) == list(days) and found.T.values.tolist() == [list(A), list(B)]
+
+
+@pytest.mark.parametrize("name", ["inputs", "errors", "weights"])
+def test_read_leaves_the_fits_arguments_to_the_fit(name):
+    with pytest.raises(DataError, match="give it to fit"):
+        enkf_dmd.read("a.csv", **{name: "u"})

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from IPython.core.formatters import DisplayFormatter
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from signals import RATES, kicked, noisy, waves
 
@@ -69,6 +70,11 @@ def test_a_notebook_gets_the_same_with_names_as_text(tower):
     page = tower[0]._repr_html_()
     assert "Verdict: good" in page and page.count("<td>ring-down</td>") == 5 and "<b>" not in page
     assert KalmanDMD()._repr_html_() is None
+
+
+def test_a_notebook_shows_a_figure_without_pyplot(tower):
+    shown, _ = DisplayFormatter().format(tower[0].plot_modes(1))
+    assert "image/png" in shown
 
 
 def test_the_report_opens_with_what_was_found_and_lists_the_outliers(tower, tmp_path):
@@ -150,3 +156,10 @@ def test_progress_names_each_stage_where_it_is_wanted(stream, variable, wanted, 
     KalmanDMD().fit(noisy(kicked(200, 1), 0.3))
     stages = "fitting the general model", "choosing terms, 2 models tried", "checking the fit"
     assert all(stage in seen.getvalue() for stage in stages) if shown else not seen.getvalue()
+
+
+def test_a_title_has_only_the_digits_that_the_error_supports():
+    t = np.arange(60)
+    model = KalmanDMD(2).fit(noisy(np.cos(0.7 * t)[None], 0.3))
+    title = model.plot_modes().subfigs[0].get_suptitle()
+    assert re.fullmatch(r"Mode 1: [\w-]+, frequency 0\.11\d{2,3}, share 100\.0%", title)

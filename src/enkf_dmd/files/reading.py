@@ -10,7 +10,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files import readers
 from enkf_dmd.files.safe import PathLike
 
-_BESIDE = ("inputs", "errors")
+_FOR_THE_FIT = ("inputs", "errors", "weights")
 
 
 def read(path: PathLike | Sequence[PathLike], **flags: Any) -> Any:
@@ -22,6 +22,7 @@ def read(path: PathLike | Sequence[PathLike], **flags: Any) -> Any:
         Files, patterns or a folder, which are joined in time.
     **flags
         The command's reading flags, such as ``variable="u"`` or ``time_format="%d.%m.%Y"``.
+        Inputs, errors and weights are arguments of ``fit`` instead.
 
     Returns
     -------
@@ -29,9 +30,10 @@ def read(path: PathLike | Sequence[PathLike], **flags: Any) -> Any:
         Its attribute ``source`` says how it was read. A field on a mesh has the coordinates
         ``x``, ``y``, ``z`` and ``volume``, and takes the mesh along into a fit.
     """
-    known = [field.name for field in fields(readers.ReadOptions) if field.name not in _BESIDE]
+    known = [each.name for each in fields(readers.ReadOptions) if each.name not in _FOR_THE_FIT]
     for name in (name for name in flags if name not in known):
-        raise DataError(f"read takes no {name!r}; it takes {', '.join(known)}")
+        advice = "give it to fit" if name in _FOR_THE_FIT else f"it takes {', '.join(known)}"
+        raise DataError(f"read takes no {name!r}; {advice}")
     paths = [path] if isinstance(path, str | os.PathLike) else path
     reading = readers.read(list(map(Path, paths)), readers.ReadOptions.of(flags))
     data = reading.records[0].data

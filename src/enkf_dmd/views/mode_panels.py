@@ -1,5 +1,6 @@
 """A panel for each row of the table, and the matrix of the shapes' likeness."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,14 @@ from matplotlib.figure import Figure, SubFigure
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.errors import DataError
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.listing import frequency_unit, one_unit, percent, period_text, thinks_in_periods
+from enkf_dmd.views.listing import (
+    frequency_unit,
+    one_unit,
+    percent,
+    period_text,
+    plus_minus,
+    thinks_in_periods,
+)
 from enkf_dmd.views.modes import SHOWN_VARIABLES, draw_variables, in_phase, is_map
 from enkf_dmd.views.rows import Row
 from enkf_dmd.views.series import over_time
@@ -29,13 +37,15 @@ _WRITTEN, _TICKED = (
 def _title(fit: Fitted[Any], number: int, row: Row) -> str:
     parts, result = [row.kind], fit.result
     if row.lead is not None and (frequency := result.frequency[row.lead]):
-        unit = frequency_unit(fit)
-        in_cycles = f"{frequency * persons_unit(fit)[1]:.5g} {unit}".strip()
-        period = period_text(fit, 1 / frequency)
+        unit, length = frequency_unit(fit), persons_unit(fit)[1]
+        error = 0.0 if result.frequency_std is None else result.frequency_std[row.lead]
+        in_cycles = f"{plus_minus(frequency * length, error * length)} {unit}".strip()
+        period = period_text(fit, 1 / frequency, error / frequency / frequency)
         plain = in_cycles if unit.endswith("Hz") else f"frequency {in_cycles}"
         parts.append(f"period {period}" if thinks_in_periods(fit) else plain)
     parts.append(f"share {percent(result.share[row.modes].sum())}")
-    return literal(f"Mode {number}: {', '.join(parts)}")
+    said = re.sub(r" ± [^ ,]+", "", ", ".join(parts))  # an error only sets the digits here
+    return literal(f"Mode {number}: {said}")
 
 
 def _draw_course(axes: Axes, fit: Fitted[Any], row: Row, sizes: Sizes) -> None:
@@ -124,7 +134,7 @@ def draw_mac(axes: Axes, likeness: pd.DataFrame) -> None:
     names = [str(likeness.index[place]) for place in places]
     axes.set_xticks(places, names)
     axes.set_yticks(places, names)
-    axes.set(title="Likeness of the shapes: 1 is the same shape", xlabel="mode", ylabel="mode")
+    axes.set(title="Likeness of the shapes", xlabel="mode", ylabel="mode")
     for (y, x), value in np.ndenumerate(likeness.to_numpy()) if len(likeness) <= _WRITTEN else ():
         colour = "white" if value > 0.6 else "black"
         axes.text(x, y, f"{value:.2f}", ha="center", va="center", fontsize=7, color=colour)

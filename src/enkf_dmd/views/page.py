@@ -1,7 +1,6 @@
 """The report on a fit."""
 
 import base64
-import io
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -12,6 +11,7 @@ from enkf_dmd.views.html import render, words_and_tables
 from enkf_dmd.views.mode_panels import drawable, plot_mac, plot_modes
 from enkf_dmd.views.rows import table_rows
 from enkf_dmd.views.sizes import mac_frame
+from enkf_dmd.views.style import as_png
 from enkf_dmd.views.summary import plot_overview
 from enkf_dmd.views.verdict import check_listing, step_listing
 
@@ -19,9 +19,7 @@ _MODES_IN_A_PICTURE = 8
 
 
 def _embedded(figure: Figure) -> str:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
-    return base64.b64encode(picture.getvalue()).decode()
+    return base64.b64encode(as_png(figure, 130)).decode()
 
 
 def _mode_pictures(fit: Fitted[Any]) -> list[str]:

@@ -1,6 +1,7 @@
 """One look for all figures, and one colour-blind-safe colour for each method."""
 
 import functools
+import io
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
@@ -60,13 +61,23 @@ _LABEL_OFFSETS = 0.55 * np.array([(1, 1), (-1, 1), (1, -1), (-1, -1)])
 Arguments = ParamSpec("Arguments")
 
 
+def as_png(figure: Figure, dpi: int = 100) -> bytes:
+    """The bytes of a PNG file."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=dpi)
+    return picture.getvalue()
+
+
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     """Apply the look to one figure, and leave the user's Matplotlib settings alone."""
 
     @functools.wraps(draw)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
         with mpl.rc_context(_SETTINGS):  # type: ignore[arg-type]
-            return draw(*args, **kwargs)
+            figure = draw(*args, **kwargs)
+        # Jupyter cannot show a figure by itself until pyplot has drawn one.
+        vars(figure)["_repr_png_"] = functools.partial(as_png, figure)
+        return figure
 
     return wrapper
 

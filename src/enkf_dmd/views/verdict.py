@@ -27,7 +27,7 @@ def check_listing(fit: Fitted[Any]) -> pd.DataFrame:
             "check": frame["check"],
             "result": frame["verdict"].where(~frame["passed"], "passed"),
             "figure": ["" if value != value else f"{value:.3g}" for value in frame["figure"]],
-            "the figure is the": frame["measures"],
+            "what the figure is": frame["measures"],
         }
     )
 

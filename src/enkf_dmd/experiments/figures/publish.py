@@ -1,6 +1,5 @@
 """What a notebook does with a figure or a table: show it and, if asked, save it."""
 
-import io
 import re
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 from enkf_dmd.experiments.scores.printed import holds_samples, side_by_side
 from enkf_dmd.files.forecast import as_spreadsheet_text
 from enkf_dmd.files.safe import PathLike, replacing, write_text
+from enkf_dmd.views.style import as_png
 
 _TEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -62,11 +62,10 @@ def show(item: Figure | pd.DataFrame, stem: str | None = None) -> None:
             write_csv(item, f"{stem}.csv")
             write_text(_tex(item), f"{stem}.tex")
         return
-    picture = io.BytesIO()
-    item.savefig(picture, format="png", dpi=150)
-    display(Image(picture.getvalue(), width=900))
+    picture = as_png(item, 150)
+    display(Image(picture, width=900))
     if stem:
         with replacing(f"{stem}.png") as scratch:
-            scratch.write_bytes(picture.getvalue())
+            scratch.write_bytes(picture)
         with replacing(f"{stem}.pdf") as scratch:
             item.savefig(scratch, format="pdf", dpi=200, metadata={"CreationDate": None})

@@ -15,6 +15,10 @@ from enkf_dmd.views.style import band, literal, shared_legend, styled
 _MOST_SENSORS = 3
 
 
+def _interval(run: SavedExperiment, method: str) -> str:
+    return f"95% interval of {run.estimator(method)}"
+
+
 @styled
 def trajectories(run: SavedExperiment, names: Sequence[str] = (), predict: bool = True) -> Figure:
     """Each sensor and its errors. A filter shows its running estimate, then its prediction."""
@@ -46,7 +50,7 @@ def trajectories(run: SavedExperiment, names: Sequence[str] = (), predict: bool 
             if is_ours(run, method):
                 for axes, centre in ((values, estimate[shown]), (errors, estimate[shown] - state)):
                     spread = fit["fitted_std"][sensor, shown]
-                    band(axes, times, centre, spread, style["color"], "its 95% interval")
+                    band(axes, times, centre, spread, style["color"], _interval(run, method))
         name = names[sensor] if sensor < len(names) else f"sensor {sensor + 1}"
         margin = max(reach, 0.06 * np.ptp(state))
         values.set(ylabel=name, ylim=(state.min() - margin, state.max() + margin))
@@ -115,7 +119,7 @@ def drifting_eigenvalues(run: SavedExperiment) -> Figure:
                     fit["local_rates_std"][:, column, index],
                 )
                 bottom[index].plot(times, rates, **style)
-                band(bottom[index], times, rates, spread, style["color"], "its 95% interval")
+                band(bottom[index], times, rates, spread, style["color"], _interval(run, method))
         margin = 0.15 * np.ptp(wanted)
         top[index].set(
             ylabel=f"{word} part of the\neigenvalue of $K(t, 0)$",
