@@ -1,6 +1,7 @@
 """The general linear model: against closed forms, and on records that no structure describes."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -287,3 +288,13 @@ def test_a_blow_among_the_first_snapshots_counts_in_the_general_models_noise():
     data = noisy(lfilter([1, 1.6, 0.8], 1, (shapes(3) @ pushed(forces, SHAKEN)).real), 0.002)
     criteria = KalmanDMD(robust=False).fit(data).search_steps.groupby("change")["criterion"].first()
     assert criteria["the general model"] < criteria["start"]  # which is that of white noise
+
+
+def test_a_rank_beyond_the_other_models_gives_a_field_the_steady_fit_without_a_search():
+    field = np.random.default_rng(0).standard_normal((300, 150)).cumsum(axis=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model, steady = (KalmanDMD(44, driven=driven).fit(field) for driven in (None, False))
+    assert model.search_steps["change"].tolist() == ["the steady model"]
+    np.testing.assert_allclose(model.rates, steady.rates)
+    assert model.verdict != "good"

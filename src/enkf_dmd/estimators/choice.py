@@ -28,6 +28,7 @@ from enkf_dmd.models.general.fit import GeneralFit
 from enkf_dmd.models.general.model import GeneralModel
 from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
 from enkf_dmd.models.steady.suspicion import KeptGoing
+from enkf_dmd.models.structural.components.mode import MOST_STATES
 from enkf_dmd.models.structural.fit import StructuralFit
 from enkf_dmd.models.structural.model import StructuralModel
 
@@ -42,10 +43,10 @@ Found = tuple[WhitenedModel, list[str]]
 
 
 def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
-    """Whether it explains more directions of a field than a structural model could even see."""
+    """Whether it spans more directions of a field than a structural model could even see."""
     ample = steady.spectrum.rank * _SNAPSHOTS_FOR_EACH_MODE < len(view.values)
     wide = min(steady.spectrum.rank, view.values.shape[1]) > view.least
-    return wide and ample and steady.white and not steady.runs_away
+    return wide and ample and not steady.runs_away
 
 
 def _beats_steady(structural: StructuralFit, steady: SteadyFit, rank: int | None) -> float | None:
@@ -113,9 +114,13 @@ class ConstantRates:
             if rules.driven is False or not suspect:
                 return steady.model, steady.warnings
         view = coordinates_of(_precise_part(blocks), self._units)
-        if steady and _sees_more(steady, view):
+        wide = steady is not None and _sees_more(steady, view)
+        if steady and wide and steady.white:
             return steady.model, steady.warnings
         general = self._general(blocks, view)
+        if steady and wide and general is None and (self.rank or 0) > MOST_STATES:
+            # The structural model could reach that rank only by making up terms.
+            return steady.model, steady.warnings
         return _with_constancy(self._best(blocks, view, steady, general), general)
 
     def _again(self, blocks: SensorBlocks, like: StructuralModel | GeneralModel) -> Found | None:
