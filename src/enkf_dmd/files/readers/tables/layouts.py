@@ -37,7 +37,7 @@ def _month_columns(sheet: Sheet) -> list[Column]:
 def _year_column(sheet: Sheet) -> Column | None:
     for column in filter(sheet.holds_only_numbers, sheet.of_kind("number")[:3]):
         years = sheet.values(column).real
-        if not np.any(years % 1) and 1000 <= years.min() <= years.max() <= 2300:
+        if 1000 <= years.min() <= years.max() <= 2300 and not np.any(years % 1):
             return column
     return None
 

@@ -24,8 +24,9 @@ _SAMPLED = 200  # cells
 
 def sample_of(cells: pd.Series) -> list[str]:
     """Some cells that are not missing, from all along a column of text."""
-    filled = cells.dropna()
-    some = filled.iloc[:: len(filled) // _SAMPLED + 1].tolist()
+    filled = cells.dropna().array
+    # A slice with a step would first copy all of a long column's pieces into one.
+    some = [filled[row] for row in range(0, len(filled), len(filled) // _SAMPLED + 1)]
     return [cell for cell in some if not numbers.is_missing(cell)]
 
 
