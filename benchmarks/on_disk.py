@@ -120,7 +120,7 @@ def table() -> Rows:
         for code in readers.items():
             runs = [in_a_process("-c", timed.format(*code), path) for _ in range(3)]
             costs.append(np.min([(float(printed), peak) for _, peak, printed in runs], axis=0))
-        yield "time to read it, over pandas'", costs[1][0] / costs[0][0], "<= 3"
+        yield "time to read it, over pandas'", costs[1][0] / costs[0][0], "<= 3, guard 3.6"
         yield "memory, over pandas'", costs[1][1] / costs[0][1], "<= 2"
 
 

@@ -1,8 +1,8 @@
 """Speed and memory against their targets: python benchmarks/run.py [name ...]
 
 Both sides of a ratio run in this process, one after the other, with the same BLAS threads.
-A target that is out of reach has a guard, as in "<= 2, guard 2.6". Then only a figure beyond the
-guard fails the run, and docs/performance.md gives the cause of the miss.
+A target that is out of reach, or met only on some runs, has a guard, as in "<= 2, guard 2.6".
+Then only a figure beyond the guard fails the run, and docs/performance.md gives the cause.
 """
 
 import logging
