@@ -54,7 +54,7 @@ def cluster() -> Rows:
                 )
             spans.append(span)
             yield f"seconds for 8 GB on {count} of the workers", span, ""
-        yield "speed of two over one", spans[0] / spans[1], ">= 1.6"
+        yield "speed of two over one", spans[0] / spans[1], ">= 1.6, guard 1.4"
         yield "peak memory of the command in GB", peak, ""
         yield "its largest rate error", rate_error(load(fit).rates, 1000), ""
 
