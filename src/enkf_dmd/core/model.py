@@ -23,6 +23,16 @@ class Draw(NamedTuple):
     split: Split
 
 
+def as_exponentials(result: Decomposition, steps: Array) -> Split:
+    """The `Split` at (n,) steps of modes that each follow their rate from the reference time."""
+
+    def part(modes: Array, sensor: int | None) -> Array:
+        curves = bounded_exp(np.outer(result.rates[modes], steps - result.reference_time))
+        return (result.modes[rows_of(sensor)][:, modes] * result.amplitudes[modes]) @ curves
+
+    return part
+
+
 class Model(Protocol):
     """A fitted model. Values are in the data's units, on all the sensors."""
 
@@ -51,13 +61,7 @@ class Model(Protocol):
 
     def split(self, steps: Array) -> Split:
         """`predict` by modes. They add up to it, but for any `remainder`."""
-        result = self.decompose()
-
-        def part(modes: Array, sensor: int | None) -> Array:
-            curves = bounded_exp(np.outer(result.rates[modes], steps - result.reference_time))
-            return (result.modes[rows_of(sensor)][:, modes] * result.amplitudes[modes]) @ curves
-
-        return part
+        return as_exponentials(self.decompose(), steps)
 
     def remainder(self) -> str:
         """The name of any part of the signal that belongs to no mode."""

@@ -1,6 +1,7 @@
 """Some of a model's modes, as a model of their own."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -49,13 +50,15 @@ class Subset(Model):
             footprints=None if whole.footprints is None else whole.footprints[:, modes],
         )
 
+    @cached_property
+    def _others(self) -> Array:
+        return np.setdiff1d(np.arange(len(self.whole.decompose().rates)), self.modes)
+
     def _kept(self, split: Split, signal: Array | None, sensor: int | None) -> Array:
         """What is left of the whole ``signal``, which only the remainder needs."""
-        if signal is None:
-            values = split(self.modes, sensor)
-        else:
-            others = np.setdiff1d(np.arange(len(self.whole.decompose().rates)), self.modes)
-            values = signal - split(others, sensor)
+        values = (
+            split(self.modes, sensor) if signal is None else signal - split(self._others, sensor)
+        )
         return values.real if self.real else values
 
     def predict(self, steps: Array, sensor: int | None = None) -> Array:

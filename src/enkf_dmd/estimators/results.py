@@ -177,9 +177,11 @@ class Results(Generic[AnyModel]):
         Modes that noise drives can pass through every value, so judge such a fit by these. For
         any other fit they are the `residuals`.
         """
-        fitted, values = self._fitted, self._fitted.values()
-        foreseen = fitted.model.foreseen(fitted.past_steps(), None)
-        return self.residuals if foreseen is None else fitted.on_record(values - foreseen)
+        fitted, values, steps = self._fitted, self._fitted.values(), self._fitted.past_steps()
+        foreseen = fitted.model.foreseen(steps, None)
+        return fitted.on_record(
+            values - (fitted.model.predict(steps) if foreseen is None else foreseen)
+        )
 
     def components(self, times: Any = None) -> Any:
         """What each row of the `table` adds to the signal. The parts add up to all of it.

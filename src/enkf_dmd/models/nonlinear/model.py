@@ -8,7 +8,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
 from enkf_dmd.core.draws import covariance_root, gaussian
-from enkf_dmd.core.model import Draw, Split
+from enkf_dmd.core.model import Draw, Split, as_exponentials
 from enkf_dmd.core.result import REMAINDER, Decomposition
 from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
@@ -264,7 +264,8 @@ class NonlinearModel(WhitenedModel):
 
     def split(self, steps: Array) -> Split:
         """See `Model`. A term that decays, or that noise turns, holds from the reference time."""
-        result, formula = self.decompose(), super().split(steps)
+        result = self.decompose()
+        formula = as_exponentials(result, steps)
         changes = result.rates != 0 if self.system.process.any() else result.rates.real != 0
 
         def part(modes: Array, sensor: int | None) -> Array:
