@@ -16,6 +16,7 @@ from enkf_dmd.views.listing import (
     percent,
     period_text,
     plus_minus,
+    rough,
     thinks_in_periods,
 )
 from enkf_dmd.views.table import persons_unit
@@ -105,7 +106,7 @@ def _traits(fit: Fitted[Any], row: pd.Series) -> list[str]:
         traits.append(f"a last slope of {number('slope', length)} {per}")
     if np.isfinite(row["amplitude"]):
         word = "a value" if row["kind"] == "offset" else "an amplitude"
-        traits.append(f"{word} of {float(f'{row.amplitude:.3g}'):g} {size}".rstrip())
+        traits.append(f"{word} of {rough(row['amplitude'])} {size}".rstrip())
     return traits
 
 

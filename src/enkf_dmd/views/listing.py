@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.result import BACKGROUND
+from enkf_dmd.core.words import count_of
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.rows import is_background
@@ -25,11 +26,6 @@ def plus_minus(value: float, error: float | None) -> str:
         places = max(digits - size, 0)
         return f"{value:.{places}f} ± {error:.{places}f}"
     return (f"{value:.{max(digits, 1)}e}" if value else "0") + f" ± {error:.1e}"
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 sensor" and "2 sensors"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def thinks_in_periods(fit: Fitted[Any]) -> bool:
@@ -65,7 +61,7 @@ def _titled(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
-def _rough(value: float, error: float) -> str:
+def rough(value: float, error: float = 0.0) -> str:
     """For a size, which without an error deserves few digits."""
     return plus_minus(value, error) if error > 0 else f"{float(f'{value:.3g}'):g}"
 
@@ -74,7 +70,7 @@ def _share(value: float, error: float) -> str:
     return (
         f"< {_FINEST_SHARE}"
         if value < _FINEST_SHARE
-        else _rough(value, error * (error > _FINEST_SHARE / 10))
+        else rough(value, error * (error > _FINEST_SHARE / 10))
     )
 
 
@@ -114,14 +110,14 @@ def mode_listing(fit: Fitted[Any], table: pd.DataFrame | None = None) -> pd.Data
         )
     }
     first, second = (period, frequency) if thinks_in_periods(fit) else (frequency, period)
-    kinds = table["kind"].replace(BACKGROUND, f"{BACKGROUND} ({counted(count, 'rate')})")
+    kinds = table["kind"].replace(BACKGROUND, f"{BACKGROUND} ({count_of(count, 'rate')})")
     columns = {
         "mode": list(map(str, table.index)),
         "kind": list(kinds),
         **first,
         "damping [%]": _cells(table, "damping_ratio", 100 * free),
-        "Q": _cells(table, "quality_factor", 1, _rough),
-        _titled("amplitude", size): _cells(table, "amplitude", 1, _rough),
+        "Q": _cells(table, "quality_factor", 1, rough),
+        _titled("amplitude", size): _cells(table, "amplitude", 1, rough),
         "share [%]": _cells(table, "share", 100, _share),
         _titled("slope", f"{size or 1}/{one_unit(fit)}" * bool(unit)): _cells(
             table, "slope", length * sloped
@@ -141,9 +137,9 @@ def mode_listing(fit: Fitted[Any], table: pd.DataFrame | None = None) -> pd.Data
 def describe_fit(fit: Fitted[Any]) -> str:
     """One line on what was fitted."""
     layout, times = fit.layout, fit.times
-    parts = [counted(layout.space.size, "sensor")]
-    parts += [counted(len(fit.inputs.scales), "input")] if fit.inputs else []
-    span = f"{counted(len(times), 'snapshot')} from {layout.axis.show(times[0])} "
+    parts = [count_of(layout.space.size, "sensor")]
+    parts += [count_of(len(fit.inputs.scales), "input")] if fit.inputs else []
+    span = f"{count_of(len(times), 'snapshot')} from {layout.axis.show(times[0])} "
     parts.append(f"{span * fit.keep_history}to {layout.axis.show(times[-1])}")
     return f"{'time-varying ' * fit.time_varying}{fit.estimator}: {', '.join(parts)}"
 

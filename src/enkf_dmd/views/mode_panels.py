@@ -22,7 +22,7 @@ from enkf_dmd.views.listing import (
 from enkf_dmd.views.modes import SHOWN_VARIABLES, draw_variables, in_phase, is_map
 from enkf_dmd.views.rows import Row
 from enkf_dmd.views.series import over_time
-from enkf_dmd.views.sizes import LASTING, Sizes
+from enkf_dmd.views.sizes import LASTING, Sizes, mac_frame
 from enkf_dmd.views.style import SERIES, literal, styled
 from enkf_dmd.views.table import persons_unit
 
@@ -119,6 +119,12 @@ def plot_modes(fit: Fitted[Any], rows: dict[int, Row]) -> Figure:
         raise DataError("there is no mode to draw")
     draw_modes(figure := Figure(figsize=(WIDTH, modes_height(fit, len(rows)))), fit, rows)
     return figure
+
+
+def drawable_mac(fit: Fitted[Any]) -> pd.DataFrame | None:
+    """The `mac_frame`, unless there are no two shapes to compare."""
+    likeness = mac_frame(fit)
+    return likeness if len(likeness) > 1 and fit.layout.space.size > 1 else None
 
 
 def mac_height(likeness: pd.DataFrame) -> float:

@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from enkf_dmd import progress
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.html import render, words_and_tables
-from enkf_dmd.views.mode_panels import drawable, plot_mac, plot_modes
+from enkf_dmd.views.mode_panels import drawable, drawable_mac, plot_mac, plot_modes
 from enkf_dmd.views.rows import table_rows
-from enkf_dmd.views.sizes import mac_frame
 from enkf_dmd.views.style import as_png
 from enkf_dmd.views.summary import plot_overview
 from enkf_dmd.views.verdict import check_listing, step_listing
@@ -42,7 +41,7 @@ def fit_report(
 ) -> str:
     """One self-contained page on a fit, and on the sweep that it may come from."""
     progress.report("drawing the report")
-    likeness = mac_frame(fit)
+    likeness = drawable_mac(fit)
     return render(
         "report.html",
         **words_and_tables(fit),
@@ -53,6 +52,6 @@ def fit_report(
         notes=notes,
         overview=_embedded(plot_overview(fit, forecast)),
         mode_pictures=_mode_pictures(fit),
-        mac=len(likeness) > 1 and fit.layout.space.size > 1 and _embedded(plot_mac(likeness)),
+        mac=likeness is not None and _embedded(plot_mac(likeness)),
         sweep=sweep and _embedded(sweep),
     )

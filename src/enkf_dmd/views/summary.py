@@ -16,13 +16,13 @@ from enkf_dmd.views.mode_panels import (
     draw_mac,
     draw_modes,
     drawable,
+    drawable_mac,
     mac_height,
     modes_height,
 )
 from enkf_dmd.views.portrait import draw_portrait
 from enkf_dmd.views.rows import listed_modes, table_rows
 from enkf_dmd.views.series import Traced, close_up, draw_history, draw_residuals, draw_series
-from enkf_dmd.views.sizes import mac_frame
 from enkf_dmd.views.spectra import draw_power, draw_rates, draw_response
 from enkf_dmd.views.style import styled
 
@@ -83,9 +83,9 @@ def plot_overview(fit: Fitted[Any], forecast: int | None = None) -> Figure:
 @styled
 def plot_summary(fit: Fitted[Any], forecast: int | None = None) -> Figure:
     """See `Estimator.plot_summary`."""
-    strips, likeness = _overview(fit, forecast), mac_frame(fit)
+    strips, likeness = _overview(fit, forecast), drawable_mac(fit)
     if rows := dict(islice(drawable(table_rows(fit)).items(), _SHOWN_MODES)):
         strips.append((modes_height(fit, len(rows)), partial(draw_modes, fit=fit, rows=rows)))
-    if len(likeness) > 1 and fit.layout.space.size > 1:
+    if likeness is not None:
         strips.append((mac_height(likeness), lambda strip: draw_mac(strip.subplots(), likeness)))
     return _stacked(strips)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from enkf_dmd.core.words import count_of
 from enkf_dmd.data.snapshots import TIME_DIMENSION
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.files.readers.account import Account, Content, Data
@@ -13,10 +14,6 @@ from enkf_dmd.files.readers.options import listing
 from enkf_dmd.files.readers.times.spacing import regular_steps, steps_of
 
 _SHOWN = 8  # names
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _step(data: Data, index: pd.Index) -> str:
@@ -32,7 +29,7 @@ def _step(data: Data, index: pd.Index) -> str:
         step /= seconds_in(unit) or 1
     shown = f"{step:.6g} {'day' if (step, unit) == (1, 'days') else unit}".strip()
     others = int(np.sum(~regular_steps(times)))
-    return f", step {shown}" + f" ({_count(others, 'other step')})" * bool(others)
+    return f", step {shown}" + f" ({count_of(others, 'other step')})" * bool(others)
 
 
 def _time(data: Data, source: str) -> str:
@@ -41,7 +38,7 @@ def _time(data: Data, source: str) -> str:
     first, last = (
         f"{t:.12g}" if index.dtype.kind in "iuf" else str(t).removesuffix(" 00:00:00") for t in ends
     )
-    span = f"{_count(len(index), 'snapshot')} from {first} to {last}"
+    span = f"{count_of(len(index), 'snapshot')} from {first} to {last}"
     return f"time from {source}: {span}{_step(data, index)}"
 
 
@@ -63,8 +60,8 @@ def _sensors(data: Data) -> str:
         share = np.average([np.mean(s != s) for s in samples], weights=[a.size for a in arrays])
         names = ", ".join(map(_with_grid, arrays))
     gaps = round(share * sensors * len(time_index(data)))
-    missing = f"{_count(gaps, 'value')} ({share:.1%})" if whole else f"about {share:.1%}"
-    return f"{_count(sensors, 'sensor')} ({names}); " + (
+    missing = f"{count_of(gaps, 'value')} ({share:.1%})" if whole else f"about {share:.1%}"
+    return f"{count_of(sensors, 'sensor')} ({names}); " + (
         f"missing: {missing}" if share else "nothing missing" + " in a sample" * (not whole)
     )
 
