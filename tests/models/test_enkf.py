@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from signals import PAIRS, RATES, last_bit_changed, noisy, rate_errors, rms, waves
 
-from enkf_dmd import EnKFDMD, ExactDMD
+from enkf_dmd import DataError, EnKFDMD, ExactDMD, load
 from enkf_dmd.experiments import systems
 from enkf_dmd.models.enkf.analysis import add_process_noise, enkf_analysis, etkf_analysis
 from enkf_dmd.models.enkf.delay import choose_delay
@@ -87,6 +87,33 @@ def test_the_posterior_is_that_of_the_members():
         np.testing.assert_allclose(model.modes_cov[2, mode], np.cov(entry.real, entry.imag))
         rates = np.log(eigs[:, mode])
         np.testing.assert_allclose(model.rates_cov[mode], np.cov(rates.real, rates.imag), rtol=0.02)
+
+
+@pytest.mark.parametrize("analysis", ["etkf", "enkf"])
+def test_inflation_compounds_where_the_data_say_nothing(analysis):
+    data, settings = waves(np.arange(11)), {"analysis": analysis, "delay": 0}
+    plain, inflated = (
+        EnKFDMD(4, 1e12, inflation=factor, **settings).fit(data) for factor in (1, 1.1)
+    )
+    np.testing.assert_allclose(inflated.eigs, plain.eigs, atol=1e-8)
+    np.testing.assert_allclose(inflated.eigs_cov, 1.1 ** (2 * 10) * plain.eigs_cov, rtol=1e-5)
+
+
+def test_a_saved_filter_goes_on_with_its_inflation(tmp_path):
+    data = noisy(waves(np.arange(60)), 0.1)
+    kept, plain = (EnKFDMD(4, 0.1, inflation=factor).fit(data[:, :40]) for factor in (1.05, 1))
+    kept.save(tmp_path / "fit.nc")
+    loaded = load(tmp_path / "fit.nc")
+    for model in (kept, plain, loaded):
+        model.update(data[:, 40:])
+    np.testing.assert_allclose(loaded.eigs_cov, kept.eigs_cov)
+    assert np.trace(kept.eigs_cov[0]) > 1.2 * np.trace(plain.eigs_cov[0])
+
+
+@pytest.mark.parametrize("inflation", [0.05, 0, -1, np.nan, np.inf, "much", None, [1, 2]])
+def test_an_inflation_that_is_no_such_factor_is_refused(inflation):
+    with pytest.raises(DataError, match="inflation"):
+        EnKFDMD(inflation=inflation)
 
 
 def test_a_random_walk_follows_the_non_autonomous_system():

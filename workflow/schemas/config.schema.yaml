@@ -201,6 +201,7 @@ $defs:
       title: {type: string}
       credit: {type: string}
       method: {enum: [kalman, nonlinear, enkf, exact]}
+      inflation: {type: number, minimum: 1}
       degree: {$ref: "#/$defs/count"}
       rank: {$ref: "#/$defs/count"}
       noise: {$ref: "#/$defs/positive"}

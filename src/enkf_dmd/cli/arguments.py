@@ -193,6 +193,12 @@ def _parser() -> argparse.ArgumentParser:
         help="the noise's standard deviation (default: found)",
     )
     fit.add_argument("--degree", type=_count, metavar="N", help="the highest of a nonlinear term")
+    fit.add_argument(
+        "--inflation",
+        type=float,
+        metavar="F",
+        help="for --method enkf, a factor on the ensemble's spread at each step (default: 1)",
+    )
     fit.add_argument("--time-varying", action="store_true", help="let rates and modes drift")
     fit.add_argument("--scheduler", metavar="ADDRESS", help="of a dask cluster that sees the files")
     sweep = fit.add_argument_group("a sweep, in which each input is a run").add_argument

@@ -12,6 +12,7 @@ from enkf_dmd.core.checks import choice, levels, rank_setting, seed_setting, who
 from enkf_dmd.core.diagnostics import Evidence, residual_evidence
 from enkf_dmd.core.verdict import APPROXIMATE, Check
 from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.models.enkf.fit import fit_ensemble
 from enkf_dmd.models.enkf.model import EnsembleModel
@@ -45,6 +46,8 @@ class EnKFDMD(Estimator[EnsembleModel]):
     prior_std, process_std : (3,) floats
         Spread at the start, and of each random step, of a unit-norm mode, of an eigenvalue,
         and of an amplitude relative to the typical norm of a snapshot.
+    inflation : float
+        At least 1. Multiplies the ensemble's spread before each step; 1 is the paper's filter.
     analysis : {"etkf", "enkf"}
         The transform filter, or perturbed observations.
     compression : {"svd", "gaussian", None}
@@ -70,6 +73,7 @@ class EnKFDMD(Estimator[EnsembleModel]):
         ensemble_size: int = 100,
         prior_std: Sequence[float] = (0.03, 0.03, 0.03),
         process_std: Sequence[float] | None = None,
+        inflation: float = 1.0,
         analysis: str = "etkf",
         compression: str | None = "svd",
         compressed_size: int = 20,
@@ -87,6 +91,9 @@ class EnKFDMD(Estimator[EnsembleModel]):
         self.max_delay = whole_number(max_delay, "max_delay", 1)
         self.ensemble_size = whole_number(ensemble_size, "ensemble_size", 2)
         self.prior_std = tuple(levels(prior_std, "prior_std", 3, zero=False).tolist())
+        self.inflation = float(levels(inflation, "inflation", 1, zero=False)[0])
+        if self.inflation < 1:
+            raise DataError(f"inflation is a factor of at least 1, such as 1.02, not {inflation!r}")
         self.analysis = choice(analysis, "analysis", ("etkf", "enkf"))
         self.compression = choice(compression, "compression", ("svd", "gaussian", None))
         self.compressed_size = whole_number(compressed_size, "compressed_size", 1)

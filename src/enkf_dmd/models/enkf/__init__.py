@@ -19,4 +19,5 @@ section 3.4            the delay rule                              `delay.choose
 
 (2.1) to (2.5) and (2.10) to (2.13) define the Koopman operator, and (3.3) and (3.4) the exact
 filter; they need no code. Section 4's theorems are checked by the workflow.
+`analysis.inflate` is not in the paper, and by default it changes nothing.
 """

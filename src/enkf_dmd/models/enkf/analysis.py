@@ -68,6 +68,11 @@ def add_process_noise(members: Array, std: Array) -> Array:
     return mean + np.sqrt(len(members) - 1) * vectors @ root @ axes
 
 
+def inflate(members: Array, factor: float) -> Array:
+    """Multiply the distance of each of the ``members`` (N, n) from their mean by ``factor``."""
+    return members + (factor - 1) * (members - members.mean(axis=0))
+
+
 def sample_ensemble(mean: Array, std: Array, size: int, rng: np.random.Generator) -> Array:
     """Draw (size, n) members whose mean is exactly ``mean``."""
     draws = rng.standard_normal((size, len(mean)))

@@ -24,6 +24,7 @@ class Settings(Protocol):
     ensemble_size: int
     prior_std: tuple[float, ...]
     process_std: tuple[float, ...]
+    inflation: float
     analysis: str
     compression: str | None
     compressed_size: int
@@ -64,7 +65,7 @@ def analyse(
     if not np.abs(expected).max() < _DIVERGED:
         raise DataError(
             f"the ensemble diverged at snapshot {step}; lower the eigenvalues' "
-            "prior_std or process_std, or use KalmanDMD"
+            "prior_std or process_std, or the inflation, or use KalmanDMD"
         )
     predictions, observed = _real_parts(expected.reshape(len(members), -1)), window.ravel()
     noise = noise / (1 if form.pattern.real else np.sqrt(2))

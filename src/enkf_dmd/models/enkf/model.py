@@ -13,6 +13,7 @@ from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_
 from enkf_dmd.core.rows import spread
 from enkf_dmd.core.spectrum import Spectrum, log_eigenvalues
 from enkf_dmd.core.stored import Arrays, Stored, as_list
+from enkf_dmd.models.enkf.analysis import inflate
 from enkf_dmd.models.enkf.filter import Settings, analyse, forecast
 from enkf_dmd.models.enkf.state import KoopmanState
 
@@ -61,6 +62,7 @@ class EnsembleModel(Model):
         for step, snapshot in enumerate(tracked, len(self.means)):
             rng = np.random.default_rng([settings.seed, step + 1])
             if step:
+                members = inflate(members, settings.inflation)
                 members = forecast(members, process, settings.analysis, rng)
             window = np.column_stack([window, snapshot])[:, -self.delay - 1 :]
             members, expected = analyse(
