@@ -4,7 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/ready
 export PATH := $(BIN):$(PATH)
 
-.PHONY: reproduce study robustness setup docs test lint test-install test-oldest test-conda test-cluster benchmark
+.PHONY: reproduce study robustness setup docs test test-quick lint test-install test-oldest test-conda test-cluster benchmark
 
 reproduce: $(READY)
 	"$(BIN)/snakemake" --cores $(CORES) --rerun-incomplete
@@ -33,6 +33,9 @@ docs: $(READY)
 
 test: $(READY)
 	"$(BIN)/pytest" -q -n 2 --dist loadgroup
+
+test-quick: $(READY)
+	"$(BIN)/pytest" -q -n 2 --dist worksteal -m "not slow"
 
 lint: $(READY)
 	"$(BIN)/ruff" check .

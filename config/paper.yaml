@@ -8,7 +8,17 @@ experiments:
       x₂ and x₁², so its Koopman eigenvalues are known. Each method sees the noisy observables for
       the first half of the time, and predicts the second.
     system: slow_manifold
-    parameters: {mu: -0.01, lam: -0.5, initial: [2, -1], dt: 1, t_end: 200}
+    parameters: &ode {mu: -0.01, lam: -0.5, dt: 1, t_end: 200}
+    infer: # the start, from what Tables 1 and 2 print for noisy DMD
+      name: initial
+      candidates: [[0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 2.5, 3], [-3, -2, -1, 0, 1, 2, 3]]
+      system: slow_manifold
+      parameters: *ode
+      noise: 0.1
+      fit_until: 100
+      seeds: 1000
+      eigenvalues: [0.9829, 0.7821, 0.5549]
+      rmse: [0.1522, 0.121]
     noise: 0.1
     seeds: 100
     fit_until: 100
@@ -16,31 +26,37 @@ experiments:
       dmd_clean:
         {estimator: ExactDMD, label: "DMD, noise-free", noise_free: true, settings: {rank: 3}}
       dmd: {estimator: ExactDMD, label: DMD, settings: {rank: 3}}
-      enkf:
+      enkf: # benchmarks/tune_filter.py finds these settings, and those of enkf_walk
         estimator: EnKFDMD
         label: EnKF-DMD
         known_noise: true
         settings:
           rank: 3
-          ensemble_size: 30
-          prior_std: [0.06, 0.12, 0.02]
-          delay_threshold: 0.02
-          max_delay: 20
+          ensemble_size: 60
+          prior_std: [0.03, 0.3, 0.01]
+          delay_threshold: 0.05
+          max_delay: 10
       enkf_walk: # not the paper's Q = 0, but the reading that comes nearest to Table 2
         estimator: EnKFDMD
         label: EnKF-DMD, Q > 0
         known_noise: true
         settings:
           rank: 3
-          ensemble_size: 30
-          prior_std: [0.06, 0.12, 0.02]
-          process_std: [0.03, 1.0e-5, 0.03]
+          ensemble_size: 20
+          prior_std: [0.003, 0.3, 0.1]
+          process_std: [0.03, 0.001, 0.03]
           delay: 40
       kalman: {estimator: KalmanDMD, settings: {rank: 3}}
       nonlinear: {estimator: NonlinearDMD}
     notebook: ode
-    figures: {delay: figure_01, reconstruction: figure_02, prediction: figure_03}
-    tables: {eigenvalues: table_1, rmse: table_2}
+    shown: [dmd, enkf]
+    figures:
+      flowchart: figure_01
+      delay: beside_figure_01
+      reconstruction: figure_02
+      prediction: figure_03
+      prediction_others: beside_figure_03
+    tables: {eigenvalues: table_1, rmse: table_2, inference: ode_start}
 
   fourier:
     title: Sparse Fourier system
@@ -94,8 +110,14 @@ experiments:
           delay: 2
       kalman: {estimator: KalmanDMD, settings: {rank: 10}}
     notebook: fourier
-    figures: {waves: figure_04, modes: figure_05, rates: figure_06}
-    tables: {wave_parameters: table_3}
+    shown: [cdmd_svd, enkf_svd]
+    figures:
+      waves: figure_04
+      modes: figure_05
+      modes_others: beside_figure_05
+      rates: figure_06
+      rates_others: beside_figure_06
+    tables: {wave_parameters: table_3, mode_errors: fourier_mode_errors}
 
   cos_t:
     title: Growth rate cos t
@@ -104,6 +126,7 @@ experiments:
       the rate cos t. The eigenvalues therefore change, and the filter must follow them.
     system: modulated_rotation
     parameters: {growth_frequency: 1, omega: 2, initial: [1, 1], dt: 0.01, t_end: 10}
+    vary: &starts [{system: initial, values: [[1, 1], [0.5, 0]]}] # the paper gives no start
     noise: 0.1
     seeds: 10
     score_from: 1
@@ -127,7 +150,13 @@ experiments:
         settings: {<<: *rotation_filter, delay: null}
       kalman: {estimator: KalmanDMD, settings: {rank: 2, time_varying: true}}
     notebook: non_autonomous
-    figures: {trajectory: figure_07, drifting_eigenvalues: figure_08}
+    shown: [enkf]
+    figures:
+      trajectory: figure_07
+      trajectory_others: beside_figure_07
+      drifting_eigenvalues: figure_08
+      drifting_eigenvalues_others: beside_figure_08
+      grid: null
 
   cos_t_third:
     title: Growth rate cos(t/3)
@@ -136,6 +165,7 @@ experiments:
     system: modulated_rotation
     parameters:
       {growth_frequency: 0.3333333333333333, omega: 2, initial: [1, 1], dt: 0.01, t_end: 10}
+    vary: *starts
     noise: 0.1
     seeds: 10
     score_from: 1
@@ -155,7 +185,13 @@ experiments:
         settings: {<<: *rotation_filter, process_std: [1.0e-5, 3.0e-5, 1.0e-5], delay: 0}
       kalman: {estimator: KalmanDMD, settings: {rank: 2, time_varying: true}}
     notebook: non_autonomous
-    figures: {trajectory: figure_09, drifting_eigenvalues: figure_10}
+    shown: [enkf_shared]
+    figures:
+      trajectory: figure_09
+      trajectory_others: beside_figure_09
+      drifting_eigenvalues: figure_10
+      drifting_eigenvalues_others: beside_figure_10
+      grid: null
 
   allen_cahn:
     title: Allen–Cahn, μ = 1
@@ -166,7 +202,7 @@ experiments:
     parameters:
       {diffusion: 0.1, mu: 1, reaction_sign: 1, amplitude: 0.05, cells: 50, dt: 0.05, t_end: 5}
     noise: 0.1
-    seeds: 10
+    seeds: 60 # the delay rule scatters widely; the methods that only stand beside it take ten
     score_from: 2
     methods:
       <<: &field_methods # shared by the three Allen–Cahn experiments
@@ -186,21 +222,39 @@ experiments:
             ensemble_size: 60
             process_std: [0.01, 0.001, 0.01]
             delay: 6 # the paper's choice
+        enkf_retuned: # for the least error of this forecast, and not for tracking
+          estimator: EnKFDMD
+          label: EnKF-DMD, retuned forecast
+          known_noise: true
+          seeds: 10
+          fit_until: 2
+          settings: {<<: *field_filter, compressed_size: 20, process_std: [0.03, 0.001, 0.03]}
         kalman_forecast:
           estimator: KalmanDMD
           label: KalmanDMD, forecast
+          seeds: 10
           fit_until: 2
           settings: {rank: 1, time_varying: true}
         enkf:
-          {estimator: EnKFDMD, label: "EnKF-DMD, tracking", known_noise: true, settings: *field_filter}
+          estimator: EnKFDMD
+          label: EnKF-DMD, tracking
+          known_noise: true
+          seeds: 10
+          settings: *field_filter
         kalman:
-          {estimator: KalmanDMD, label: "KalmanDMD, tracking", settings: {rank: 1, time_varying: true}}
+          estimator: KalmanDMD
+          label: KalmanDMD, tracking
+          seeds: 10
+          settings: {rank: 1, time_varying: true}
         svd: # at the rank that suits it best
-          {estimator: truncated_svd, label: "truncated SVD, rank 2", settings: {rank: 2}}
-      nonlinear_forecast: {estimator: NonlinearDMD, label: "NonlinearDMD, forecast", fit_until: 2}
-      nonlinear_later: {estimator: NonlinearDMD, label: "NonlinearDMD, from t = 3", fit_until: 3}
+          {estimator: truncated_svd, label: "truncated SVD, rank 2", seeds: 10, settings: {rank: 2}}
+      nonlinear_forecast:
+        {estimator: NonlinearDMD, label: "NonlinearDMD, forecast", seeds: 10, fit_until: 2}
+      nonlinear_later:
+        {estimator: NonlinearDMD, label: "NonlinearDMD, from t = 3", seeds: 10, fit_until: 3}
     notebook: allen_cahn
-    figures: {fields: figure_11}
+    shown: [edmd_forecast, enkf_forecast]
+    figures: {fields: figure_11, fields_others: beside_figure_11}
 
   allen_cahn_sin:
     title: Allen–Cahn, μ = sin t
@@ -216,7 +270,8 @@ experiments:
       <<: *field_methods
       svd: {estimator: truncated_svd, label: "truncated SVD, rank 1", settings: {rank: 1}}
     notebook: allen_cahn
-    figures: {fields: figure_12}
+    shown: [enkf_forecast]
+    figures: {fields: figure_12, fields_others: beside_figure_12}
 
   allen_cahn_printed:
     title: Allen–Cahn, μ = 1, with the sign as printed
@@ -231,7 +286,7 @@ experiments:
     score_from: 2
     methods: *weak_field_methods
     notebook: allen_cahn
-    figures: {fields: printed_sign}
+    figures: {fields_others: printed_sign}
 
   theorem_noise:
     title: "First theorem: a steady rotation"
@@ -262,7 +317,7 @@ experiments:
     parameters: {growth_frequency: 1, omega: 2, initial: [1, 1], dt: 0.05, t_end: 15}
     vary: {system: growth_amplitude, values: [0.1, 0.3, 1]}
     noise: 0.03
-    seeds: 10
+    seeds: 40
     methods:
       enkf:
         estimator: EnKFDMD
@@ -274,6 +329,6 @@ experiments:
           prior_std: [0.03, 0.02, 0.03]
           process_std: [1.0e-5, 1.0e-4, 1.0e-5]
           delay: 0
-      kalman: {estimator: KalmanDMD, settings: {rank: 2, time_varying: true}}
+      kalman: {estimator: KalmanDMD, seeds: 10, settings: {rank: 2, time_varying: true}}
     notebook: theorem
-    figures: {misfit: theorem_2}
+    figures: {misfit: theorem_2, grid: null}

@@ -3,26 +3,30 @@
 results: results/small
 
 experiments:
-  ode: {seeds: 6, methods: {nonlinear: null}}
+  ode:
+    seeds: 6
+    infer: {candidates: [[1.5, 2], [-1, 1]], seeds: 100}
+    methods: {nonlinear: null}
   fourier:
     seeds: 1
     parameters: {size: 24, dt: 0.04}
     methods: {cdmd_gaussian: null, enkf_gaussian: null}
-  cos_t: {seeds: 1, parameters: {dt: 0.05}, methods: {dmd: null, enkf_rule: null}}
+  cos_t: {seeds: 1, parameters: {dt: 0.05}, vary: null, methods: {dmd: null, enkf_rule: null}}
   cos_t_third:
     seeds: 1
     parameters: {dt: 0.05}
-    methods: {dmd: null, enkf: null, enkf_shared: null, enkf_rule: null}
+    methods: {dmd: null, enkf: null, enkf_rule: null, kalman: null}
   allen_cahn:
     seeds: 1
     parameters: {cells: 12}
     methods:
-      {enkf_forecast: null, enkf: null, kalman: null, nonlinear_forecast: null}
+      {enkf_retuned: null, kalman_forecast: null, enkf: null, kalman: null, nonlinear_forecast: null}
   allen_cahn_sin:
     seeds: 1
     parameters: {cells: 12}
     methods:
-      {edmd_forecast: null, enkf_forecast: null, kalman_forecast: null, kalman: null, svd: null}
+      {edmd_forecast: null, enkf_retuned: null, enkf: null, kalman_forecast: null,
+       kalman: null, svd: null}
   allen_cahn_printed: null
   theorem_noise: null
   theorem_drift: {seeds: 2, parameters: {t_end: 4}, methods: {kalman: null}}

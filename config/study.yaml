@@ -268,7 +268,7 @@ study:
     seeds: 20
     score_from: 1
     record: [history, seconds]
-    methods: {online: *online, kalman: {<<: *tracker, batches: 1}}
+    methods: {kalman: {<<: *tracker, batches: 1}} # odmd refuses gaps
 
   chirp:
     title: Chirp

@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 from signals import ROOT
 
 import enkf_dmd
-from enkf_dmd.experiments.config.sources import with_imports
+from enkf_dmd.experiments.config.sources import package_sources
 from enkf_dmd.views.findings import KINDS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -61,10 +61,10 @@ def test_imports_go_one_way():
 def test_a_job_depends_on_all_that_its_stage_imports():
     graph = {module: own_imports(module) for module in MODULES}
     for stage in (name for name in MODULES if name.startswith("experiments.stages.")):
-        found = with_imports([MODULES[stage]])
+        found = package_sources([MODULES[stage]])
         for module in (name for name, path in MODULES.items() if path in found):
             assert {MODULES[name] for name in graph[module] if name} <= found
-    assert MODULES["views.rows"] in with_imports([MODULES["experiments.stages.datasets"]])
+    assert MODULES["views.rows"] in package_sources([MODULES["experiments.stages.datasets"]])
 
 
 def test_there_is_no_import_circle():

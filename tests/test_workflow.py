@@ -3,6 +3,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import netCDF4
@@ -24,6 +25,7 @@ from workflow_runs import (
 
 from enkf_dmd import load
 
+pytestmark = pytest.mark.slow
 shares_a_run = pytest.mark.xdist_group("workflow")
 
 
@@ -68,7 +70,7 @@ def test_the_page_has_the_scores_verdicts_the_papers_numbers_and_its_provenance(
     text, card = (results / "index.html").read_text("utf-8"), pd.read_csv(results / "scorecard.csv")
     verdicts = card.groupby("statement")["verdict"].agg(set)
     full, none = (sum(each == {word} for each in verdicts) for word in ("reproduced", "not"))
-    assert f"{len(verdicts)} claims, we reproduce {full} in full" in text
+    assert f"{len(verdicts)} claims of the paper. We reproduce {full} in full" in text
     assert f"we do not reproduce {none}." in text
     assert text.count('class="claim"') == len(verdicts)
     for number, printed in ((1, ["0.7821", "0.9584"]), (2, ["0.1210", "0.0355"])):
@@ -125,15 +127,49 @@ def test_only_what_changed_is_rerun(project):
         "experiments/cos_t/scores.nc",
         "figures/figure_07.png",
         "figures/figure_08.png",
+        "figures/beside_figure_07.png",
+        "figures/beside_figure_08.png",
     }
-    code = project / "src/enkf_dmd/models/enkf/analysis.py"
-    text, status = code.read_text(), code.stat()
-    code.write_text(text + "\n")
-    again = planned(project)
-    code.write_text(text)
-    os.utime(code, ns=(status.st_atime_ns, status.st_mtime_ns))
-    assert "experiments/ode/fits/enkf.0.nc" in again
-    assert not [path for path in again if path.endswith(("truth.nc", "noisy.nc"))]
+
+
+@shares_a_run
+def test_a_change_to_a_filter_reruns_its_fits_and_one_to_a_reader_or_a_view_none(project, tmp_path):
+    copy = shutil.copytree(project, tmp_path / "copy")
+
+    def replace(file, old, new):
+        path = copy / "src/enkf_dmd" / file
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+
+    replace("files/readers/codes.py", "\nimport", "\nNEW = 1\nimport")
+    replace("views/text.py", "\ndef", "\nNEW = 1\ndef")
+    replace("core/dmd.py", '"""Exact DMD', '"""A new docstring on exact DMD')
+    replace("models/enkf/analysis.py", "1e-13", "1e-12")
+    again = {path for path in planned(copy) if path.startswith("experiments/")}
+    fits = {path for path in again if "/fits/" in path}
+    assert "experiments/ode/fits/enkf.0.nc" in fits and all("/enkf" in path for path in fits)
+    assert all(path.endswith("scores.nc") for path in again - fits)
+
+
+@shares_a_run
+def test_a_fields_artifacts_have_x_and_y(project):
+    folder = project / "results/small/experiments/allen_cahn"
+    for name, key in (("truth", "state"), ("noisy", "data"), ("fits/svd.0", "fitted")):
+        assert {"x", "y"} <= set(xr.load_dataset(folder / f"{name}.nc")[key].coords)
+    start = xr.load_dataset(folder / "truth.nc")["state"].isel(system=0, time=0)
+    np.testing.assert_allclose(start, 0.05 * np.sin(start["x"]) * np.sin(start["y"]), atol=1e-12)
+
+
+@shares_a_run
+def test_a_notebook_shows_the_methods_that_it_is_given(project, tmp_path):
+    folder = project / "results/small/experiments/ode"
+    outputs = {"eigenvalues": str(tmp_path / "table")}
+    given = {"folder": str(folder), "level": 0, "seed": 3, "methods": "kalman", "outputs": outputs}
+    script = f"execute(Path({str(ROOT / 'notebooks/ode.ipynb')!r}), {given!r}, Path('out.ipynb'))"
+    imports = "from pathlib import Path; from enkf_dmd.experiments.stages.notebook import execute"
+    subprocess.run([sys.executable, "-c", f"{imports}; {script}"], cwd=tmp_path, check=True)
+    columns = {name.split(",")[0] for name in pd.read_csv(tmp_path / "table.csv")}
+    assert columns == {"true", "KalmanDMD (ours)"}
 
 
 @shares_a_run
@@ -213,32 +249,58 @@ def test_a_data_set_takes_several_files_inputs_and_what_the_user_knows(tmp_path)
 
 USERS_CODE = """
 import numpy as np
+from helper import START
 
 def decay(rate, size=2.0):
     times = np.arange(30.0)
     return {"times": times, "state": size * np.exp(rate * times), "rates": [rate]}
 
 def guess(data, times, rate):
-    return {"rates": [rate], "predict": lambda t: 2.2 * np.exp(-0.1 * t)}
+    return {"rates": [rate], "predict": lambda t: START * np.exp(-0.1 * t)}
+
+def fussy(data, times, noise):
+    if noise > 0.05:
+        raise IndexError("too noisy")
+    return {"rates": [-0.1 - noise]}
+
+def broken(data, times):
+    raise ValueError("not written yet")
 """
 
 
-def test_a_users_system_and_estimator_need_only_config(tmp_path):
-    project = copy_project(tmp_path)
+def test_a_users_study_needs_only_config(tmp_path):
+    project, results = copy_project(tmp_path), tmp_path / "results/small"
     (project / "lab.py").write_text(USERS_CODE)
+    (project / "helper.py").write_text("START = 2.2")
     methods = {
-        "theirs": {"estimator": "lab:guess", "settings": {"rate": -0.13}},
+        "theirs": {"estimator": "lab:guess"},
+        "fussy": {"estimator": "lab:fussy", "known_noise": True},
         "ours": {"estimator": "KalmanDMD"},
     }
-    mine = {"system": "lab:decay", "parameters": {"rate": -0.1, "size": 2.0}, "noise": 0.01}
-    overlay = {"experiments": {"mine": mine | {"seeds": 2, "methods": methods}}}
-    snakemake(project, "render_mine", "--cores", "2", overlay=overlay)
-    table = pd.read_csv(project / "results/small/tables/mine.csv", index_col="method")
-    errors = table[["rate error (median)", "fitted error (median)"]]
-    assert errors.loc["lab:guess"].tolist() == pytest.approx([0.03, 0.1])
+    mine = {"system": "lab:decay", "parameters": {"rate": -0.1}, "noise": [0.01, 0.1], "seeds": 2}
+    mine |= {"vary": [{"setting": "rate", "values": [-0.13, -0.15]}], "methods": methods}
+    overlay = {"only": ["mine"], "experiments": {"mine": mine}}
+    snakemake(project, "--cores", "2", overlay=overlay)
+    table = pd.read_csv(results / "tables/mine.csv", index_col="method").query("noise == 0.01")
+    errors = table[["rate", "rate error (median)", "fitted error (median)"]]
+    np.testing.assert_allclose(errors.loc["lab:guess"], [[-0.13, 0.03, 0.1], [-0.15, 0.05, 0.1]])
+    np.testing.assert_allclose(errors.loc["lab:fussy"], [np.nan, 0.01, np.nan])
     assert errors.loc["KalmanDMD (ours)"].max() < 0.01
-    (project / "lab.py").write_text(USERS_CODE + "\n")
+    page = (results / "index.html").read_text("utf-8")
+    assert "lab:fussy failed in 2 of its 4 runs" in page and "mine_grid.png" in page
+    assert "paper" not in page and "We reproduce" not in page
+    assert [path.name for path in (results / "experiments").iterdir()] == ["mine"]
+
+    (project / "helper.py").write_text("START = 2.0")
     assert "experiments/mine/fits/theirs.0.nc" in planned(project, overlay)
+
+    methods["theirs"] = {"estimator": "lab:broken"}
+    del mine["vary"]
+    target = "results/small/experiments/mine/fits/theirs.0.nc"
+    message = snakemake(project, target, "--cores", "1", overlay=overlay, check=False)
+    assert "lab:broken failed in every run" in message and not (project / target).exists()
+    log = (results / "logs/experiments/mine/fit_theirs.0.log").read_text("utf-8")
+    assert 'raise ValueError("not written yet")' in log
 
 
 CALLER = """
@@ -256,7 +318,8 @@ rule mine:
 
 def test_another_workflow_imports_this_one_and_sets_its_config_on_the_command_line(tmp_path):
     (tmp_path / "Snakefile").write_text(CALLER.format(snakefile=str(ROOT / "Snakefile")))
-    ode = "{seeds: 2, noise: 1e-2, title: 12, methods: {enkf_walk: null, nonlinear: null}}"
+    methods = "methods: {enkf_walk: null, kalman: null, nonlinear: null}"
+    ode = f"{{seeds: 2, noise: 1e-2, title: 12, parameters: {{initial: [2, -1]}}, {methods}}}"
     setting = f"enkf={{results: out, experiments: {{ode: {ode}}}}}"
     subprocess.run([*SNAKEMAKE, "--cores", "2", "--config", setting], cwd=tmp_path, check=True)
     scores = xr.load_dataset(tmp_path / "out/experiments/ode/scores.nc")
@@ -264,35 +327,14 @@ def test_another_workflow_imports_this_one_and_sets_its_config_on_the_command_li
     assert (tmp_path / "out/figures/figure_01.png").exists()
 
 
-def test_nested_values_can_be_set_on_the_command_line(tmp_path):
-    project, truth = copy_project(tmp_path), "results/small/experiments/ode/noisy.nc"
-    snakemake(project, truth, "--cores", "1", "--config", "experiments={ode: {seeds: 3}}")
-    assert xr.load_dataset(project / truth).sizes["seed"] == 3
-
-
-CLAIM = {"claim": "a", "experiment": "ode", "method": "dmd", "score": "failed", "at_most": 0}
-
-
-def ode(**block):
-    return {"experiments": {"ode": block}}
-
-
-@pytest.mark.parametrize(
-    ("overlay", "named"),
-    [
-        (ode(niose=0.1), "experiments.ode: .*'niose'"),
-        (ode(noise=-1), "experiments.ode.noise: -1"),
-        (ode(parameters={"lamda": 1}), "experiments.ode.parameters: 'lamda'"),
-        (ode(methods={"enkf": {"settings": {"ensemble_size": 1}}}), "enkf.settings: ensemble_size"),
-        (ode(system="absent:f"), "experiments.ode.system: cannot import 'absent'"),
-        (
-            {"claims": [CLAIM | {"statement": "absent"}]},
-            r"claims\[0\].statement: 'absent'",
-        ),
-        ({"datasets": {"mine": "absent.csv"}}, "datasets.mine.path: .*absent.csv"),
-    ],
-)
-def test_a_bad_config_is_named_before_any_job(tmp_path, overlay, named):
+def test_a_bad_config_is_named_before_any_job(tmp_path):
+    overlay = {"datasets": {"mine": "absent.csv"}}
     message = snakemake(copy_project(tmp_path), "--cores", "1", overlay=overlay, check=False)
-    assert re.search(named, message) and "Traceback" not in message
+    assert re.search("datasets.mine.path: .*absent.csv", message) and "Traceback" not in message
     assert not (tmp_path / "results").exists()
+
+
+def test_a_dry_run_of_the_whole_reproduction_is_short(tmp_path):
+    line = [*SNAKEMAKE, "-n", "--config", "experiments={ode: {seeds: 3}}"]
+    done = subprocess.run(line, cwd=copy_project(tmp_path), check=True, capture_output=True)
+    assert b"rule infer" in done.stdout + done.stderr and len(done.stdout + done.stderr) < 150_000

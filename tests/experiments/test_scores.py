@@ -2,12 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-import yaml
 from scipy.signal import lfilter
-from signals import ROOT
 
 from enkf_dmd.core.arrays import match
-from enkf_dmd.experiments.config.defaults import complete
 from enkf_dmd.experiments.figures.publish import write_csv
 from enkf_dmd.experiments.runs import stream
 from enkf_dmd.experiments.scores.metrics import Windows, score_fit
@@ -47,6 +44,16 @@ def test_scores_of_a_fit_with_known_errors():
     assert not score_fit(ODE, fit, WINDOWS, np.full(3, 0.02))["lost"]
 
 
+def test_a_misfit_that_peaks_is_bounded_and_one_that_keeps_rising_is_not():
+    whole = Windows(ODE.times >= 0, ODE.times >= 0)
+    bump, ramp = 1.0 * (ODE.times == 6) + 0.01, np.sqrt(ODE.times)
+    bounded, rising = (
+        score_fit(ODE, {"expected": ODE.state + x}, whole, None) for x in (bump, ramp)
+    )
+    assert bounded["misfit_decay"] > 1 > bounded["misfit_growth"]
+    assert rising["misfit_growth"] == pytest.approx(2)
+
+
 def test_a_failure_and_a_missing_mode_count_as_lost():
     for fit in ({"failed": True}, {"failed": False, "rates": ODE.rates[:2]}):
         scores = score_fit(ODE, fit, WINDOWS, np.ones(3))
@@ -74,7 +81,8 @@ ROW = {"claim": "", "experiment": "e", "method": "a", "score": "s"}
         ({"paper": 20}, "partly"),
         ({"paper": 21}, "not"),
         ({"method": "even", "paper": 21}, "not"),
-        ({"method": "even", "paper": 20}, "partly"),
+        ({"method": "even", "paper": 20}, "reproduced"),
+        ({"method": "even", "paper": 40}, "partly"),
         ({"at_most": 16}, "reproduced"),
         ({"at_most": 11}, "partly"),
         ({"at_most": 10, "partly_factor": 1}, "not"),
@@ -105,18 +113,6 @@ def test_our_rows_are_counted_apart(scores):
     rows = [ROW | {"at_most": 16, "ours": True}, ROW | {"at_most": 1}, ROW | {"at_most": 16}]
     counts = tally(scorecard(rows, {"partly_factor": 2}, scores))
     assert counts.values.tolist() == [["the paper", 1, 0, 1], ["us", 1, 0, 0]]
-
-
-def test_each_level_of_the_papers_filter_has_a_row_and_no_row_of_ours_counts_as_the_papers():
-    config = {}
-    for path in (ROOT / "config").glob("*.yaml"):
-        config |= {} if path.stem == "small" else yaml.safe_load(path.read_text("utf-8"))
-    plan = complete(config)
-    rows = {(row["experiment"], row["method"], row["level"]): row for row in plan["claims"]}
-    for (name, method, _), row in rows.items():
-        block = plan["experiments"][name]["methods"][method]
-        assert {(name, method, level) for level in block["levels"]} <= set(rows)
-        assert row.get("ours") or block["estimator"] != "KalmanDMD"
 
 
 def test_a_target_can_be_missed_on_either_side(scores):

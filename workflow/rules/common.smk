@@ -4,8 +4,9 @@ import hashlib
 import json
 from contextlib import suppress
 
-from enkf_dmd.experiments.config.plugins import packaged_file, source_files
-from enkf_dmd.experiments.config.sources import with_imports
+from enkf_dmd.experiments.config.plugins import packaged_file
+from enkf_dmd.experiments.config.sources import fingerprint
+from enkf_dmd.experiments.config.stage_code import fit_sources, stage_sources, users_files
 from enkf_dmd.files.paths import expand as expand_paths
 
 RESULTS = PLAN["results"].rstrip("/")
@@ -44,17 +45,26 @@ def portable(path):
     return str(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
-def source(*patterns):
-    """Files of the package, and all that they import, which Snakemake cannot see."""
-    named = (path for pattern in patterns for path in PACKAGE.glob(pattern))
-    return sorted(map(portable, with_imports(named)))
+def code(*patterns):
+    """A parameter that changes with those files of the package, or with one that they import.
+
+    As inputs they would be listed for each job, and a new docstring would rerun it.
+    """
+    return lambda wildcards: fingerprint(stage_sources(*patterns))
 
 
-SYSTEM_CODE = source("experiments/stages/synthetic.py")
-FIT_CODE = source("experiments/stages/fitting.py")
-TABLE_CODE = source("experiments/scores/verdicts.py", "experiments/figures/publish.py")
-PAGE_CODE = source("experiments/stages/index_page.py", "views/templates/*.html")
-FIGURE_CODE = source("experiments/figures/*.py", "experiments/scores/*.py", "__init__.py")
+def system_code(wildcards):
+    system = experiment(wildcards)["system"]
+    return fingerprint(stage_sources("experiments/stages/synthetic.py", named=system))
+
+
+def inference_code(wildcards):
+    system = experiment(wildcards)["infer"]["system"]
+    return fingerprint(stage_sources("experiments/stages/inference.py", named=system))
+
+
+def fit_code(wildcards):
+    return fingerprint(fit_sources(method_of(wildcards)["estimator"]))
 
 
 def memory(stage):
@@ -73,9 +83,26 @@ def seeded(wildcards):
     return {"name": f"{wildcards.kind}/{wildcards.name}", "master_seed": PLAN["seed"]}
 
 
-def stage_settings(*keys):
+def stage_settings(wildcards, *keys, **more):
     """Only what a stage uses, so that changing anything else does not rerun it."""
-    return as_json(lambda w: seeded(w) | {"block": {key: experiment(w)[key] for key in keys}})
+    return seeded(wildcards) | {"block": {key: experiment(wildcards)[key] for key in keys} | more}
+
+
+def inference_settings(wildcards):
+    return seeded(wildcards) | {"block": experiment(wildcards)["infer"]}
+
+
+def truth_settings(wildcards):
+    vary = [entry for entry in experiment(wildcards)["vary"] if "system" in entry]
+    return stage_settings(wildcards, "system", "parameters", "seeds", vary=vary)
+
+
+def noise_settings(wildcards):
+    return stage_settings(wildcards, "noise", "vary", "missing", "outliers", "seeds")
+
+
+def inference_file(wildcards):
+    return [f"{RUN}/inference.nc".format(**wildcards)] * bool(experiment(wildcards)["infer"])
 
 
 def method_of(wildcards):
@@ -93,11 +120,15 @@ def score_settings(wildcards):
 
 
 def users_system(wildcards):
-    return list(map(portable, source_files(experiment(wildcards)["system"])))
+    return list(map(portable, users_files(experiment(wildcards)["system"])))
+
+
+def users_inferred_system(wildcards):
+    return list(map(portable, users_files(experiment(wildcards)["infer"]["system"])))
 
 
 def users_estimator(wildcards):
-    return list(map(portable, source_files(method_of(wildcards)["estimator"])))
+    return list(map(portable, users_files(method_of(wildcards)["estimator"])))
 
 
 def fit_input(wildcards):

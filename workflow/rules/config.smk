@@ -5,9 +5,6 @@ import shlex
 import sys
 from pathlib import Path
 
-import yaml
-from snakemake.utils import update_config
-
 # Not workflow.basedir, which is the caller's when this workflow is a module.
 ROOT = Path(str(workflow.current_basedir)).parents[1]
 PACKAGE = ROOT / "src" / "enkf_dmd"
@@ -22,32 +19,18 @@ sys.path.insert(0, str(PACKAGE.parent))
 sys.path.append(os.getcwd())  # for a user's module:function
 
 from enkf_dmd.errors import DataError
-from enkf_dmd.experiments.config.defaults import complete
-from enkf_dmd.experiments.config.schema import require_valid, with_types
+from enkf_dmd.experiments.config.plan import plan
 
 
 def refuse(message):
     sys.exit(f"error in the config: {message}")
 
 
-def read_yaml(path):
-    return yaml.safe_load((ROOT / path).read_text("utf-8"))
-
-
-def plan():
-    # The configfile directive will not do: a module that is given a config skips it.
-    merged, schema = {}, read_yaml("workflow/schemas/config.schema.yaml")
-    for name in ("paper", "claims", "study", "robustness", "config"):
-        update_config(merged, read_yaml(f"config/{name}.yaml"))
-    try:
-        update_config(merged, with_types(config, workflow.config_settings.config, schema))
-        require_valid(merged, schema)
-        return complete(merged)
-    except DataError as error:
-        refuse(error)
-
-
-PLAN = plan()
+# The configfile directive will not do: a module that is given a config skips it.
+try:
+    PLAN = plan(ROOT, config, workflow.config_settings.config)
+except DataError as error:
+    refuse(error)
 
 
 onstart:

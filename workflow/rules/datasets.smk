@@ -1,4 +1,4 @@
-DATASET_CODE = source("experiments/stages/datasets.py")
+DATASET_CODE = code("experiments/stages/datasets.py")
 
 
 rule fit_dataset:
@@ -6,7 +6,6 @@ rule fit_dataset:
     input:
         data=dataset_input,
         weights=weights_file,
-        code=DATASET_CODE,
     output:
         f"{RESULTS}/datasets/{{name}}/fit.nc",
     log:
@@ -18,6 +17,7 @@ rule fit_dataset:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
+        code=DATASET_CODE,
         settings=dataset_settings("horizon", "folds", "season"),
         content=packaged_content,
     shell:
@@ -28,12 +28,12 @@ use rule fit_dataset as fit_run with:
     input:
         data=run_input,
         weights=weights_file,
-        code=DATASET_CODE,
     output:
         f"{RESULTS}/datasets/{{name}}/runs/{{run}}.nc",
     log:
         f"{RESULTS}/logs/datasets/{{name}}/run_{{run}}.log",
     params:
+        code=DATASET_CODE,
         settings=dataset_settings(
             "horizon", "folds", "season", "path", "parameters", "at", is_run=True
         ),
@@ -43,7 +43,6 @@ rule interpolate:
     """Make a sweep's model at a new value of its parameters."""
     input:
         runs=lambda wildcards: run_fits(wildcards.name),
-        code=DATASET_CODE,
     output:
         f"{RESULTS}/datasets/{{name}}/interpolated.nc",
     log:
@@ -55,6 +54,7 @@ rule interpolate:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
+        code=DATASET_CODE,
         settings=as_json(sweep_settings),
     shell:
         job("interpolate", "{input.runs:q}")
@@ -65,7 +65,6 @@ rule backtest:
     input:
         data=dataset_input,
         fit=f"{RESULTS}/datasets/{{name}}/fit.nc",
-        code=DATASET_CODE,
     output:
         f"{RESULTS}/datasets/{{name}}/backtest.nc",
     log:
@@ -77,6 +76,7 @@ rule backtest:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
+        code=DATASET_CODE,
         settings=dataset_settings(),
     shell:
         job("backtest", "{input.fit:q} {input.data:q}")

@@ -2,7 +2,6 @@ rule fit:
     """One method on a batch of runs."""
     input:
         data=fit_input,
-        code=FIT_CODE,
         users_code=users_estimator,
     output:
         f"{RUN}/fits/{{method}}.{{batch}}.nc",
@@ -15,6 +14,7 @@ rule fit:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
+        code=fit_code,
         settings=as_json(fit_settings),
     shell:
         job("fit", "{input.data:q}")

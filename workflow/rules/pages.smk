@@ -1,6 +1,25 @@
 # Which notebooks run, what each one makes, and the pages that list it all.
 
+import re
+
+from enkf_dmd.experiments.config.names import present
+
 CAPTIONS = ROOT / "workflow" / "report"
+
+
+def has_cell(notebook, role):
+    """Whether a notebook saves a figure or a table of that role."""
+    template = ROOT / "notebooks" / f"{notebook}.ipynb"
+    return template.is_file() and f'outputs.get(\\"{role}\\")' in template.read_text("utf-8")
+
+
+def numbering(file):
+    """The title and the place on the page of a file named as figure_02 or beside_figure_02."""
+    if not (found := re.fullmatch(r"(beside_)?(figure|table)_(\d+)", file)):
+        return {"title": "", "place": [1]}
+    beside, kind, number = bool(found[1]), found[2], int(found[3])
+    title = "Beside " * beside + f"{kind.title()} {number}"
+    return {"title": title, "place": [0, kind, number, beside]}
 
 
 def rendering(name, title, notebook, inputs, parameters, figures, tables):
@@ -8,25 +27,21 @@ def rendering(name, title, notebook, inputs, parameters, figures, tables):
     template, items = ROOT / "notebooks" / f"{notebook}.ipynb", []
     if not template.is_file():
         refuse(f"{name}.notebook: there is no notebooks/{template.name}")
-    text = template.read_text("utf-8")
     for folder, roles, suffixes in (
         ("figures", figures, ("png", "pdf")),
         ("tables", tables, ("csv", "tex")),
     ):
-        for role, file in roles.items():
-            if f'outputs.get(\\"{role}\\")' not in text or not (CAPTIONS / f"{role}.rst").exists():
+        for role, file in present(roles).items():
+            if not has_cell(notebook, role) or not (CAPTIONS / f"{role}.rst").exists():
                 refuse(f"{name}.{folder}: {role!r} needs a cell in {template.name} and a caption")
             stem = f"{RESULTS}/{folder}/{file}"
-            kind, _, number = file.partition("_")
-            numbered = kind in ("figure", "table") and number.isdigit()
             items.append(
                 {
                     "name": file,
                     "role": role,
                     "stem": stem,
                     "files": [f"{stem}.{suffix}" for suffix in suffixes],
-                    "title": f"{kind.title()} {int(number)}" if numbered else "",
-                    "numbered": numbered,
+                    **numbering(file),
                 }
             )
     outputs = {item["role"]: item["stem"] for item in items}
@@ -42,9 +57,14 @@ def rendering(name, title, notebook, inputs, parameters, figures, tables):
 
 def render_experiment(name, block):
     folder = f"{RESULTS}/experiments/{name}"
-    roles = block.get("figures", {}), block.get("tables", {})
+    notebook, figures, tables = block["notebook"], block.get("figures", {}), block.get("tables", {})
+    is_grid = block["vary"] or (notebook == "overview" and len(block["noise"]) > 1)
+    if is_grid and has_cell(notebook, "grid"):
+        figures = figures | {"grid": figures.get("grid", f"{name}_grid")}
+    if not block["infer"]:
+        tables = tables | {"inference": None}
     inputs = [f"{folder}/scores.nc"]
-    return rendering(name, block["title"], block["notebook"], inputs, {"folder": folder}, *roles)
+    return rendering(name, block["title"], notebook, inputs, {"folder": folder}, figures, tables)
 
 
 def render_dataset(name, block):
@@ -107,9 +127,11 @@ def reported(run):
 
 def section(run, description=""):
     """A notebook's part of a page: the paper's items in their order, then the rest."""
-    items = sorted(run["items"], key=lambda it: (0, it["name"]) if it["numbered"] else (1, ""))
+    items = sorted(run["items"], key=lambda item: item["place"])
     notebook = f"{RESULTS}/notebooks/{run['name']}.ipynb"
-    return plain_section(run["name"], run["title"], items, description) | {"notebook": notebook}
+    scores = [file for file in run["inputs"] if file.endswith("/scores.nc")]
+    files = {"notebook": notebook, "scores": scores}
+    return plain_section(run["name"], run["title"], items, description) | files
 
 
 def plain_section(name, title, entries, description=""):
@@ -138,7 +160,7 @@ DATASET_PAGE = {
 }
 SCORECARD_PAGE = {
     "title": "The scorecard",
-    "introduction": "Every check of the paper's claims, with the rule that judges it.",
+    "introduction": "Every check of a claim, with the rule that judges it.",
     "sections": verdict_table("scorecard", "All checks", PLAN["claims"]),
 }
 PAPER_PAGE = {
@@ -155,10 +177,17 @@ PAPER_PAGE = {
     "statements": PLAN["statements"],
     "links": {"The full scorecard": f"{RESULTS}/scorecard.html"} if PLAN["claims"] else {},
 }
+OWN_PAGE = {
+    "title": "Experiments",
+    "introduction": "In each experiment, every method is given the same noisy records of a system.",
+    "sections": PAPER_PAGE["sections"] + SCORECARD_PAGE["sections"],
+    "links": {},
+}
+EXPERIMENT_PAGE = PAPER_PAGE if PLAN["of_the_paper"] else OWN_PAGE
 if DATASET_REPORTS:
-    PAPER_PAGE["links"]["KalmanDMD on real data sets"] = f"{RESULTS}/datasets.html"
+    EXPERIMENT_PAGE["links"]["KalmanDMD on real data sets"] = f"{RESULTS}/datasets.html"
 PAGES = {
-    "index": PAPER_PAGE if EXPERIMENT_REPORTS else DATASET_PAGE,
+    "index": EXPERIMENT_PAGE if EXPERIMENT_REPORTS else DATASET_PAGE,
     "scorecard": SCORECARD_PAGE,
     "datasets": DATASET_PAGE,
     "robustness": {
@@ -188,7 +217,8 @@ def page_entries(wildcards):
 def page_files(wildcards):
     page = PAGES[wildcards.page]
     files = {file for entry in page_entries(wildcards) for file in entry["files"]}
-    files |= {part.get("notebook") for part in page["sections"]}
+    for part in page["sections"]:
+        files |= {part.get("notebook"), *part.get("scores", ())}
     return sorted({*files, *page.get("links", {}).values(), page.get("scorecard")} - {None})
 
 

@@ -7,7 +7,6 @@ for run in [*REPORTS, STUDY, ROBUSTNESS]:
         input:
             template=run["template"],
             artifacts=run["inputs"],
-            code=FIGURE_CODE,
         output:
             reported(run),
             notebook=f"{RESULTS}/notebooks/{run['name']}.ipynb",
@@ -20,6 +19,7 @@ for run in [*REPORTS, STUDY, ROBUSTNESS]:
             mem_mb=memory("render"),
             runtime=minutes("render"),
         params:
+            code=code("experiments/figures/*.py", "experiments/scores/*.py", "__init__.py"),
             settings=as_json({"parameters": run["parameters"]}),
         shell:
             job("render", "{input.template:q}", "{output.notebook:q}")
@@ -31,7 +31,6 @@ rule index_page:
     input:
         files=page_files,
         captions=page_captions,
-        code=PAGE_CODE,
     output:
         f"{RESULTS}/{{page,{'|'.join(PAGES)}}}.html",
     log:
@@ -43,6 +42,7 @@ rule index_page:
         mem_mb=memory("render"),
         runtime=minutes("render"),
     params:
+        code=code("experiments/stages/index_page.py", "views/templates/*.html"),
         settings=as_json(page_settings),
     shell:
         job("index_page", "{input.captions:q}")

@@ -1,10 +1,8 @@
-FAMILY_CODE = source("experiments/robustness/stages.py")
+FAMILY_CODE = code("experiments/robustness/stages.py")
 
 
 rule answer:
     """One method on every record of a family."""
-    input:
-        code=FAMILY_CODE,
     output:
         f"{RESULTS}/robustness/{{name}}/answers/{{method}}.nc",
     log:
@@ -16,6 +14,7 @@ rule answer:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
+        code=FAMILY_CODE,
         settings=as_json(answer_settings),
     shell:
         job("answer")
@@ -25,7 +24,6 @@ rule judge:
     """Every method's answers to a family, against the truth."""
     input:
         answers=answer_files,
-        code=FAMILY_CODE,
     output:
         f"{RESULTS}/robustness/{{name}}/judgements.nc",
     log:
@@ -37,6 +35,7 @@ rule judge:
         mem_mb=memory("score"),
         runtime=minutes("score"),
     params:
+        code=FAMILY_CODE,
         settings=as_json(judge_settings),
     shell:
         job("judge", "{input.answers:q}")

@@ -1,10 +1,12 @@
+TABLE_CODE = code("experiments/scores/verdicts.py", "experiments/figures/publish.py")
+
+
 rule score:
     """Every fit of an experiment against the truth."""
     input:
         truth=f"{RUN}/truth.nc",
         noisy=f"{RUN}/noisy.nc",
         fits=fit_files,
-        code=source("experiments/stages/scoring.py"),
     output:
         f"{RUN}/{{scores}}.nc",
     log:
@@ -16,6 +18,7 @@ rule score:
         mem_mb=memory("score"),
         runtime=minutes("score"),
     params:
+        code=code("experiments/stages/scoring.py"),
         settings=as_json(score_settings),
     shell:
         job("score", "{input.truth:q} {input.noisy:q} {input.fits:q}")
@@ -26,7 +29,6 @@ rule scorecard:
     localrule: True
     input:
         scores=scores_behind(PLAN["claims"], "experiments", "scores"),
-        code=TABLE_CODE,
     output:
         report(f"{RESULTS}/scorecard.csv", caption="../report/scorecard.rst", category="Verdicts"),
     log:
@@ -38,6 +40,7 @@ rule scorecard:
         mem_mb=memory("score"),
         runtime=minutes("score"),
     params:
+        code=TABLE_CODE,
         settings=as_json({"rows": PLAN["claims"], "rules": PLAN["verdicts"]}),
     shell:
         job("scorecard", "{input.scores:q}")
@@ -48,7 +51,6 @@ rule target_table:
     localrule: True
     input:
         scores=scores_behind(PLAN["targets"], "study", "target_scores"),
-        code=TABLE_CODE,
     output:
         report(f"{RESULTS}/targets.csv", caption="../report/targets.rst", category="Verdicts"),
     log:
@@ -60,6 +62,7 @@ rule target_table:
         mem_mb=memory("score"),
         runtime=minutes("score"),
     params:
+        code=TABLE_CODE,
         settings=as_json({"rows": PLAN["targets"]}),
     shell:
         job("target_table", "{input.scores:q}")

@@ -1,7 +1,28 @@
+rule infer:
+    """What the paper leaves unstated about a system, from its figures for the baseline."""
+    input:
+        users_code=users_inferred_system,
+    output:
+        f"{RUN}/inference.nc",
+    log:
+        f"{LOG}/infer.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory("simulate"),
+        runtime=minutes("simulate"),
+    params:
+        code=inference_code,
+        settings=as_json(inference_settings),
+    shell:
+        job("infer")
+
+
 rule simulate:
     """The noise-free system."""
     input:
-        code=SYSTEM_CODE,
+        inference=inference_file,
         users_code=users_system,
     output:
         f"{RUN}/truth.nc",
@@ -14,16 +35,16 @@ rule simulate:
         mem_mb=memory("simulate"),
         runtime=minutes("simulate"),
     params:
-        settings=stage_settings("system", "parameters", "vary", "seeds"),
+        code=system_code,
+        settings=as_json(truth_settings),
     shell:
-        job("simulate")
+        job("simulate", "{input.inference:q}")
 
 
 rule add_noise:
     """Measurements for every level and seed."""
     input:
         truth=f"{RUN}/truth.nc",
-        code=SYSTEM_CODE,
     output:
         f"{RUN}/noisy.nc",
     log:
@@ -35,6 +56,7 @@ rule add_noise:
         mem_mb=memory("add_noise"),
         runtime=minutes("add_noise"),
     params:
-        settings=stage_settings("noise", "missing", "outliers", "seeds"),
+        code=code("experiments/stages/synthetic.py"),
+        settings=as_json(noise_settings),
     shell:
         job("add_noise", "{input.truth:q}")

@@ -8,6 +8,7 @@ required: [seed, results, experiments, datasets, verdicts, claims, study, target
 properties:
   seed: {$ref: "#/$defs/index"}
   results: {type: string, pattern: "^[^{}]+$"}
+  only: {type: [array, string, "null"], items: {type: string}, minItems: 1}
   experiments: {$ref: "#/$defs/experiments"}
   study: {$ref: "#/$defs/experiments"}
   datasets:
@@ -66,12 +67,14 @@ properties:
 
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9_]+$"}
+  name_or_null: {type: [string, "null"], pattern: "^[A-Za-z0-9_]+$"}
+  record: {type: array, items: {enum: [states, modes, history, seconds]}}
   index: {type: integer, minimum: 0}
   count: {type: integer, minimum: 1}
   size: {type: number, minimum: 0}
   positive: {type: number, exclusiveMinimum: 0}
   pair: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
-  files: {type: object, additionalProperties: {$ref: "#/$defs/name"}}
+  files: {type: object, additionalProperties: {$ref: "#/$defs/name_or_null"}}
   until: {type: [number, "null"], exclusiveMinimum: 0}
 
   experiments:
@@ -90,29 +93,51 @@ $defs:
         parameters: {type: object}
         noise: {type: [number, array], minimum: 0, items: {$ref: "#/$defs/size"}, minItems: 1}
         vary:
-          type: [object, "null"]
-          additionalProperties: false
-          required: [values]
-          minProperties: 2
-          maxProperties: 2
-          properties:
-            system: {type: string, not: {enum: [dt, t_end, steps, jitter, size, cells]}}
-            setting: {type: string}
-            values: {type: array, items: {type: number}, minItems: 1}
+          if: {type: array}
+          then: {items: {$ref: "#/$defs/varied", type: object}}
+          else: {$ref: "#/$defs/varied"}
+        infer: {$ref: "#/$defs/infer"}
         missing: {type: number, minimum: 0, exclusiveMaximum: 1}
         outliers: {type: number, minimum: 0, exclusiveMaximum: 1}
         seeds: {$ref: "#/$defs/count"}
         fit_until: {$ref: "#/$defs/until"}
         score_from: {$ref: "#/$defs/size"}
-        record: {type: array, items: {enum: [states, modes, history, seconds]}}
+        record: {$ref: "#/$defs/record"}
         methods:
           type: object
           minProperties: 1
           propertyNames: {$ref: "#/$defs/name"}
           additionalProperties: {$ref: "#/$defs/method"}
+        shown: {type: array, items: {type: string}}
         notebook: {$ref: "#/$defs/name"}
         figures: {$ref: "#/$defs/files"}
         tables: {$ref: "#/$defs/files"}
+
+  varied:
+    type: [object, "null"]
+    additionalProperties: false
+    required: [values]
+    minProperties: 2
+    maxProperties: 2
+    properties:
+      system: {$ref: "#/$defs/name"}
+      setting: {$ref: "#/$defs/name"}
+      values: {type: array, minItems: 1}
+
+  infer:
+    type: [object, "null"]
+    additionalProperties: false
+    required: [name, candidates, system, parameters, noise, fit_until, seeds, eigenvalues, rmse]
+    properties:
+      name: {type: string}
+      candidates: {type: array, items: {type: array, items: {type: number}, minItems: 1}, minItems: 1}
+      system: {type: string}
+      parameters: {type: object}
+      noise: {$ref: "#/$defs/positive"}
+      fit_until: {$ref: "#/$defs/positive"}
+      seeds: {type: integer, minimum: 50}
+      eigenvalues: {type: array, items: {type: number}, minItems: 1}
+      rmse: {$ref: "#/$defs/pair"}
 
   parameters:
     type: object
@@ -184,6 +209,7 @@ $defs:
       known_noise: {type: boolean}
       noise_free: {type: boolean}
       fit_until: {$ref: "#/$defs/until"}
+      record: {$ref: "#/$defs/record"}
       levels: {type: array, items: {$ref: "#/$defs/index"}, minItems: 1, uniqueItems: true}
       seeds: {$ref: "#/$defs/count"}
       batches: {$ref: "#/$defs/count"}

@@ -15,11 +15,20 @@ from typing import Any
 Paths = list[Path]
 
 
-def simulate(inputs: Paths, output: Path, **settings: Any) -> None:
-    """Write the noise-free system."""
-    from enkf_dmd.experiments.stages.synthetic import write_truth
+def infer(inputs: Paths, output: Path, **settings: Any) -> None:
+    """Write how well each value of an unstated argument explains the paper's baseline."""
+    from enkf_dmd.experiments.stages.inference import write_inference
 
-    write_truth(**settings, path=output)
+    write_inference(**settings, path=output)
+
+
+def simulate(inputs: Paths, output: Path, block: dict[str, Any], **settings: Any) -> None:
+    """Write the noise-free system; an input is the inference of one of its arguments."""
+    from enkf_dmd.experiments.stages.synthetic import inferred, write_truth
+
+    for path in inputs:
+        block["parameters"] |= inferred(path)
+    write_truth(block=block, **settings, path=output)
 
 
 def add_noise(inputs: Paths, output: Path, **settings: Any) -> None:
@@ -120,7 +129,7 @@ def index_page(inputs: Paths, output: Path, **settings: Any) -> None:
 STAGES: dict[str, Callable[..., None]] = {
     stage.__name__: stage
     for stage in (
-        *(simulate, add_noise, fit, score, scorecard, target_table),
+        *(infer, simulate, add_noise, fit, score, scorecard, target_table),
         *(answer, judge, fit_dataset, interpolate, backtest, render, index_page),
     )
 }
@@ -141,7 +150,7 @@ def main() -> None:
                 STAGES[job.stage](job.inputs, job.output, **job.settings)
         except Exception as error:
             traceback.print_exc(file=log)
-            sys.exit(f"error: {error}")
+            sys.exit(f"error: {error}; {job.log} has the traceback")
 
 
 if __name__ == "__main__":

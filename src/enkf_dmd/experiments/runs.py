@@ -1,4 +1,4 @@
-"""An experiment is a grid of runs: a level (of noise, or of what it varies) by a seed."""
+"""An experiment is a grid of runs: a level (see `levels`) by a seed."""
 
 import zlib
 from collections.abc import Mapping
@@ -20,19 +20,6 @@ def stream(master_seed: int, name: str, purpose: str, seed: int) -> np.random.Ge
     """Random numbers that depend on these names alone, and never on the order of jobs."""
     words = [zlib.crc32(word.encode()) for word in (name, purpose)]
     return np.random.default_rng([master_seed, *words, seed])
-
-
-def varied(vary: Block | None, kind: str, level: int) -> dict[str, Any]:
-    """The "system" parameter or the estimator "setting" that this level overrides, if any."""
-    return {vary[kind]: vary["values"][level]} if vary and kind in vary else {}
-
-
-def level_values(experiment: Block) -> tuple[str, list[float]]:
-    """What the levels of an experiment vary, and its value at each."""
-    vary = experiment["vary"]
-    if not vary:
-        return "noise level", experiment["noise"]
-    return vary.get("system", vary.get("setting")).replace("_", " "), vary["values"]
 
 
 def seen_times(times: Array, fit_until: float | None) -> Array:
@@ -67,9 +54,3 @@ def collect(
         if any(value is not None for value in values):
             variables[key] = described((along, *dims), stack(values), title)
     return xr.Dataset(variables)
-
-
-def method_settings(method: Block, level: int) -> dict[str, Any]:
-    """Those of a method at one level of its experiment."""
-    own = method["settings_by_level"][level] if method["settings_by_level"] else {}
-    return {**method["settings"], **varied(method["vary"], "setting", level), **own}

@@ -31,12 +31,10 @@ def resolve(name: str, ours: Mapping[str, Callable[..., Any]]) -> Callable[..., 
     return found
 
 
-def source_files(name: str) -> list[Path]:
-    """The file of a user's ``module:function``; nothing for a name of ours."""
-    if not is_users(name):
-        return []
-    file = inspect.getsourcefile(import_module(name.partition(":")[0]))
-    return [Path(file)] if file else []
+def takes(function: Callable[..., Any], argument: str) -> bool:
+    """Whether a function or a class has an argument of that name, or accepts any."""
+    declared = inspect.signature(function).parameters
+    return argument in declared or any(each.kind == each.VAR_KEYWORD for each in declared.values())
 
 
 def packaged_file(block: Mapping[str, Any]) -> Path:

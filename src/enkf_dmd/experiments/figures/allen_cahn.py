@@ -1,64 +1,90 @@
-"""A field over time: open-loop forecasts beside tracking."""
-
-from collections import Counter
+"""A field over time: open-loop forecasts, and tracking beside them."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.experiments.figures.common import DATA, TRUTH, is_ours, line
 from enkf_dmd.experiments.runs import scored_times
 from enkf_dmd.experiments.scores.saved import SavedExperiment
+from enkf_dmd.experiments.stages.peers import Record
+from enkf_dmd.experiments.systems import Truth
 from enkf_dmd.views.style import COLOURS, band, literal, shared_legend, styled
 
 _SHOWN_TIMES = 4
-_FORECASTS = (":", "--")
+_MAPS_IN_A_ROW = 5
+
+
+def _tracks(run: SavedExperiment, method: str) -> bool:
+    return run.block["methods"][method]["fit_until"] is None
+
+
+def _estimate(run: SavedExperiment, method: str, fit: Record) -> Array:
+    return fit["filtered"] if _tracks(run, method) and "filtered" in fit else fit["fitted"]
+
+
+def _fits(run: SavedExperiment) -> dict[str, Record]:
+    return {method: fit for method, fit in run.shown_fits(run.level) if "fitted" in fit}
+
+
+def _maps(run: SavedExperiment, truth: Truth, fits: dict[str, Record]) -> dict[str, Array]:
+    estimates = {run.label(method): _estimate(run, method, fit) for method, fit in fits.items()}
+    return {"truth": truth.state, **estimates}
+
+
+def _draw_map(axes: Axes, truth: Truth, values: Array, limit: float) -> AxesImage:
+    x, y = truth.axes or map(np.arange, truth.grid)
+    return axes.imshow(
+        values.reshape(truth.grid).T,
+        origin="lower", cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(x[0], x[-1], y[0], y[-1]),
+    )  # fmt: skip
 
 
 @styled
 def fields(run: SavedExperiment) -> Figure:
-    """Maps from ``score_from`` on, the relative errors, and the point of the largest swing."""
-    truth, data, times = run.truth(), run.data(), run.times
-    first = int(np.sum(~scored_times(times, run.block["score_from"])))
-    steps = np.linspace(first, len(times) - 1, _SHOWN_TIMES).round().astype(int)
-    point, size = (
-        np.abs(truth.state[:, first:]).max(axis=1).argmax(),
-        np.linalg.norm(truth.state, axis=0),
-    )
-    limit = np.abs(truth.state[:, first:]).max()
+    """A row of maps for the truth and for each method, from ``score_from`` on."""
+    truth, scored = run.truth(run.level), scored_times(run.times, run.block["score_from"])
+    steps = np.linspace(scored.argmax(), len(scored) - 1, _SHOWN_TIMES).round().astype(int)
+    rows, limit = _maps(run, truth, _fits(run)), np.abs(truth.state[:, scored]).max()
+    figure = Figure(figsize=(9, 0.8 + 1.9 * len(rows)))
+    grid = figure.subplots(len(rows), len(steps), sharex=True, sharey=True, squeeze=False)
+    for panels, (label, values) in zip(grid, rows.items(), strict=True):
+        for axes, step in zip(panels, steps, strict=True):
+            image = _draw_map(axes, truth, values[:, step], limit)
+        panels[0].set_ylabel(f"{literal(label)}\n$y$")
+    for top, bottom, step in zip(grid[0], grid[-1], steps, strict=True):
+        top.set_title(f"t = {run.times[step]:g}")
+        bottom.set_xlabel("$x$")
+    figure.colorbar(image, ax=grid, label="$u$", extend="both", pad=0.01, aspect=30)
+    figure.suptitle(literal(run.title(run.level)))
+    return figure
 
-    figure = Figure(figsize=(max(11, 1.3 * len(run.methods) + 2.6), 8.8))
-    maps, curves = figure.subfigures(2, 1, squeeze=False, height_ratios=[2.1, 1])[:, 0]
-    errors, series = curves.subplots(1, 2)
-    errors.plot(
-        times[first:],
-        (np.linalg.norm(data - truth.state, axis=0) / size)[first:],
-        color=COLOURS["data"],
-    )
-    series.plot(times, data[point], **DATA)
-    series.plot(times, truth.state[point], **TRUTH)
-    columns = {"truth": truth.state, "noisy data": data}
-    forecasts = Counter[str]()
-    for method, fit in run.shown_fits():
-        tracking = run.block["methods"][method]["fit_until"] is None
-        estimate = fit["filtered"] if tracking and "filtered" in fit else fit["fitted"]
-        columns[run.label(method)] = estimate
-        style = line(run, method) | {
-            "ls": "-" if tracking else _FORECASTS[forecasts[run.colour(method)] % 2]
-        }
-        forecasts[run.colour(method)] += not tracking
-        relative = np.linalg.norm(estimate.astype(float) - truth.state, axis=0) / size
-        errors.plot(times[first:], relative[first:], **style)
-        series.plot(times[first:], estimate[point, first:], **style)
-        if is_ours(run, method) and not tracking and forecasts[run.colour(method)] == 1:
-            spread = fit["fitted_std"][point, first:]
-            band(
-                series,
-                times[first:],
-                estimate[point, first:],
-                spread,
-                style["color"],
-                f"95% interval of {run.estimator(method)}",
-            )
+
+def _curves(errors: Axes, series: Axes, run: SavedExperiment, fits: dict[str, Record]) -> None:
+    """The relative errors, and the point of the largest swing."""
+    truth, data = run.truth(run.level).state, run.data(run.level)
+    scored = scored_times(run.times, run.block["score_from"])
+    times, point = run.times[scored], np.abs(truth[:, scored]).max(axis=1).argmax()
+
+    def relative(values: Array) -> Array:
+        return (np.linalg.norm(values - truth, axis=0) / np.linalg.norm(truth, axis=0))[scored]
+
+    errors.plot(times, relative(data), color=COLOURS["data"])
+    series.plot(run.times, data[point], **DATA)
+    series.plot(run.times, truth[point], **TRUTH)
+    banded = set()
+    for method, fit in fits.items():
+        estimate, tracks = _estimate(run, method, fit), _tracks(run, method)
+        style = line(run, method)
+        style.update({} if tracks else {"ls": ":", "lw": 1.6})
+        errors.plot(times, relative(estimate), **style)
+        series.plot(times, estimate[point, scored], **style)
+        if is_ours(run, method) and not tracks and run.estimator(method) not in banded:
+            spread, label = fit["fitted_std"][point, scored], f"95% interval of {style['label']}"
+            band(series, times, estimate[point, scored], spread, style["color"], label)
+            banded.add(run.estimator(method))
     low, high = np.nanmin(data[point]), np.nanmax(data[point])
     errors.set(xlabel="time", ylabel="relative error", yscale="log")
     series.set(
@@ -67,18 +93,22 @@ def fields(run: SavedExperiment) -> Figure:
         ylim=(low - 0.2 * (high - low), 2 * high - low),
     )
 
-    grid = maps.subplots(len(steps), len(columns), sharex=True, sharey=True, squeeze=False)
-    for panels, step in zip(grid, steps, strict=True):
-        for axes, values in zip(panels, columns.values(), strict=True):
-            image = axes.imshow(
-                values[:, step].reshape(truth.grid).T,
-                origin="lower", cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(0, 2 * np.pi) * 2,
-            )  # fmt: skip
-        panels[0].set(ylabel=f"t = {times[step]:g}\n$y$", yticks=[0, 3, 6])
-    for top, bottom, label in zip(grid[0], grid[-1], columns, strict=True):
-        top.set_title(literal(label).replace(", ", ",\n"), fontsize=8)
-        bottom.set(xlabel="$x$", xticks=[0, 3, 6])
-    maps.colorbar(image, ax=grid, label="$u$", extend="both", pad=0.01, aspect=40)
-    figure.suptitle(literal(run.title()))
-    shared_legend(figure, 4)
+
+@styled
+def comparison(run: SavedExperiment) -> Figure:
+    """Each method's last map, over its error and its course in time."""
+    truth, fits = run.truth(run.level), _fits(run)
+    last = {"noisy data": run.data(run.level)} | _maps(run, truth, fits)
+    rows = -(-len(last) // _MAPS_IN_A_ROW)
+    figure = Figure(figsize=(10, 4.4 + 2 * rows))
+    maps, curves = figure.subfigures(2, 1, squeeze=False, height_ratios=[2 * rows, 3])[:, 0]
+    for place, (label, values) in enumerate(last.items(), 1):
+        axes = maps.add_subplot(rows, -(-len(last) // rows), place)
+        image = _draw_map(axes, truth, values[:, -1], np.abs(truth.state[:, -1]).max())
+        axes.set(xticks=[], yticks=[], title=literal(label).replace(", ", ",\n"))
+    maps.colorbar(image, ax=maps.axes, label=f"$u$ at t = {run.times[-1]:g}", extend="both")
+    errors, series = curves.subplots(1, 2)
+    _curves(errors, series, run, fits)
+    figure.suptitle(literal(run.title(run.level)))
+    shared_legend(figure, 3)
     return figure

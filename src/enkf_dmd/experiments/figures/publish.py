@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from enkf_dmd.experiments.scores.printed import holds_samples, side_by_side
+from enkf_dmd.experiments.scores.printed import holds_samples, side_by_side, with_spreads
 from enkf_dmd.files.forecast import as_spreadsheet_text
 from enkf_dmd.files.safe import PathLike, replacing, write_text
 from enkf_dmd.views.style import as_png
@@ -22,9 +22,13 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Every cell as text: medians over seeds as their errors allow, the rest to four digits."""
     if holds_samples(table):
         return side_by_side(table)
-    return table.astype(object).map(
-        lambda cell: (
-            "" if pd.isna(cell) else f"{cell:#.4g}" if isinstance(cell, float) else str(cell)
+    return (
+        with_spreads(table)
+        .astype(object)
+        .map(
+            lambda cell: (
+                "" if pd.isna(cell) else f"{cell:#.4g}" if isinstance(cell, float) else str(cell)
+            )
         )
     )
 

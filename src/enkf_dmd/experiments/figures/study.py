@@ -7,26 +7,29 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from enkf_dmd.core.arrays import Array
-from enkf_dmd.experiments.figures.common import against_level, label_levels, line, marker
+from enkf_dmd.experiments.figures.common import (
+    against_level,
+    estimator_colour,
+    label_levels,
+    line_by_estimator,
+    places,
+)
 from enkf_dmd.experiments.scores.saved import SavedExperiment
 from enkf_dmd.views.style import literal, shared_legend, styled
 
 Runs = Sequence[SavedExperiment]
 
 
-def _samples(run: SavedExperiment, score: str, method: str) -> list[Array]:
-    return [run.values(score, method, level) for level in range(len(run.block["noise"]))]
-
-
-def _panels(runs: Runs) -> tuple[Figure, list[tuple[Axes, SavedExperiment]]]:
-    columns = 2 if len(runs) == 4 else max(min(3, len(runs)), 1)
-    rows = max(math.ceil(len(runs) / columns), 1)
-    figure = Figure(figsize=(10, 1.4 + 2.9 * rows))
-    panels = [(figure.add_subplot(rows, columns, place), run) for place, run in enumerate(runs, 1)]
-    for axes, run in panels:
-        axes.set_title(literal(run.block["title"]))
-        label_levels(axes, run)
+def _panels(runs: Runs) -> tuple[Figure, list[tuple[Axes, SavedExperiment, str]]]:
+    """One for each axis of each case."""
+    axes_of = [(run, name) for run in runs for name in run.axes]
+    columns = 2 if len(axes_of) == 4 else max(min(3, len(axes_of)), 1)
+    rows = max(math.ceil(len(axes_of) / columns), 1)
+    figure, panels = Figure(figsize=(10, 1.4 + 2.9 * rows)), []
+    for place, (run, name) in enumerate(axes_of, 1):
+        axes = figure.add_subplot(rows, columns, place, title=literal(run.block["title"]))
+        label_levels(axes, name, run.axes[name])
+        panels.append((axes, run, name))
     return figure, panels
 
 
@@ -34,10 +37,12 @@ def _sweeps(runs: Runs, score: str) -> list[SavedExperiment]:
     return [run for run in runs if score in run.scores and not run.block["vary"]]
 
 
-def _errors(axes: Axes, run: SavedExperiment, score: str) -> None:
+def _errors(axes: Axes, run: SavedExperiment, name: str, score: str) -> None:
+    levels = run.sweep(name, run.level)
     for method in run.methods:
-        style = line(run, method) | {"marker": marker(run, method)}
-        against_level(axes, run, _samples(run, score, method), **style)
+        samples = [run.values(score, method, level) for level in levels]
+        x = places(run.axes[name])[levels]
+        against_level(axes, x, samples, **line_by_estimator(run, method))
     axes.set(ylabel=score.replace("_", " "), yscale="log")
 
 
@@ -46,12 +51,12 @@ def rate_errors(runs: Runs) -> Figure:
     """Median error of constant rates against the noise, over the Cramér-Rao bound."""
     sweeps = [run for run in _sweeps(runs, "rate_bound") if len(run.block["noise"]) > 1]
     figure, panels = _panels(sweeps)
-    for axes, run in panels:
-        _errors(axes, run, "rate_error")
-        order = np.argsort(run.levels()[1])
+    for axes, run, name in panels:
+        _errors(axes, run, name, "rate_error")
+        order = np.argsort(places(run.axes[name]))
         bounds = run.scores["rate_bound"].median(["method", "seed"]).values[order]
         axes.plot(
-            run.levels()[1][order],
+            places(run.axes[name])[order],
             bounds,
             "k_--",
             ms=16,
@@ -67,8 +72,8 @@ def rate_errors(runs: Runs) -> Figure:
 def drift_errors(runs: Runs) -> Figure:
     """Median error of a drifting rate, as each method has it on a snapshot's arrival."""
     figure, panels = _panels(_sweeps(runs, "filtered_rate_error"))
-    for axes, run in panels:
-        _errors(axes, run, "filtered_rate_error")
+    for axes, run, name in panels:
+        _errors(axes, run, name, "filtered_rate_error")
     shared_legend(figure, 4)
     return figure
 
@@ -78,8 +83,8 @@ def forecast_errors(runs: Runs) -> Figure:
     """Median relative error of the forecasts, for systems that have no constant rates."""
     sweeps = [run for run in _sweeps(runs, "prediction_error") if "rate_error" not in run.scores]
     figure, panels = _panels(sweeps)
-    for axes, run in panels:
-        _errors(axes, run, "prediction_error")
+    for axes, run, name in panels:
+        _errors(axes, run, name, "prediction_error")
     shared_legend(figure, 5)
     return figure
 
@@ -89,9 +94,9 @@ def sensitivity(runs: Runs) -> Figure:
     """The error against each setting that a case varies."""
     varied = [run for run in runs if run.block["vary"]]
     figure, panels = _panels(varied)
-    for axes, run in panels:
+    for axes, run, name in panels:
         steady = "eigenvalue_error" in run.scores
-        _errors(axes, run, "eigenvalue_error" if steady else "filtered_frequency_error")
+        _errors(axes, run, name, "eigenvalue_error" if steady else "filtered_frequency_error")
     shared_legend(figure, 4)
     return figure
 
@@ -106,10 +111,10 @@ def reliability(runs: Runs) -> Figure:
     for panels, run in zip(grid, runs, strict=False):
         for place, method in enumerate(run.methods):
             for axes, score in zip(panels, ("lost", "coverage", "seconds"), strict=True):
-                values, timed = run.values(score, method), score == "seconds"
+                values, timed = run.values(score, method, run.level), score == "seconds"
                 if len(values):
                     value = float(np.median(values) if timed else 100 * values.mean())
-                    bars = axes.barh(-place, value, color=run.colour(method))
+                    bars = axes.barh(-place, value, color=estimator_colour(run, method))
                     axes.bar_label(
                         bars, [f"{value:.2g}" if timed else f"{value:.1f}"], padding=7, fontsize=7
                     )
@@ -118,7 +123,7 @@ def reliability(runs: Runs) -> Figure:
         panels[0].set_yticks(
             -np.arange(len(run.methods)), [literal(run.label(m)) for m in run.methods]
         )
-        panels[0].set_title(literal(run.title()), loc="left")
+        panels[0].set_title(literal(run.title(run.level)), loc="left")
         panels[1].axvline(95, color="black", ls="--", lw=0.7)
     grid[-1, 0].set(xlabel="fits that lose a mode or fail [%]", xlim=(0, 120))
     grid[-1, 1].set(xlabel="coverage of 95% intervals [%]", xlim=(0, 120))

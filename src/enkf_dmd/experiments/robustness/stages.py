@@ -14,7 +14,7 @@ from enkf_dmd.experiments.robustness.families import FAMILIES, draw
 from enkf_dmd.experiments.robustness.judging import judge
 from enkf_dmd.experiments.robustness.methods import METHODS
 from enkf_dmd.experiments.runs import collect
-from enkf_dmd.experiments.stages.fitting import counting_failure, require_peer
+from enkf_dmd.experiments.stages.fitting import counting_failure, require_one_success, require_peer
 from enkf_dmd.experiments.stages.peers import Record
 from enkf_dmd.files.netcdf import described, read_artifact, stamp, write_dataset
 from enkf_dmd.files.safe import PathLike
@@ -47,6 +47,7 @@ def write_answers(family: str, method: str, seeds: int, master_seed: int, path: 
         started = time.process_time()
         answer = counting_failure(partial(METHODS[method].answer, question), f"case {number}")
         answers.append(answer | {"seconds": time.process_time() - started})
+    require_one_success(answers, method)
     settings = {"family": family, "method": method, "seeds": seeds}
     write_dataset(
         stamp(collect(answers[1:], "case", _ANSWERS), "answers", settings, master_seed), path

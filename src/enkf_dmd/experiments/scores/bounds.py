@@ -1,4 +1,4 @@
-"""The Cramér-Rao bound, computed from the truth and with none of the estimators' code."""
+"""The least possible errors, computed from the truth and with none of the estimators' code."""
 
 from collections.abc import Callable
 
@@ -47,6 +47,14 @@ def rate_bound(
     total[waves] += variances[len(upper) :]
     twin = np.abs((rates.real + 1j * np.abs(rates.imag))[:, None] - rates[upper]).argmin(axis=1)
     return np.sqrt(total)[twin]
+
+
+def modes_given_rates(data: Array, times: Array, rates: Array) -> Array:
+    """Least-squares modes (d, r) of (d, m) data, given the true (r,) rates.
+
+    No unbiased estimate of a mode is better, unless it knows that the mode is smooth or sparse.
+    """
+    return data @ np.linalg.pinv(np.exp(np.outer(rates, times)))
 
 
 def _derivatives(function: Callable[..., Array], *arguments: Array) -> Array:

@@ -26,6 +26,8 @@ SCORES: dict[str, tuple[tuple[str, ...], str]] = {
     "coverage": ((), "share of the 95% intervals of the rates' parts that hold the truth"),
     "error_in_stds": ((), "RMS error of the rates' parts in reported standard deviations"),
     "mode_error": ((), "mean sine of the angle between a mode and the true one"),
+    "mode_error_floor": ((), "mode_error of least squares with the true rates"),
+    "mode_error_over_floor": ((), "mode_error over mode_error_floor"),
     "reconstruction_rmse": ((), "RMS norm of the final model's error on the record"),
     "running_rmse": ((), "RMS norm of the running estimate's error on the record"),
     "prediction_rmse": ((), "RMS norm of the error past the record"),
@@ -41,10 +43,12 @@ SCORES: dict[str, tuple[tuple[str, ...], str]] = {
     "filtered_rate_error": ((), "RMS error of the running rate, from score_from on"),
     "filtered_frequency_error": ((), "mean error of the running frequency, from score_from on"),
     "koopman_error": ((), "relative error of the eigenvalues of the operator from time zero"),
+    "filtered_koopman_error": ((), "koopman_error of the running estimate"),
     "misfit": (("time",), "running mean of the squared error of the expected state"),
     "filtered_misfit": (("time",), "running mean of the squared error of the filtered state"),
     "final_misfit": ((), "misfit at the end of the record"),
     "misfit_decay": ((), "final_misfit over the misfit after a tenth of the record"),
+    "misfit_growth": ((), "highest misfit in the record's second half, over that in its first"),
 }
 _COPIED: tuple[str, ...] = ("failed", "warned", "seconds", "rule_delay")
 
@@ -75,6 +79,13 @@ def positive_half(rates: Array) -> int:
     return int(np.nan_to_num(rates.imag).mean(axis=0).argmax())
 
 
+def mode_error(modes: Array, wanted: Array) -> float:
+    """The mean sine of the angle between the columns of two (d, r) arrays; NaN counts as 1."""
+    cosines = np.abs(np.sum(modes.conj() * wanted, axis=0))
+    cosines /= np.linalg.norm(modes, axis=0) * np.linalg.norm(wanted, axis=0)
+    return float(np.mean(np.sqrt(1 - np.minimum(np.nan_to_num(cosines), 1) ** 2)))
+
+
 def _rate_scores(truth: Truth, true_rates: Array, fit: Record, bound: Array | None) -> Record:
     found = fit.get("rates", np.zeros(0, complex))
     (rates,), step = matched(true_rates, found), np.median(np.diff(truth.times))
@@ -101,9 +112,7 @@ def _rate_scores(truth: Truth, true_rates: Array, fit: Record, bound: Array | No
         scores |= {"coverage": np.mean(stds <= Z95), "error_in_stds": _rms(stds)}
     if "modes" in fit and truth.contributions is not None:
         modes = matched(true_rates, found, fit["modes"][: len(truth.state)].T)[1].T
-        cosines = np.abs(np.sum(modes.conj() * truth.contributions, axis=0))
-        cosines /= np.linalg.norm(truth.contributions, axis=0)
-        scores["mode_error"] = np.mean(np.sqrt(1 - np.minimum(np.nan_to_num(cosines), 1) ** 2))
+        scores["mode_error"] = mode_error(modes, truth.contributions)
     return scores
 
 
@@ -142,6 +151,8 @@ def _state_scores(truth: Truth, fit: Record, windows: Windows) -> Record:
         running = scores["misfit"][windows.seen]
         scores["final_misfit"] = running[-1]
         scores["misfit_decay"] = running[-1] / running[len(running) // 10]
+        earlier, later = np.array_split(running, 2)
+        scores["misfit_growth"] = later.max() / earlier.max()
     return scores
 
 
@@ -160,10 +171,18 @@ def _drift_scores(truth: Truth, true_rates: Array, fit: Record, windows: Windows
         scores["local_rate_coverage"] = np.mean(
             parts <= Z95 * fit["local_rates_std"][scored, column]
         )
-    if "koopman_eigs" in fit and truth.koopman_eigs is not None:
-        wanted = truth.koopman_eigs[:, 0]
-        scores["koopman_error"] = _rms(fit["koopman_eigs"][:, column] - wanted) / _rms(wanted)
+    for prefix in ("", "filtered_"):
+        if (key := f"{prefix}koopman_eigs") in fit and truth.koopman_eigs is not None:
+            wanted = truth.koopman_eigs[:, 0]
+            scores[f"{prefix}koopman_error"] = _rms(fit[key][:, column] - wanted) / _rms(wanted)
     return scores
+
+
+def is_error(score: str) -> bool:
+    """Whether a score is one number that is infinite for a fit that failed."""
+    measures = ("error", "rmse", "misfit")
+    exempt = ("kept_error_over_bound", "mode_error_floor")
+    return any(word in score for word in measures) and not SCORES[score][0] and score not in exempt
 
 
 def score_fit(truth: Truth, fit: Record, windows: Windows, bound: Array | None) -> Record:
@@ -176,6 +195,6 @@ def score_fit(truth: Truth, fit: Record, windows: Windows, bound: Array | None) 
         if truth.local_rates is not None and "local_rates" in fit:
             scores |= _drift_scores(truth, truth.local_rates, fit, windows)
     if fit.get("failed"):
-        scores |= {key: np.inf for key in scores if "_error" in key or "_rmse" in key}
+        scores |= {key: np.inf for key in scores if is_error(key)}
         scores["kept_error_over_bound"] = np.nan
     return scores

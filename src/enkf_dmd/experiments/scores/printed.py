@@ -1,14 +1,14 @@
-"""Our medians over seeds beside the paper's printed numbers.
+"""Statistics over seeds with their spread, and beside the paper's printed numbers.
 
-A saved table keeps every digit, with up to four columns for each method. `side_by_side` turns it
-into the one that a person reads.
+A saved table keeps every digit, with several columns for each statistic. `side_by_side` and
+`with_spreads` turn it into the one that a person reads.
 """
 
 import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.arrays import Z95, Array
-from enkf_dmd.experiments.scores.verdicts import median_interval, spread
+from enkf_dmd.experiments.scores.verdicts import STATISTICS, median_interval, spread
 
 _PAPER, _ERROR, _RANGE = ", paper", ", standard error", ", 5–95%"
 _DECIMALS = 4  # as the paper prints
@@ -23,6 +23,41 @@ def sample_cells(label: str, values: Array, paper: float = np.nan) -> dict[str, 
         cells[label + _ERROR] = float(ends[1] - ends[0]) / (2 * Z95)
         cells[label + _RANGE] = "{:.4f} to {:.4f}".format(*spread(values))
     return cells
+
+
+def statistic_cells(score: str, statistic: str, values: Array) -> dict[str, float]:
+    """The columns of one score: a statistic of its (seeds,) values, and their spread.
+
+    That is the 5% and the 95% point or, for a mean of shares, its standard error.
+    """
+    name, count = score.replace("_", " "), len(values)
+    cells = {statistic: STATISTICS[statistic](values) if count else np.nan}
+    if statistic == "mean":
+        cells["standard error"] = np.std(values, ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    else:
+        cells["5%"], cells["95%"] = spread(values) if count > 1 else (np.nan, np.nan)
+    return {f"{name} ({part})": value for part, value in cells.items()}
+
+
+def with_spreads(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns of `statistic_cells` as one column of text for each score."""
+    table = table.copy()
+    for column in list(table.columns):
+        name, _, statistic = str(column).removesuffix(")").rpartition(" (")
+        pattern, parts = "({:.3g} to {:.3g})", [f"{name} (5%)", f"{name} (95%)"]
+        if statistic == "mean":
+            pattern, parts = "± {:.2g}", [f"{name} (standard error)"]
+        if statistic in STATISTICS and parts[0] in table:
+            table[column] = [
+                ""
+                if pd.isna(value)
+                else f"{value:.3g}" + ("" if pd.isna(ends[0]) else " " + pattern.format(*ends))
+                for value, *ends in table[[column, *parts]].astype(object).values
+            ]
+            table = table.drop(columns=parts)
+    if {"case", "level", "noise"} <= set(table.columns) and table["case"].nunique() == 1:
+        return table.drop(columns=["case", "level"])  # the other columns say as much
+    return table
 
 
 def holds_samples(table: pd.DataFrame) -> bool:

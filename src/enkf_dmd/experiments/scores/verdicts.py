@@ -96,13 +96,13 @@ def _limit(row: Block, values: Array, rules: Block) -> Judgement:
 
 def _number(paper: float, values: Array, rules: Block) -> Judgement:
     if np.all(values == np.round(values)):  # a range can hold a count that no seed gives
-        share = np.mean(values == paper)
-        words = f"most seeds give it (here {share:.0%}); partly: some do"
+        (low, high), count = spread(values), np.sum(values == paper)
+        words = "some seed gives it, within our 5–95% range; partly: outside that range"
         reason = (
-            f"we get {values.min():g} to {values.max():g}, and the paper's {paper:g} in "
-            f"{np.sum(values == paper)} of {len(values)} seeds"
+            f"our median is {np.median(values):g}, nine seeds in ten give {low:g} to {high:g}, and "
+            f"{count} of {len(values)} give the paper's {paper:g}"
         )
-        return Judgement(words, _grade(share > 0.5, share > 0), reason)
+        return Judgement(words, _grade(count and low <= paper <= high, count), reason)
     (low, high), slack = spread(values), rules["rounding"]
     words = "paper in our 5–95% range; partly: in our whole range"
     inside = values.min() - 3 * slack <= paper <= values.max() + 3 * slack

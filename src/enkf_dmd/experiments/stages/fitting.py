@@ -2,10 +2,12 @@
 
 import inspect
 import time
+import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,15 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.enkf import EnKFDMD
 from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.experiments.config.plugins import resolve
-from enkf_dmd.experiments.runs import LARGE, Block, collect, method_settings, seen_times, stream
+from enkf_dmd.experiments.levels import method_settings
+from enkf_dmd.experiments.runs import LARGE, Block, collect, seen_times, stream
 from enkf_dmd.experiments.stages.peers import PEER_PACKAGES, PEERS, Record
-from enkf_dmd.experiments.stages.synthetic import conditions, measurements
+from enkf_dmd.experiments.stages.synthetic import conditions, measurements, positions, truth_of
 from enkf_dmd.files.netcdf import described, stamp, write_dataset
 from enkf_dmd.models.enkf.delay import first_settled
 
@@ -40,6 +44,7 @@ _CATALOGUE = {
     "local_rates_std": ((*_HISTORY, "part"), "standard error of its real and imaginary part"),
     "filtered_rates": (_HISTORY, "rate as estimated just after each snapshot"),
     "koopman_eigs": (_HISTORY, "eigenvalue of the operator from time zero"),
+    "filtered_koopman_eigs": (_HISTORY, "the same, as estimated just after each snapshot"),
     "delay": ((), "delay number in use"),
     "rule_delay": ((), "delay number that the adaptive rule gives"),
     "delay_residuals": (("stencil",), "residual of the delay rule"),
@@ -76,6 +81,7 @@ def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str], plan: 
         record["local_rates"], record["local_rates_std"] = model.rate_history(return_std=True)
         record["filtered_rates"] = model.rate_history(smoothed=False)
         record["koopman_eigs"] = model.koopman_eigs()
+        record["filtered_koopman_eigs"] = model.koopman_eigs(smoothed=False)
     if isinstance(model, EnKFDMD):
         record |= {"delay": model.chosen_delay, "delay_residuals": model.delay_residuals}
         record["rule_delay"] = first_settled(model.delay_residuals, model.delay_threshold)
@@ -135,19 +141,29 @@ def _fit_once(
 
 
 def counting_failure(fit: Callable[[], Record], run: str) -> Record:
-    """The record of a fit, which says whether it ``failed``; the cause goes to the log."""
+    """The record of a fit, which says whether it ``failed``, and why; see the log for where."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             record = fit()
-    except (ArithmeticError, AssertionError, RuntimeError, ValueError) as error:
-        print(f"{run} failed: {type(error).__name__}: {error}")
-        return {"failed": True}
+    except (MemoryError, OSError):  # the machine's fault, so the job should be tried again
+        raise
+    except Exception as error:
+        print(f"{run} failed:", traceback.format_exc(), sep="\n")
+        return {"failed": True, "cause": f"{type(error).__name__}: {error}"}
     return {
         key: value.astype(_SINGLE[value.dtype.kind]) if np.size(value) > LARGE else value
         for key, value in record.items()
         if key != "predict"
     } | {"failed": False}
+
+
+def require_one_success(records: Iterable[Record], method: str) -> None:
+    """Raise if every run failed, which is a fault of the method and no result."""
+    for record in records:
+        if not record["failed"]:
+            return
+    raise DataError(f"{method} failed in every run, at last with {record['cause']}")
 
 
 def require_peer(name: str) -> None:
@@ -160,29 +176,44 @@ def require_peer(name: str) -> None:
         raise ImportError(f"{name} needs {package}: pip install '.[peers]'") from error
 
 
+def _fit_run(file: xr.Dataset, method: Block, level: int, seed: int, own_seed: int) -> Record:
+    """One run of the noisy file or, for a method that is ``noise_free``, of the truth."""
+    times, settings = file["time"].values, method_settings(method, level)
+    if method["noise_free"]:
+        data, noise, known = truth_of(file, level, seed).state, 0.0, {}
+    else:
+        data, noise = measurements(file, level, seed), float(file["noise_std"][level, seed])
+        known = conditions(file, level, seed)
+    if method["known_noise"] and (noise or method["estimator"] not in ESTIMATORS):
+        settings["noise"] = noise  # ours take no noise of zero, and find it themselves
+    seen = data[:, seen_times(times, method["fit_until"])]
+    fit = partial(_fit_once, method, settings, own_seed, seen, times, known)
+    return counting_failure(fit, f"level {level}, seed {seed}")
+
+
 def write_fits(
     name: str, method: Block, batch: int, master_seed: int, source: Path, path: Path
 ) -> None:
-    """Fit every ``batches``-th run of the noisy file, or the one state of a noise-free file."""
+    """Fit every ``batches``-th run of a method."""
     if method["estimator"] in PEERS:
         require_peer(method["estimator"])
-    runs = [(level, seed) for level in method["levels"] for seed in range(method["seeds"])]
-    runs, records = runs[batch :: method["batches"]], []
+    every = [(level, seed) for level in method["levels"] for seed in range(method["seeds"])]
+    runs = every[batch :: method["batches"]]
     with xr.open_dataset(source, cache=False) as file:
-        times = file["time"].values
-        seen = seen_times(times, method["fit_until"])
-        for level, seed in runs:
-            clean = method["noise_free"]
-            data = file["state"][0].values if clean else measurements(file, level, seed)
-            settings = method_settings(method, level)
-            if method["known_noise"] and not clean and file["noise_std"][level, seed]:
-                settings["noise"] = float(file["noise_std"][level, seed])
+
+        def fit(level: int, seed: int) -> Record:
             # All methods get the same seed, and so the same random compression.
             own_seed = int(stream(master_seed, name, "estimator", seed).integers(2**31))
-            known = {} if clean else conditions(file, level, seed)
-            fit = partial(_fit_once, method, settings, own_seed, data[:, seen], times, known)
-            records.append(counting_failure(fit, f"level {level}, seed {seed}"))
+            return _fit_run(file, method, level, seed, own_seed)
+
+        records = [fit(*run) for run in runs]
+        # If a batch fails, the other runs decide, so that the outcome does not hang on `batches`.
+        others = (fit(*run) for run in every if run not in runs)
+        require_one_success(chain(records, others), method["estimator"])
+        times, places = file["time"].values, positions(file)
     dataset = collect(records, "run", _CATALOGUE)
+    if places and dataset.sizes.get("sensor") == places["x"].size:
+        dataset.coords.update(places)
     if "seconds" in dataset:
         dataset["seconds"].attrs["units"] = "s"
     levels, seeds = np.array(runs, "i4").T

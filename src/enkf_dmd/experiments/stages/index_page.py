@@ -1,7 +1,7 @@
 """A page of results: a section for each experiment or data set, and the paper's claims."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from enkf_dmd.experiments.figures.publish import readable
 from enkf_dmd.experiments.runs import Block
+from enkf_dmd.experiments.scores.saved import SavedExperiment
 from enkf_dmd.experiments.scores.statements import statements_of
 from enkf_dmd.experiments.scores.verdicts import tally
 from enkf_dmd.experiments.stages.provenance import provenance
@@ -29,9 +30,9 @@ def write_page(
 ) -> None:
     """Write the page. With the file of a ``scorecard``, its sections hold the verdicts too.
 
-    A section has a ``name``, a ``title``, a ``description``, ``entries`` and perhaps a
-    ``notebook``. An entry has a ``name``, a ``title``, ``files`` and the ``role`` of its caption.
-    ``links`` maps words to other pages.
+    A section has a ``name``, a ``title``, a ``description``, ``entries``, and perhaps a
+    ``notebook`` and the files of its ``scores``. An entry has a ``name``, a ``title``,
+    ``files`` and the ``role`` of its caption. ``links`` maps words to other pages.
     """
 
     def link(file: str) -> str:
@@ -41,7 +42,11 @@ def write_page(
         "title": title,
         "introduction": introduction,
         "sections": [
-            {**section, "entries": [_filled(entry, captions) for entry in section["entries"]]}
+            {
+                **section,
+                "entries": [_filled(entry, captions) for entry in section["entries"]],
+                "failures": [x for file in section.get("scores", ()) for x in _failures(file)],
+            }
             for section in sections
         ],
         "links": links or {},
@@ -53,6 +58,17 @@ def write_page(
         values["statements"] = statements_of(card, statements or {})
         values |= {"ours": card[card["claim_of"] == "us"], "scorecard": scorecard}
     write_text(render("paper.html" if scorecard else "results.html", **values), path)
+
+
+def _failures(scores: str) -> Iterator[dict[str, Any]]:
+    """The methods of an experiment that failed in some runs, each with its logs."""
+    run = SavedExperiment(Path(scores).parent)
+    logs = Path(run.folder.parents[1], "logs", *run.folder.parts[-2:])
+    for method in run.methods:
+        failed, total = run.failures(method)
+        if failed:
+            names = {"method": run.label(method), "experiment": run.block["title"]}
+            yield names | {"failed": failed, "total": total, "logs": logs / f"fit_{method}.*.log"}
 
 
 def _filled(entry: Block, captions: Mapping[str, Path]) -> Block:

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.experiments.levels import as_entries, level_variables
 from enkf_dmd.experiments.runs import Block, collect, scored_times, seen_times
-from enkf_dmd.experiments.scores.bounds import kept_going_bound, rate_bound
-from enkf_dmd.experiments.scores.metrics import SCORES, Windows, score_fit
+from enkf_dmd.experiments.scores.bounds import kept_going_bound, modes_given_rates, rate_bound
+from enkf_dmd.experiments.scores.metrics import SCORES, Windows, is_error, mode_error, score_fit
 from enkf_dmd.experiments.stages.peers import Record
 from enkf_dmd.experiments.stages.synthetic import measurements, truth_of
 from enkf_dmd.experiments.systems import Truth
@@ -42,6 +43,36 @@ def _bound(truth: Truth, seen: Array, noise: float, data: Array | None) -> Array
     return rate_bound(truth.times[seen], truth.rates, truth.contributions, noise, present)
 
 
+def _against_floor(scores: Record, truth: Truth, data: Array, seen: Array) -> Record:
+    if truth.rates is None or truth.contributions is None or np.isnan(data).any():
+        return {}
+    modes = modes_given_rates(data[:, seen], truth.times[seen], truth.rates)
+    floor = mode_error(modes, truth.contributions)
+    return {"mode_error_floor": floor, "mode_error_over_floor": scores["mode_error"] / floor}
+
+
+def _score_method(
+    method: Block, paths: Sequence[Path], block: Block, truths: xr.Dataset, noisy: xr.Dataset
+) -> dict[tuple[int, int], Record]:
+    """The scores of each level and seed that a method fitted."""
+    windows = _windows(truths["time"].values, method["fit_until"], block["score_from"])
+    noises, found = noisy["noise_std"].values * (not method["noise_free"]), {}
+    for level, seed, fit in (run for each in paths for run in fit_records(each)):
+        truth, noise = truth_of(truths, level, seed), noises[level, seed]
+        gappy = measurements(noisy, level, seed) if block["missing"] else None
+        scores = score_fit(truth, fit, windows, _bound(truth, windows.seen, noise, gappy))
+        if "mode_error" in scores and noise:
+            scores |= _against_floor(scores, truth, measurements(noisy, level, seed), windows.seen)
+        found[level, seed] = scores
+    # A failure has the scores of the method's other runs: left out, it would flatter their median.
+    usual = {key for scores in found.values() if not scores["failed"] for key in scores}
+    for run in [run for run, scores in found.items() if scores["failed"]]:
+        kept = {key: value for key, value in found[run].items() if key in usual}
+        kept |= {key: 0.0 for key in usual if key.endswith("coverage")}
+        found[run] = kept | dict.fromkeys(filter(is_error, usual), np.inf)
+    return found
+
+
 def write_scores(
     block: Block,
     master_seed: int,
@@ -50,23 +81,20 @@ def write_scores(
     fit_paths: Mapping[str, Sequence[Path]],
     path: Path,
 ) -> None:
-    """Write each score over (method, level, seed); NaN marks what was not run."""
+    """Write each score over (method, level, seed); NaN marks what was not run.
+
+    Levels that are the same to a method share its runs, so each has their scores.
+    """
     truths = read_artifact(truth_path)
     times, methods = truths["time"].values, [*fit_paths, RAW]
     shape = len(methods), len(block["noise"]), block["seeds"]
     scores: dict[tuple[int, ...], Record] = {run: {} for run in np.ndindex(shape)}
     with xr.open_dataset(noisy_path, cache=False) as noisy:
-        noise = noisy["noise_std"].values
         for index, (name, paths) in enumerate(fit_paths.items()):
             method = block["methods"][name]
-            windows = _windows(times, method["fit_until"], block["score_from"])
-            for level, seed, fit in (run for each in paths for run in fit_records(each)):
-                truth = truth_of(truths, level, seed)
-                data = measurements(noisy, level, seed) if block["missing"] else None
-                bound = _bound(
-                    truth, windows.seen, noise[level, seed] * (not method["noise_free"]), data
-                )
-                scores[index, level, seed] = score_fit(truth, fit, windows, bound)
+            found = _score_method(method, paths, block, truths, noisy)
+            for level, seed in np.ndindex(shape[1:]):
+                scores[index, level, seed] = found.get((method["fitted_at"][level], seed), {})
         if "states" in block["record"]:
             windows = _windows(times, block["fit_until"], block["score_from"])
             for level, seed in np.ndindex(shape[1:]):
@@ -87,7 +115,7 @@ def write_scores(
         },
         {
             "method": described("method", np.array(methods, object), "name of the method"),
-            "noise": described("level", np.array(block["noise"], float), "noise level"),
+            **level_variables(block),
             "seed": described("seed", np.arange(shape[2], dtype="i4"), "number of the seed"),
             "time": truths["time"].variable,
         },
@@ -100,4 +128,10 @@ def write_scores(
 def read_scores(path: Path) -> tuple[xr.Dataset, Block]:
     """The scores, and the block of the config that made them."""
     scores = read_artifact(path)
-    return scores, json.loads(scores.attrs["parameters"])
+    block = json.loads(scores.attrs["parameters"])
+    # Earlier releases varied one thing at most, and their levels shared no runs.
+    block["vary"] = as_entries(block.get("vary"))
+    for method in block.get("methods", {}).values():
+        method["vary"] = as_entries(method["vary"])
+        method.setdefault("fitted_at", list(range(len(block["noise"]))))
+    return scores, block

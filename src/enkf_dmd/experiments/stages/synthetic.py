@@ -1,12 +1,16 @@
 """The first two stages: simulate the truth, and add noise to it."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
 import xarray as xr
 
-from enkf_dmd.experiments.runs import LARGE, Block, collect, stream, varied
+from enkf_dmd.errors import DataError
+from enkf_dmd.experiments.levels import level_variables, varied
+from enkf_dmd.experiments.runs import LARGE, Block, collect, stream
 from enkf_dmd.experiments.systems import Truth, is_random, simulate
 from enkf_dmd.files.netcdf import described, read_artifact, stamp, write_dataset
 from enkf_dmd.files.safe import replacing
@@ -25,44 +29,77 @@ _CATALOGUE = {
     "starts": (("start", "mode"), "amplitude at the start of each record"),
 }
 KNOWN = ("inputs", "record")  # of the truth, what an experimenter has too
+_AXES = "xyz"
 _OUTLIER_SIZES = (5, 50)  # times the signal's RMS
 
 
+def inferred(path: Path) -> dict[str, list[float]]:
+    """The argument that a file of `inference` is about, with the value of the least distance."""
+    inference = read_artifact(path)
+    best = inference["value"].values[inference["distance"].values.min(axis=1).argmin()]
+    return {json.loads(inference.attrs["parameters"])["name"]: best.tolist()}
+
+
 def write_truth(name: str, block: Block, master_seed: int, path: Path) -> None:
-    """Simulate one system, or one for each seed or level where those differ."""
+    """Simulate one system, or one for each level and each seed where those differ."""
     system, vary = block["system"], block["vary"]
-    differs_by, count = "nothing", 1
-    if is_random(system):
-        differs_by, count = "seed", block["seeds"]
-    elif varied(vary, "system", 0):
-        differs_by, count = "level", len(vary["values"])
-    truths = [
-        simulate(
-            system,
-            block["parameters"] | (varied(vary, "system", index) if differs_by == "level" else {}),
-            stream(master_seed, name, "system", index),
+    levels = len(vary[0]["values"]) if vary else 1
+    seeds = block["seeds"] if is_random(system) else 1
+    truths, simulated = [], dict[str, Truth]()
+    for level, seed in np.ndindex(levels, seeds):
+        parameters = block["parameters"] | varied(vary, "system", level)
+        if (key := json.dumps([parameters, seed])) not in simulated:
+            simulated[key] = simulate(system, parameters, stream(master_seed, name, "system", seed))
+        truths.append(simulated[key])
+    first = truths[0]
+    if vary and any(
+        each.grid != first.grid or not np.array_equal(each.times, first.times) for each in truths
+    ):
+        raise DataError(
+            f"what {name} varies changes the times or the grid, which its levels must share; "
+            "make an experiment for each value"
         )
-        for index in range(count)
-    ]
     dataset = collect([vars(truth) for truth in truths], "system", _CATALOGUE)
-    dataset.coords["time"] = described("time", truths[0].times, "time")
-    dataset.attrs.update(differs_by=differs_by, grid=np.array(truths[0].grid or [0], "i4"))
+    dataset.coords.update({"time": described("time", first.times, "time"), **_positions(first)})
+    differences = ["level"] * bool(vary) + ["seed"] * is_random(system)
+    dataset.attrs.update(
+        differs_by=" and ".join(differences) or "nothing", grid=np.array(first.grid or [0], "i4")
+    )
     write_dataset(stamp(dataset, "truth", dict(block), master_seed), path)
 
 
+def _positions(truth: Truth) -> dict[str, xr.Variable]:
+    """Where each sensor of a map lies."""
+    if np.prod(truth.grid) != len(truth.state):
+        return {}
+    places = np.meshgrid(*(truth.axes or map(np.arange, truth.grid)), indexing="ij")
+    return {
+        name: described("sensor", place.ravel().astype(float), f"{name} of the sensor")
+        for name, place in zip(_AXES, places, strict=False)
+    }
+
+
+def positions(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    """The coordinates x, y and z of a file's sensors, as far as it has them."""
+    return {name: dataset[name].variable.load() for name in _AXES if name in dataset.coords}
+
+
 def _system(dataset: xr.Dataset, level: int, seed: int) -> int:
-    return {"seed": seed, "level": level, "nothing": 0}[dataset.attrs["differs_by"]]
+    differs_by = dataset.attrs["differs_by"]
+    seeds = json.loads(dataset.attrs["parameters"])["seeds"] if "seed" in differs_by else 1
+    return level * seeds * ("level" in differs_by) + seed * ("seed" in differs_by)
 
 
 def truth_of(dataset: xr.Dataset, level: int, seed: int) -> Truth:
-    """The system behind one run, without the padding of unused sensors."""
-    index = _system(dataset, level, seed)
-    values = {key: dataset[key].values[index] for key in _CATALOGUE if key in dataset}
-    sensors = int(np.isfinite(values["state"][:, 0]).sum())
-    for key in {"state", "contributions", "shapes"} & set(values):
-        values[key] = values[key][:sensors]
+    """The system behind one run, without the padding of unused sensors and modes."""
+    system = dataset.isel(system=_system(dataset, level, seed))
+    system = system.isel(sensor=slice(int(np.isfinite(system["state"].values[:, 0]).sum())))
+    if "rates" in system:
+        system = system.isel(mode=slice(int(np.isfinite(system["rates"].values).sum())))
+    values: dict[str, Any] = {key: system[key].values[()] for key in _CATALOGUE if key in system}
     grid = tuple(int(size) for size in np.atleast_1d(dataset.attrs["grid"]) if size)
-    return Truth(dataset["time"].values, grid=grid, **values)
+    axes = tuple(np.unique(place.values) for place in positions(dataset).values())
+    return Truth(dataset["time"].values, grid=grid, axes=axes, **values)
 
 
 def _outlier_errors(state: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
@@ -79,8 +116,9 @@ def write_noisy(name: str, block: Block, master_seed: int, truth_path: Path, pat
     shape = truths["state"].shape[1:]
     coords = {
         "time": truths["time"].variable,
-        "noise": described("level", np.array(levels, float), "noise level"),
         "seed": described("seed", np.arange(seeds, dtype="i4"), "number of the seed"),
+        **level_variables(block),
+        **positions(truths),
     }
     known = {key: truths[key].variable for key in KNOWN if key in truths}
     with replacing(path) as scratch:
@@ -91,11 +129,13 @@ def write_noisy(name: str, block: Block, master_seed: int, truth_path: Path, pat
             master_seed,
         ).to_netcdf(scratch)
         with netCDF4.Dataset(scratch, "a") as file:  # run by run, to bound the memory
-            file.createDimension("sensor", shape[0])
+            if "sensor" not in file.dimensions:
+                file.createDimension("sensor", shape[0])
             kind = "f4" if np.prod(shape) > LARGE else "f8"
             dims = ("level", "seed", "sensor", "time")
             data = file.createVariable("data", kind, dims, fill_value=np.nan)
             data.setncatts({"long_name": "noisy measurement", "units": "1"})
+            data.coordinates = " ".join(coords)
             spread = file.createVariable("noise_std", "f8", dims[:2])
             spread.setncatts({"long_name": "standard deviation of the noise", "units": "1"})
             for level, seed in np.ndindex(len(levels), seeds):

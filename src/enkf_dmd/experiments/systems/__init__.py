@@ -65,9 +65,14 @@ def _users_truth(system: str, found: Any) -> Truth:
             f"{system} must return real values of shape (sensors, {times.size}) as its state, "
             f"not {state.dtype} of shape {state.shape}"
         )
-    spectral = set(found) - {"times", "state", "noise_scale", "grid"}
+    spectral = set(found) - {"times", "state", "noise_scale", "grid", "axes"}
     arrays = {
         key: np.asarray(found[key], float if key in ("inputs", "record") else complex)
         for key in spectral
     }
-    return Truth(**{**found, **arrays, "times": times, "state": state.astype(float)})
+    axes = tuple(np.asarray(axis, float) for axis in found.get("axes", ()))
+    grid = tuple(found.get("grid", map(np.size, axes)))
+    if axes and (tuple(map(np.size, axes)) != grid or np.prod(grid) != len(state)):
+        raise DataError(f"the axes of {system} must span a grid of its {len(state)} sensors")
+    arrays |= {"times": times, "state": state.astype(float)}
+    return Truth(**{**found, **arrays, "grid": grid, "axes": axes})

@@ -31,9 +31,9 @@ def allen_cahn(
         strength = np.sin(time) if mu == "sin" else float(mu)
         return laplacian @ u + reaction_sign * strength * u * (1 - u * u)
 
-    times, wave = sample_times(dt, t_end), np.sin(spacing * np.arange(1, cells + 1))
+    times, nodes = sample_times(dt, t_end), spacing * np.arange(1, cells + 1)
     substeps = int(np.ceil(dt * max(8 * diffusion / spacing**2, 50)))
-    step, u = dt / substeps, amplitude * np.outer(wave, wave).ravel()
+    step, u = dt / substeps, amplitude * np.outer(np.sin(nodes), np.sin(nodes)).ravel()
     states = [u]
     for start in times[:-1]:
         for time in start + step * np.arange(substeps):
@@ -42,4 +42,4 @@ def allen_cahn(
             k3 = slope(time + step / 2, u + step / 2 * k2)
             u = u + step / 6 * (k1 + 2 * k2 + 2 * k3 + slope(time + step, u + step * k3))
         states.append(u)
-    return Truth(times, np.array(states).T, grid=(cells, cells))
+    return Truth(times, np.array(states).T, grid=(cells, cells), axes=(nodes, nodes))

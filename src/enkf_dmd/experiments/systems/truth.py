@@ -25,6 +25,8 @@ class Truth:
         If the rates drift.
     grid : tuple of int
         The shape of a snapshot, if it is a map.
+    axes : tuple of arrays
+        The positions along each dimension of that map; by default 0, 1, 2, ...
     inputs : (k, m), optional
         Methods are given these,
     record : (m,), optional
@@ -47,6 +49,7 @@ class Truth:
     shapes: Array | None = None
     gains: Array | None = None
     starts: Array | None = None
+    axes: tuple[Array, ...] = ()
 
 
 def sample_times(dt: float, t_end: float, jitter: float = 0.0) -> Array:
