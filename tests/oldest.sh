@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run the quick tests with each of the library's own dependencies at its floor.
+# Run the tests of data and files with each of the library's own dependencies at its floor.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)

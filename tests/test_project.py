@@ -3,6 +3,7 @@ import json
 import pkgutil
 import re
 import tomllib
+from functools import cache
 from graphlib import TopologicalSorter
 from itertools import pairwise
 
@@ -34,6 +35,7 @@ LAYERS = [
 ]
 
 
+@cache
 def imports(module):
     """All that a module imports, inside functions and for type checking too."""
     found = set()

@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 from signals import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)

@@ -288,7 +288,7 @@ def test_a_users_study_needs_only_config(tmp_path):
     assert errors.loc["KalmanDMD (ours)"].max() < 0.01
     page = (results / "index.html").read_text("utf-8")
     assert "lab:fussy failed in 2 of its 4 runs" in page and "mine_grid.png" in page
-    assert "paper" not in page and "We reproduce" not in page
+    assert not re.search(r"\bpaper\b|reproduce\b", page)
     assert [path.name for path in (results / "experiments").iterdir()] == ["mine"]
 
     (project / "helper.py").write_text("START = 2.0")

@@ -11,6 +11,8 @@ from signals import noisy, waves
 import enkf_dmd
 from enkf_dmd.cli import main
 
+pytestmark = pytest.mark.slow
+
 FRAME = pd.DataFrame(
     noisy(waves(np.arange(100), 2), 0.05).T,
     pd.date_range("2020-01-01", periods=100, name="date"),

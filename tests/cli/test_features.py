@@ -18,6 +18,8 @@ from enkf_dmd.cli import main
 from enkf_dmd.data.records import Record
 from enkf_dmd.files.readers import ReadOptions, read
 
+pytestmark = pytest.mark.slow
+
 DAYS = pd.date_range("2021-03-01", periods=120, name="date")
 FRAME = pd.DataFrame(noisy(waves(np.arange(120), 2), 0.05).T, DAYS, ["a", "b"])
 WIND = xr.Dataset(

@@ -59,6 +59,7 @@ def test_new_data_on_another_grid_are_refused():
         model.update(data[..., 70:].assign_coords(lon=[2, 3, 4, 5]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [KalmanDMD(4), KalmanDMD(4, time_varying=True), ExactDMD(4), EnKFDMD(4)], ids=repr
 )

@@ -16,7 +16,7 @@ from enkf_dmd.core import rows
 from enkf_dmd.core.blocks import RemoteSlabs
 from enkf_dmd.data import slabs
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 
 TIMES = np.arange(90.0)
 VALUES = (

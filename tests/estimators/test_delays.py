@@ -22,6 +22,7 @@ def switching(count, seed=0):
     return np.random.default_rng(seed).choice([-1.0, 1.0], count // 5).repeat(5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 1, 12, 7.5])
 def test_a_delay_is_found_with_its_error(delay):
     inputs = switching(500)
@@ -41,6 +42,7 @@ def test_a_step_test_keeps_its_baseline():
     assert model.frequency_response([0.0]).real.item() == pytest.approx(2, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [True, False])
 @pytest.mark.parametrize("given", [None, ["0s", "9s"]])
 def test_each_input_has_its_own_in_plans_streams_and_other_records(given, history, tmp_path):

@@ -1,5 +1,6 @@
 """Onsets, level shifts and growing seasons: in a fit, in a stream, and on another record."""
 
+import copy
 import warnings
 
 import numpy as np
@@ -42,6 +43,7 @@ def by_formula(model, times):
     return ((result.modes * result.amplitudes) @ curves).real
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("blows", "sensors", "real", "gaps"),
     [
@@ -65,11 +67,13 @@ def test_blows_are_onsets_and_their_modes_ring_down(blows, sensors, real, gaps):
         assert abs(event["size"] - peak) < 4 * event["size_std"] < 0.1
 
 
+@pytest.mark.slow
 def test_a_blow_is_found_long_before_the_end_of_a_long_record():
     model = KalmanDMD().fit(noisy(struck(23_000, [200], 1), 0.02))
     assert model.events["time"].tolist() == [200] and scores(model, RINGING).max() < 4
 
 
+@pytest.mark.slow
 def test_each_record_of_an_impact_test_has_a_blow_of_its_own():
     clean = [struck(400, [time], seed=seed) for seed, time in enumerate([50, 80, 35, 120])]
     model = KalmanDMD().fit_many([noisy(x, 0.03, seed) for seed, x in enumerate(clean[:3])])
@@ -80,6 +84,7 @@ def test_each_record_of_an_impact_test_has_a_blow_of_its_own():
         assert rms(other.forecast(np.arange(200, 400)) - clean[3][:, 200:]) < 0.015
 
 
+@pytest.mark.slow
 def test_a_shift_has_its_date_its_size_and_its_sensor_and_is_saved(tmp_path):
     days = pd.date_range("2020-01-01", periods=330, name="day")
     jump = np.array([[0.5], [-2.0]]) * (np.arange(330) >= 170)
@@ -143,12 +148,13 @@ JUMPING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [True, False])
 @pytest.mark.parametrize("kind", JUMPING)
 def test_a_stream_takes_up_a_jump_and_keeps_its_rates(kind, history):
     values, rates = JUMPING[kind]
     jump = np.linspace(4, 2, len(values))[:, None]
-    model, calm = (KalmanDMD(keep_history=history).fit(values[:, :500]) for _ in range(2))
+    calm = copy.deepcopy(model := KalmanDMD(keep_history=history).fit(values[:, :500]))
     assert model._model.name == kind.replace("field", "steady")
     model.update((values + jump * (T >= 560))[:, 500:])
     calm.update(values[:, 500:])
@@ -163,6 +169,7 @@ def test_a_stream_takes_up_a_jump_and_keeps_its_rates(kind, history):
         assert rms(model.reconstructed_data - jump * (T >= 560) - calm.reconstructed_data) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [True, False])
 @pytest.mark.parametrize(("first", "shift"), [(0, 0), (50, 0), (0, 1)])
 def test_a_stream_takes_up_a_blow_and_keeps_its_rates(first, shift, history):
@@ -182,6 +189,7 @@ def test_a_blow_in_a_stream_of_driven_modes_is_an_onset():
     assert scores(model, DRIVEN).max() < 4 and not model.outliers.any()
 
 
+@pytest.mark.slow
 def test_a_stream_gives_the_same_however_it_is_cut_and_saved(tmp_path):
     values = JUMPING["steady"][0] + 3.0 * (T >= 510)
     whole, model = (KalmanDMD().fit(values[:, :500]) for _ in range(2))

@@ -55,6 +55,7 @@ def test_the_frequency_response_is_the_transform_of_the_impulse_response(model):
     assert any(title.startswith("Frequency response") for title in titles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["gaps", "empty", "kicks", "many", "outliers", "level", "rank", "stable", "plain"]
 )
@@ -85,6 +86,7 @@ def test_a_known_period_is_fitted_beside_the_response():
     assert table["amplitude"].max() == pytest.approx(2, abs=0.08)
 
 
+@pytest.mark.slow
 def test_at_uneven_times_each_input_is_held_until_the_next():
     times, states = uneven_times(400), [np.zeros(2)]
     block = np.array([[-0.05, 0.6, 1], [-0.6, -0.05, 0], [0, 0, 0]])
@@ -106,6 +108,7 @@ def test_complex_data_take_complex_inputs():
     assert rms(model.forecast(np.arange(300, 400), inputs=inputs[300:]) - clean[:, 300:]) < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_history", [True, False])
 def test_a_labelled_stream_is_saved_and_goes_on(keep_history, tmp_path):
     clock = pd.date_range("2020-01-01", periods=900, freq="h")

@@ -36,6 +36,7 @@ def test_amplitudes_and_phases_are_those_of_least_squares():
     assert not table[["growth_rate", "growth_rate_std", "period_std"]].values.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "period", ["12.42h", dt.timedelta(hours=12.42), pd.Timedelta("12.42h"), 0.5175]
 )
@@ -120,6 +121,7 @@ def test_a_bad_frequency_range_is_refused(settings, cause):
         KalmanDMD(**settings).fit(noisy(waves(HOURS), 0.3))
 
 
+@pytest.mark.slow
 def test_a_day_within_a_week_is_listed_once_with_its_own_amplitude():
     hours = np.arange(4 * 168)
     clean = np.exp(1.5 * np.cos(2 * np.pi * hours / 24)) * np.where(hours // 24 % 7 < 5, 1, 0.4)
@@ -139,6 +141,7 @@ def test_uneven_times_are_told_what_was_not_sought():
     assert not KalmanDMD().fit(noisy(waves(np.arange(200)), 0.2)).notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("growth", ["stable", "zero"])
 @pytest.mark.parametrize("case", ["steady", "red", "known"])
 def test_a_limit_on_growth_holds_exactly_in_a_stream_too(growth, case, tmp_path):

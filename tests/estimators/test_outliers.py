@@ -19,6 +19,7 @@ def spoilt(data, share=0.05, seed=0):
     return data + outlying * errors, outlying & (data == data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("clean", "settings", "truth"),
     [
@@ -46,6 +47,7 @@ def test_gaussian_noise_loses_nothing(seed, sensors, count):
     assert not KalmanDMD(4, driven=False).fit(data).outliers.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [24, 23.6])
 def test_a_sharp_daily_peak_is_signal_and_a_stray_one_is_not(period):
     rng, data = np.random.default_rng(3), noisy(np.zeros(480), 0.3)
@@ -56,6 +58,7 @@ def test_a_sharp_daily_peak_is_signal_and_a_stray_one_is_not(period):
     assert not outliers[peaks].any() and outliers[[115, 307]].all()
 
 
+@pytest.mark.slow
 def test_what_is_spiky_by_nature_is_kept_unless_asked():
     rng = np.random.default_rng(4)
     rain = rng.exponential(5, 800) * (rng.random(800) < 0.1)
@@ -72,6 +75,7 @@ def test_a_spike_on_a_trend_is_found_though_it_lies_within_the_range():
     assert np.flatnonzero(KalmanDMD().fit(data).outliers).tolist() == [60, 170]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["steady", "driven", "drifting"])
 @pytest.mark.parametrize("sensors", [2, 30])
 def test_a_stream_sets_them_aside_and_a_saved_fit_keeps_them(model, sensors, tmp_path):

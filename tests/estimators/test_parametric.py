@@ -47,6 +47,7 @@ def test_kriging_passes_through_exact_values_and_ignores_their_unit_and_level(se
     np.testing.assert_allclose(scaled, [50 * plain[0] + 7, 2500 * plain[1]], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_modes_are_followed_through_a_crossing(sweep):
     table = sweep.summary()
     found = table.pivot(index="Re", columns="mode", values="frequency").to_numpy() * 2 * np.pi
@@ -90,6 +91,7 @@ def test_two_parameters():
     assert len(found.plot_summary().axes) == 4
 
 
+@pytest.mark.slow
 def test_runs_that_start_at_any_phase_keep_their_rates_and_get_a_wide_band():
     phases = [0, 2.5, 0.3, -2, 1.2]
     data = [noisy(field(p, 0, phase)[:, :80], 0.1) for p, phase in zip(VALUES, phases, strict=True)]
@@ -98,6 +100,7 @@ def test_runs_that_start_at_any_phase_keep_their_rates_and_get_a_wide_band():
     assert_foresees(model, field(1.12, 0, -1), 0.8)
 
 
+@pytest.mark.slow
 def test_a_mode_that_only_one_run_has_is_warned_of_and_widens_the_band(sweep):
     extra = 0.5 * np.cos(7 * X - 2 * T[:80])
     models = [*sweep.models[:4], KalmanDMD().fit(runs()[4] + extra)]
@@ -109,6 +112,7 @@ def test_a_mode_that_only_one_run_has_is_warned_of_and_widens_the_band(sweep):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 def test_a_mode_that_noise_drives_has_its_rate_and_no_phase():
     data = [noisy(kicked(1500, 2, DRIVEN[:1] + 0.1j * p), 0.2, p) for p in range(3)]
@@ -134,6 +138,7 @@ def test_bad_sweeps_are_refused(data, values, message):
         ParametricDMD().fit(data, values)
 
 
+@pytest.mark.slow
 def test_the_command_interpolates_and_reports(sweep, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for number, run in enumerate(runs()):

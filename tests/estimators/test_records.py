@@ -32,6 +32,7 @@ def records(sensors=2, **more):
     return [noisy(ring_down(12 + seed, seed, sensors, **more), 0.3, seed) for seed in range(20)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["plain", "gaps", "many", "outliers", "rank", "offset"])
 def test_short_records_of_any_length_share_their_rates(case):
     data = [
@@ -93,6 +94,7 @@ def test_labelled_records_are_saved_and_go_on(tmp_path):
     assert rms(model.apply(frames[3]).reconstructed_data.values.T - ring_down(15, 3)) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensors", [2, 30])
 @pytest.mark.parametrize("source", ["steady", "many", "lines"])
 def test_apply_keeps_the_rates_and_modes_and_finds_the_state(source, sensors, tmp_path):

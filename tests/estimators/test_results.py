@@ -27,10 +27,10 @@ DAYS = pd.date_range("2021-01-01", periods=len(T), name="time")
 SEASON, TREND = 2 * np.cos(2 * np.pi * T / 7 - 1), 5 + 0.03 * T
 PUSHES, RESPONSE = forced(320)
 CASES = {
-    "steady": lambda: (KalmanDMD(), with_gaps(noisy(waves(T, 3), 0.1), 0.05)),
-    "complex": lambda: (KalmanDMD(), noisy(waves(T, 3, real=False), 0.1)),
+    "steady": lambda: (KalmanDMD(4, driven=False), with_gaps(noisy(waves(T, 3), 0.1), 0.05)),
+    "complex": lambda: (KalmanDMD(2, driven=False), noisy(waves(T, 3, real=False), 0.1)),
     "season": lambda: (KalmanDMD(), noisy(SEASON + TREND + kicked(300, 1)[0], 0.2)[None]),
-    "driven": lambda: (KalmanDMD(), noisy(kicked(600), 0.3)),
+    "driven": lambda: (KalmanDMD(4, driven=True), noisy(kicked(600), 0.3)),
     "general": lambda: (KalmanDMD(), shaken(1000)),
     "plant": lambda: (KalmanDMD(delays=0), noisy(RESPONSE + 0.3 * PUSHES[0], 0.1)[:, :300]),
     "drifting": lambda: (KalmanDMD(4, time_varying=True), noisy(waves(T[:100], 3), 0.1)),

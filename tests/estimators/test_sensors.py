@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 T = np.arange(500.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("low", "high", "sensors"), [(-1, 1, 2), (-np.inf, 0.8, 1), (-1.5, 1.5, 300)]
 )
@@ -75,6 +76,7 @@ def bound(times, sensors, errors):
     return np.sqrt(np.linalg.inv(rows @ rows.T).diagonal()[:4]).reshape(2, 2).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensors", "rows", "even"),
     [(1, 1, False), (3, 3, True), (150, 150, True), (40, 1, True)],
@@ -90,6 +92,7 @@ def test_errors_of_single_values_bring_the_rates_to_their_bound(sensors, rows, e
     assert not [note for note in model.notes if "scatter" in note]
 
 
+@pytest.mark.slow
 def test_errors_go_by_name_and_on_in_a_saved_stream(tmp_path):
     errors = np.random.default_rng(5).choice([0.05, 0.5], 500)
     values = waves(T, 1)[0] + 2 * errors * noisy(np.zeros(500), 1)

@@ -31,6 +31,7 @@ def test_the_filtered_history_narrows_to_the_final_estimate():
     assert 0.3 < rms((history - model.rates)[20:].real / spread[20:, :, 0]) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 @pytest.mark.parametrize("time_varying", [False, True])
 def test_a_long_stream_stays_valid_and_takes_no_more_memory(time_varying):

@@ -43,6 +43,7 @@ def test_an_error_comes_through_and_gives_the_threads_back(three_threads):
     assert set(in_parallel(lambda _: threading.get_ident(), [1], LARGE)) != {threading.get_ident()}
 
 
+@pytest.mark.slow
 def test_a_fit_does_not_depend_on_the_threads(three_threads):
     rng, times = np.random.default_rng(0), np.arange(100)
     data = rng.normal(size=(25_000, 2)) @ [np.cos(0.4 * times), np.sin(0.4 * times)]

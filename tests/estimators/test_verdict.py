@@ -19,6 +19,7 @@ def failed(model):
     return set(checks.index[~checks["passed"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", ["steady", "driven", "general"])
 def test_a_sound_fit_is_good_and_does_not_warn(kind, seed):
@@ -95,6 +96,7 @@ def test_the_papers_methods_have_verdicts_too():
     assert not EnKFDMD(4, 0.01, delay=0).fit(noisy(clean, 0.01)).checks.loc["error bars", "passed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("real", [True, False])
 @pytest.mark.parametrize("sensors", [3, 30])
 @pytest.mark.parametrize("settings", [{}, {"periods": 2 * np.pi / 0.35}, {"time_varying": True}])

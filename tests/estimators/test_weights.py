@@ -46,6 +46,7 @@ def test_a_trend_counts_where_it_moves_and_not_where_its_offset_is():
     assert wall_share(model) == pytest.approx(true_share(VOLUMES, trend), rel=0.05)
 
 
+@pytest.mark.slow
 def test_weights_go_by_label():
     field = xr.DataArray(DATA, {"z": Z[:, 0], "time": T, "dz": ("z", VOLUMES)}, ("z", "time"))
     frame, both = field.to_pandas().T, xr.Dataset({"u": field, "v": field})

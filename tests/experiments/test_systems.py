@@ -38,6 +38,7 @@ def test_fourier_is_a_plane_wave_and_its_noise_is_scaled_like_the_transform():
     assert noise.std() == pytest.approx(truth.noise_scale, rel=0.05)
 
 
+@pytest.mark.slow
 def test_allen_cahn_converges_at_second_order():
     fields = [
         systems.allen_cahn(0.1, 1, 1, 0.05, cells, 1, 3).state[:, -1].reshape(cells, cells)

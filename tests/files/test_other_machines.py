@@ -172,6 +172,7 @@ def test_make_names_the_pythons_that_it_takes():
     assert done.returncode and "3.11 to 3.14" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1e300, 1e-300])
 def test_extreme_units_keep_the_shares_and_the_figure(size):
     values = WAVE + 0.5 * np.cos(1.3 * np.arange(60))

@@ -239,6 +239,7 @@ def test_a_missing_library_is_named_with_its_command(tmp_path, monkeypatch):
         load(tmp_path / "a.xlsx")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 15])
 def test_netcdf_files_are_joined_by_their_times(size, tmp_path):
     whole = xr.Dataset({"v": (GRID, FIELD)}, {"time": DAYS, "x": [0.1, 0.2, 0.3]})

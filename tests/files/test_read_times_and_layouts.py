@@ -257,6 +257,7 @@ STAMPS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     seed=st.integers(0, 10**6),

@@ -52,6 +52,7 @@ def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "grid"),
     [
@@ -146,6 +147,7 @@ def test_an_openfoam_case():
         np.testing.assert_allclose(found["volume"], [1, 2, 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "delimiter", "step"),
     [
@@ -248,6 +250,7 @@ def test_a_large_series_is_read_in_blocks_and_only_once(monkeypatch):
     assert max(sizes) <= 100 and sum(sizes) == data.size
 
 
+@pytest.mark.slow
 def test_from_files_to_paraview_and_on_with_later_files(capsys):
     write("f{}.vtr", steps=range(12)), write("later{}.vtr", steps=[12])
     assert run("fit f*.vtr -o fit.nc --variable V --report page.html") == 0
@@ -289,6 +292,7 @@ def test_a_grid_goes_to_paraview_with_each_value_in_its_place():
     assert grid.area == pytest.approx(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("grid", "name"), [(SHEET, "u"), (BLOCK, "u"), (BLOCK, "V:0")])
 @pytest.mark.parametrize("packed", [True, False])
 def test_the_drawn_plane_has_each_value_in_its_place(grid, name, packed):

@@ -46,6 +46,7 @@ def registered():
     KINDS.pop(Shifts.name, None)
 
 
+@pytest.mark.slow
 def test_a_new_kind_of_term_is_found_tabulated_forecast_and_saved(registered, tmp_path):
     clean = 5 + HEIGHTS * (TIMES % 24 < 7)
     model = KalmanDMD().fit(noisy(clean, 0.4)[:, :360])

@@ -49,6 +49,7 @@ def test_the_jacobian_matches_finite_differences():
     np.testing.assert_allclose((np.array(nudged) - moved).T / 1e-7, jacobian, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensors", "real", "rank"), [(1, True, None), (2, False, 1), (60, True, None)]
 )

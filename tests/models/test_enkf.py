@@ -63,6 +63,7 @@ def test_the_delay_rule_stops_at_once_on_clean_data_and_at_its_cap_on_noise():
     assert choose_delay(noisy(waves(np.arange(40)), 1), 4, 1e-6, 20)[0] == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["etkf", "enkf"])
 @pytest.mark.parametrize(("real", "sensors"), [(True, 10), (False, 5), (True, 100)])
 def test_the_filter_improves_on_its_start(analysis, real, sensors):
@@ -124,6 +125,7 @@ def test_a_random_walk_follows_the_non_autonomous_system():
     assert rms(model.koopman_eigs() - truth.koopman_eigs) < 0.25 * rms(truth.koopman_eigs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["etkf", "enkf"])
 @pytest.mark.parametrize("compression", ["svd", "gaussian"])
 @pytest.mark.parametrize(("real", "time_varying"), [(True, False), (True, True), (False, False)])

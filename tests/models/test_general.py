@@ -106,6 +106,7 @@ def test_the_filter_and_smoother_are_gaussian_conditioning(real, monkeypatch):
     assert past.filter.cost(past.innovations) == pytest.approx(cost, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["plain", "gaps", "complex", "many", "records", "outliers", "stable"]
 )
@@ -146,6 +147,7 @@ def test_its_spectrum_lies_over_welchs(fitted):
     assert np.mean(ratios) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_bands_hold_in_a_stream_that_is_saved_on_the_way(fitted, tmp_path):
     data, model, scores = shaken(3000) + [[5], [0], [-2]], pickle.loads(pickle.dumps(fitted)), []
     before = modes(model)[1]
@@ -165,6 +167,7 @@ def test_bands_hold_in_a_stream_that_is_saved_on_the_way(fitted, tmp_path):
     assert resumed.result.kinds == model.result.kinds and resumed.checks.equals(model.checks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensors", [1, 3])
 def test_a_stream_without_history_takes_no_more_memory(sensors):
     data = lfilter([1, 0, 0.9], 1, shaken(3600, sensors))  # a notch, which no oscillator makes
@@ -174,6 +177,7 @@ def test_a_stream_without_history_takes_no_more_memory(sensors):
     assert np.isfinite(model.forecast([3540], return_std=True)).all()
 
 
+@pytest.mark.slow
 def test_data_without_sensor_noise_survive_a_stream_of_another_record():
     data = kicked(700, 6)
     model = general(KalmanDMD().fit(data)).update(data[:, :-271:-1])
@@ -200,6 +204,7 @@ def test_apply_finds_the_state_and_the_offset_of_another_record(fitted):
         fitted.apply(data, 0.7 * np.arange(201))
 
 
+@pytest.mark.slow
 def test_a_plant_under_coloured_disturbances_has_its_response():
     inputs = np.random.default_rng(0).standard_normal((2, 1700))
     clean = (shapes(3) @ pushed(GAINS @ inputs)).real
@@ -228,6 +233,7 @@ def test_a_filter_leaves_no_false_modes():
     assert_finds(general(KalmanDMD().fit(data)), SHAKEN_PAIRS / 3)
 
 
+@pytest.mark.slow
 def test_blows_are_no_outliers_and_no_drift():
     rng, force = np.random.default_rng(3), np.zeros(3000)
     force[rng.choice(2900, 8)] = rng.uniform(1, 4, 8)
@@ -260,6 +266,7 @@ def test_the_log_likelihood_is_that_of_the_innovations(fitted):
 RECORDS = {"general": shaken(1200), "driven": noisy(kicked(600), 0.4)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDS)
 @settings(max_examples=3)
 @given(st.permutations(range(3)), st.floats(-6, 6), st.floats(-50, 50))
@@ -275,6 +282,7 @@ def test_the_order_the_unit_and_the_offset_do_not_change_the_modes(name, order, 
     assert abs(np.vdot(first.modes[order, j], shape)) > 0.999
 
 
+@pytest.mark.slow
 def test_the_free_decays_vouch_for_modes_that_one_great_blow_shows():
     case = draw("hammer", 5, 2)
     model = KalmanDMD().fit(case.question.data)
@@ -282,6 +290,7 @@ def test_the_free_decays_vouch_for_modes_that_one_great_blow_shows():
     assert np.all(np.abs(listed[:, None] - case.rates).min(axis=0) < -2 * case.rates.real)
 
 
+@pytest.mark.slow
 def test_a_blow_among_the_first_snapshots_counts_in_the_general_models_noise():
     rng, forces = np.random.default_rng(0), np.zeros((2, 1500))
     forces[0, rng.choice(range(100, 1400), 8)], forces[1, 6] = 1, 1

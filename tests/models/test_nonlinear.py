@@ -253,6 +253,7 @@ def test_growth_that_has_not_levelled_off_is_warned_of_and_never_overflows():
         model.forecast([1e12])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 def test_the_linear_estimator_names_it():
     growing = path(lambda x: (0.15 - x @ x) * x + [-2 * x[1], 2 * x[0]], [0.005, 0], 2 * T[:300])
@@ -279,6 +280,7 @@ def test_what_it_cannot_do_is_refused(settings, data, message):
         NonlinearDMD(**settings).fit(data)
 
 
+@pytest.mark.slow
 def test_the_command_fits_reports_updates_and_forecasts(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frame = pd.DataFrame(noisy(CYCLE, 0.05).T, pd.Index(T, name="t"), ["<x>", "v"])

@@ -29,6 +29,7 @@ from enkf_dmd.models.steady.basis import Basis
 TIMES = np.arange(150.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [None, 4])
 @pytest.mark.parametrize("sensors", [1, 3, 400])
 @pytest.mark.parametrize("awkward", [False, True])
@@ -61,6 +62,7 @@ def test_estimate_and_covariance_equal_those_of_a_general_least_squares_solver()
     np.testing.assert_allclose(model.rates_cov[0], covariance[:2, :2], rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensors", "level", "real", "gaps"),
     [(3, 0.7, True, 0), (3, 0.7, False, 0), (6, 0.7, True, 0.2), (1500, 11, True, 0)],
@@ -93,6 +95,7 @@ def test_gaps_cost_only_what_the_bound_says():
     assert 0.8 < rms(ratios) < 1.2
 
 
+@pytest.mark.slow
 @given(
     unit=st.sampled_from([1e-120, 3e-4, -7.0, 1e120]),
     tick=st.sampled_from([1e-9, 0.37, 86400.0]),
@@ -120,6 +123,7 @@ def test_pairs_are_exact_and_the_parts_add_up():
     np.testing.assert_allclose(rebuilt, model.reconstructed_data, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensors", [1, 8, 500])
 def test_pure_noise_gives_no_confident_mode(sensors):
     for seed in range(5):
@@ -157,6 +161,7 @@ def test_dead_and_stuck_sensors_and_empty_snapshots():
     assert model.rate_history(smoothed=False).shape == (150, 4)
 
 
+@pytest.mark.slow
 def test_red_noise_is_reported_and_widens_the_error_bars():
     scores = []
     for seed in range(15):
@@ -188,6 +193,7 @@ def test_a_linear_trend_is_continued():
     assert abs(mean.item() - 5 - 3.4 - np.cos(85)) < 2 * spread.item() < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["sketch", "filled"])
 def test_the_routes_for_large_data_agree_with_the_exact_one(route, monkeypatch):
     data = with_gaps(noisy(waves(TIMES, 300), 1.0), 0.2 * (route == "filled"))

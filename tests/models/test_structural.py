@@ -32,6 +32,7 @@ def ahead(data, steps):
     return model.forecast(model.future_times(steps))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["plain", "gaps", "uneven", "complex", "many", "rank", "noise", "stuck"]
 )
@@ -55,6 +56,7 @@ def test_driven_oscillations_are_counted_and_measured(case):
     assert np.median(model.noise_std[:3]) == pytest.approx(0.4, rel=0.12)
 
 
+@pytest.mark.slow
 def test_each_kind_of_mode_is_named_in_one_record():
     times = np.arange(3000.0)
     data = kicked(3000, 3, DRIVEN[:1]) + waves(times, 3, np.array([2.1j]), seed=1)
@@ -95,6 +97,7 @@ def test_a_forecast_of_red_noise_is_the_closed_form():
     np.testing.assert_allclose(model.power_spectrum(frequencies)[0], density, rtol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("real", [True, False])
 def test_the_power_spectrum_lies_over_welchs(real):
     times = np.arange(4000)
@@ -146,12 +149,14 @@ def test_a_sharp_season_is_one_fundamental_with_tied_overtones():
     np.testing.assert_allclose(np.sort(orders), np.arange(1, len(table) + 1))
 
 
+@pytest.mark.slow
 def test_slow_swings_of_the_climate_do_not_pass_for_the_fundamental_of_the_year():
     field = xr.load_dataset(Path(iris_sample_data.path, "ostia_monthly.nc"))["surface_temperature"]
     seasons = KalmanDMD().fit(field).summary().query("kind == 'season'")
     np.testing.assert_allclose(seasons["period"], [365.25, 365.25], atol=2)
 
 
+@pytest.mark.slow
 def test_two_days_of_counts_forecast_the_third_better_than_a_repeat():
     rng, hours = np.random.default_rng(12), np.arange(3 * 48) / 2 % 24
     profile = np.exp(-(((hours - np.array([[7.5], [18]])) / 1.2) ** 2))
@@ -167,6 +172,7 @@ def test_a_few_snapshots_of_many_sensors_keep_their_mean_and_their_modes():
     assert rms(ahead(noisy(clean[:, :10], 0.3), 2) - clean[:, 10:]) < 0.35
 
 
+@pytest.mark.slow
 def test_weak_lines_are_found_beside_a_stronger_slow_background():
     times, periods = np.arange(1500.0), np.array([12.42, 12.0, 25.82, 6.21])
     lines = [0.5, 0.15, 0.08, 0.03] @ np.cos(
@@ -176,6 +182,7 @@ def test_weak_lines_are_found_beside_a_stronger_slow_background():
     assert all(np.abs(found / period - 1).min() < 0.003 for period in periods)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("robust", [None, False])
 def test_a_last_spike_does_not_run_away(seed, robust):
@@ -185,6 +192,7 @@ def test_a_last_spike_does_not_run_away(seed, robust):
     assert rms(forecast - clean[150:]) < (0.1 if robust is None else 1)
 
 
+@pytest.mark.slow
 def test_a_stream_sharpens_the_rates_and_takes_no_more_memory():
     data = noisy(kicked(3200, 2), 0.4)
     model = KalmanDMD(keep_history=False).fit(data[:, :600])
@@ -207,6 +215,7 @@ def test_a_structure_is_listed_in_hertz_with_its_damping():
     assert listing["frequency [Hz]"].startswith("1.1") and listing["period [s]"].startswith("0.8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "days"), [("7D", 365.2425), ("D", 365.2425), ("h", 7)])
 def test_with_dates_a_season_is_held_at_the_calendars_period(step, days):
     dates = pd.date_range("2001-01-01", periods=1300, freq=step)

@@ -77,6 +77,7 @@ def test_a_notebook_shows_a_figure_without_pyplot(tower):
     assert "image/png" in shown
 
 
+@pytest.mark.slow
 def test_the_report_opens_with_what_was_found_and_lists_the_outliers(tower, tmp_path):
     tower[0].save_report(tmp_path / "tower.html")
     page = (tmp_path / "tower.html").read_text("utf-8")
@@ -91,6 +92,7 @@ def test_the_report_opens_with_what_was_found_and_lists_the_outliers(tower, tmp_
     assert "<td>2024-05-01 00:00:03</td><td>&lt;b&gt;accelerometer&lt;/b&gt; C</td>" in page
 
 
+@pytest.mark.slow
 def test_every_mode_is_a_signed_shape_over_named_sensors_and_nothing_overprints(tower):
     figure = tower[0].plot_summary()
     panels = [axes for axes in figure.axes if axes.get_ylabel() == "signed shape"]
@@ -111,6 +113,7 @@ def test_a_travelling_wave_is_not_taken_for_a_real_shape():
     )
 
 
+@pytest.mark.slow
 def test_a_meaningless_mode_and_one_large_residual_flatten_nothing():
     values = noisy(waves(np.arange(100), 12), 0.01)
     figure = ExactDMD(9).fit(values).plot_summary()
@@ -136,6 +139,7 @@ class Jupyter(io.StringIO):
     __module__ = "ipykernel.iostream"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stream", "variable", "wanted", "shown"),
     [
