@@ -105,13 +105,16 @@ statements:
   theorem_1:
     topic: the first theorem
     text: For a constant system, the mean misfit stays bounded, and is less with less noise
-    note: &bound >-
+    note: >-
       The theorem gives an upper bound with unknown constants, which allows the misfit to rise for a
       while. We check that it peaks in the record's first half, and that it follows the bound's terms.
   theorem_2:
     topic: the second theorem
     text: For a drifting system, the mean misfit stays bounded, and is less with less drift
-    note: *bound
+    note: >-
+      We check the same as for the first theorem, in the median over the seeds. At the fastest drift
+      the filter loses track in some runs, which the long bar in the figure shows. The theorem does
+      not cover those, as it assumes that the snapshots are linear in the filter's state.
 
 # The scorecard: a row for each reading of a statement. Rows with `ours` are checks that the paper
 # does not make, and are counted apart.

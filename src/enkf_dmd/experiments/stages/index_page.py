@@ -81,6 +81,7 @@ def _filled(entry: Block, captions: Mapping[str, Path]) -> Block:
 
 
 def _wrappable(table: pd.DataFrame) -> pd.DataFrame:
-    """Names with underscores cannot wrap."""
+    """Names with underscores cannot wrap, and a range of numbers should not."""
     table = readable(table).replace(r"(?<=[a-z])_(?=[a-z])", " ", regex=True)
+    table = table.replace({r"(?<=\d) to (?=[\di-])": "\xa0to\xa0", "± ": "±\xa0"}, regex=True)
     return table.rename(columns=lambda name: name.replace("_", " "))
