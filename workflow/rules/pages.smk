@@ -129,7 +129,7 @@ def section(run, description=""):
     """A notebook's part of a page: the paper's items in their order, then the rest."""
     items = sorted(run["items"], key=lambda item: item["place"])
     notebook = f"{RESULTS}/notebooks/{run['name']}.ipynb"
-    scores = [file for file in run["inputs"] if file.endswith("/scores.nc")]
+    scores = [file for file in run["inputs"] if Path(file).name == "scores.nc"]
     files = {"notebook": notebook, "scores": scores}
     return plain_section(run["name"], run["title"], items, description) | files
 
