@@ -13,6 +13,7 @@ from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.files.netcdf import FORMAT_VERSION
 
 STORED = ROOT / "tests" / "stored"
+BANDS = xr.load_dataset(STORED / "bands.nc")
 FITS = sorted(STORED.glob("format_*/fit_*.nc"))
 
 
@@ -25,10 +26,16 @@ def test_a_stored_fit_opens_forecasts_and_goes_on(path):
     if path.stem == "fit_inputs":
         extra = {"inputs": expected["push"].values}
 
-    def forecast(**plan):
-        found = model.forecast(later["time"], **plan)
+    def forecast(spread=False, **plan):
+        found = model.forecast(later["time"], spread, **plan)
+        found = found[1] if spread else found
         return found.to_dataarray() if isinstance(found, xr.Dataset) else found
 
+    if model.has_uncertainty:
+        found = {"forecast": forecast(True, **extra), "rates": model.result.rates_std}
+        for name, spread in found.items():
+            band = BANDS[f"{path.parent.name}_{path.stem}_{name}"]
+            np.testing.assert_allclose(np.ravel(spread), band, rtol=1e-3, atol=1e-9)
     np.testing.assert_allclose(forecast(**extra), expected[path.stem], atol=1e-8)
     np.testing.assert_allclose(
         model.rates.real, xr.load_dataset(path, decode_timedelta=False)["growth_rate"], atol=1e-10
