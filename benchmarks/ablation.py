@@ -19,7 +19,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from enkf_dmd.core import history
+from enkf_dmd.core.fitted import history
 from enkf_dmd.experiments.robustness.families import draw, m3_monthly
 from enkf_dmd.experiments.robustness.judging import forecast_error, judge
 from enkf_dmd.experiments.robustness.methods import kalman

@@ -9,7 +9,7 @@ import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 from signals import last_bit_changed  # noqa: E402
 
-from enkf_dmd.core.blocks import SensorBlocks  # noqa: E402
+from enkf_dmd.core.sensors.blocks import SensorBlocks  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")

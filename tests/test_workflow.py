@@ -143,7 +143,7 @@ def test_a_change_to_a_filter_reruns_its_fits_and_one_to_a_reader_or_a_view_none
 
     replace("files/readers/codes.py", "\nimport", "\nNEW = 1\nimport")
     replace("views/text.py", "\ndef", "\nNEW = 1\ndef")
-    replace("core/dmd.py", '"""Exact DMD', '"""A new docstring on exact DMD')
+    replace("core/estimates/dmd.py", '"""Exact DMD', '"""A new docstring on exact DMD')
     replace("models/enkf/analysis.py", "1e-13", "1e-12")
     again = {path for path in planned(copy) if path.startswith("experiments/")}
     fits = {path for path in again if "/fits/" in path}

@@ -6,13 +6,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.events import Event
-from enkf_dmd.core.history import Step
-from enkf_dmd.core.model import Model, rows_of
+from enkf_dmd.core.fitted.events import Event
+from enkf_dmd.core.fitted.history import Step
+from enkf_dmd.core.fitted.model import Model, rows_of
+from enkf_dmd.core.fitted.subset import Subset
+from enkf_dmd.core.judging.verdict import Check, verdict_of, with_warnings
+from enkf_dmd.core.numerics.rows import is_remote
 from enkf_dmd.core.result import Decomposition
-from enkf_dmd.core.rows import is_remote
-from enkf_dmd.core.subset import Subset
-from enkf_dmd.core.verdict import Check, verdict_of, with_warnings
 from enkf_dmd.data.clipping import CLIPPED, Clipping
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs

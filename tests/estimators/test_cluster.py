@@ -12,8 +12,8 @@ from signals import DRIVEN, kicked, noisy, waves
 import enkf_dmd
 from enkf_dmd import KalmanDMD
 from enkf_dmd.cli import main
-from enkf_dmd.core import rows
-from enkf_dmd.core.blocks import RemoteSlabs
+from enkf_dmd.core.numerics import rows
+from enkf_dmd.core.sensors.blocks import RemoteSlabs
 from enkf_dmd.data import slabs
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]

@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from enkf_dmd import KalmanDMD
-from enkf_dmd.core.threads import in_parallel
+from enkf_dmd.core.numerics.threads import in_parallel
 
 LARGE = 10**9
 

@@ -7,7 +7,7 @@ from signals import ROOT, kicked, noisy, red_noise, shaken, shapes, waves
 
 import enkf_dmd
 from enkf_dmd import EnKFDMD, ExactDMD, FitWarning, KalmanDMD
-from enkf_dmd.core import effort
+from enkf_dmd.core.numerics import effort
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 TIMES = np.arange(400)

@@ -25,7 +25,7 @@ def test_a_fingerprint_follows_the_code_and_not_its_prose(tmp_path):
     [
         ("EnKFDMD", "models/enkf/analysis.py", "models/steady/varpro.py"),
         ("KalmanDMD", "models/steady/varpro.py", "models/enkf/analysis.py"),
-        ("ExactDMD", "core/dmd.py", "models/enkf/analysis.py"),
+        ("ExactDMD", "core/estimates/dmd.py", "models/enkf/analysis.py"),
     ],
 )
 def test_a_fit_depends_on_its_own_estimator_and_on_no_reader_or_view(estimator, own, other):

@@ -23,7 +23,7 @@ from signals import ROOT, noisy
 import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
 from enkf_dmd.cli import main
-from enkf_dmd.core import threads
+from enkf_dmd.core.numerics import threads
 from enkf_dmd.files import safe
 from enkf_dmd.files.readers.times.spacing import steps_of
 
@@ -63,7 +63,7 @@ def test_compiled_code_follows_an_imported_constant_and_survives_a_full_disk(tmp
     def full(*_):
         raise OSError(errno.EDQUOT, "Disk quota exceeded")
 
-    source = "from enkf_dmd.core.compiled import compiled\nfrom constants import FACTOR\n"
+    source = "from enkf_dmd.core.numerics.compiled import compiled\nfrom constants import FACTOR\n"
     Path("loop.py").write_text(source + "@compiled\ndef times(x):\n    return FACTOR * x\n")
     monkeypatch.syspath_prepend(tmp_path)
     for factor, cached in ((2.0, 0), (2.0, 1), (3.0, 0), (4.0, 0)):

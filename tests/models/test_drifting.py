@@ -3,7 +3,7 @@ import pytest
 from signals import noisy, rate_errors, rms, shapes, uneven_times, waves, with_gaps
 
 from enkf_dmd import FitWarning, KalmanDMD
-from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.experiments import systems
 from enkf_dmd.models.drifting import smoother as drift_smoother

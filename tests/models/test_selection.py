@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from signals import kicked, noisy
 
-from enkf_dmd.core.autoregression import stationary_moments, window_moments
-from enkf_dmd.core.descent import marquardt_step
-from enkf_dmd.core.peaks import grid_cells, highest_peaks, on_grid
+from enkf_dmd.core.estimates.autoregression import stationary_moments, window_moments
+from enkf_dmd.core.estimates.peaks import grid_cells, highest_peaks, on_grid
+from enkf_dmd.core.numerics.descent import marquardt_step
 from enkf_dmd.core.rules import Rules
 from enkf_dmd.models.structural.components.correlation import Correlation
 from enkf_dmd.models.structural.components.line import Line

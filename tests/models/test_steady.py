@@ -18,7 +18,7 @@ from signals import (
 )
 
 from enkf_dmd import DataError, FitWarning, KalmanDMD
-from enkf_dmd.core import components
+from enkf_dmd.core.sensors import components
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.experiments.scores.bounds import rate_bound
 from enkf_dmd.experiments.systems import slow_manifold

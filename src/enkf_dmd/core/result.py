@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
-from enkf_dmd.core.rows import sum_rows
+from enkf_dmd.core.numerics.rows import sum_rows
 
 BACKGROUND = "background"
 FEED_THROUGH, REMAINDER = "feed-through", "remainder"  # parts of a signal that are in no mode

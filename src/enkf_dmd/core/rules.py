@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.whole_steps import are_whole_steps
 
 SAME_TIME = 1e-9  # steps

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.even_times import exponentials
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.numerics.even_times import exponentials
 
 _SHARP = 0.1  # damping ratio: a broader pole may be only the shoulder of a filter
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 
 CLIPPED = " clipped at "
 _NEXT_LEVELS = 6  # beside the extreme, which show how often values are equal anyway

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from enkf_dmd.core.stored import Arrays, Stored
-from enkf_dmd.core.whitened import Later, WhitenedModel
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
 from enkf_dmd.data.outliers import Outliers
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.rules import HeldInputs
-from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.data.snapshots import numeric
 from enkf_dmd.data.time_axis import TimeAxis
 from enkf_dmd.errors import DataError

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import RemoteSlabs, Slabs
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.sensors.blocks import RemoteSlabs, Slabs
 
 MOST_KEPT = 2**18  # values that a fit copies and saves: 2 MB, which nobody will miss
 _MOST_ADDED = 2**22  # values of updates; beyond that a stream must not fill the memory

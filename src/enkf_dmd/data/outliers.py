@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
 from enkf_dmd.core.rules import SAME_TIME
-from enkf_dmd.core.stored import Arrays, Stored, as_list
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 
 LEAST_LIMIT = 6.0  # standard deviations: chance gives one such value in 500 million
 NOTE = "set aside as "

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.blocks import RemoteSlabs, Slabs
+from enkf_dmd.core.sensors.blocks import RemoteSlabs, Slabs
 
 SLAB_VALUES = 2**24  # read from disk at once
 _REMOTE_SHARE = 2  # a worker holds several slabs at once, so they are smaller

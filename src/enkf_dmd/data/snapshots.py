@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import RemoteSlabs, Slabs
+from enkf_dmd.core.sensors.blocks import RemoteSlabs, Slabs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.mesh import MESH
 from enkf_dmd.data.slabs import variable_slabs

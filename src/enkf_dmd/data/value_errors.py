@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import TINY, Array
-from enkf_dmd.core.sensors import is_wrong_noise
+from enkf_dmd.core.sensors.whitening import is_wrong_noise
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.snapshots import numeric
 from enkf_dmd.errors import DataError

@@ -7,9 +7,9 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import RemoteSlabs, SensorBlocks, Slabs
-from enkf_dmd.core.diagnostics import Evidence, diagnose, growth_check, residual_evidence
-from enkf_dmd.core.model import Model
+from enkf_dmd.core.fitted.model import Model
+from enkf_dmd.core.judging.diagnostics import Evidence, diagnose, growth_check, residual_evidence
+from enkf_dmd.core.sensors.blocks import RemoteSlabs, SensorBlocks, Slabs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import new_snapshots
 from enkf_dmd.data.observed import Observed

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from enkf_dmd.core.arguments import choice, rank_setting, seed_setting, whole_number
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import choice, rank_setting, seed_setting, whole_number
-from enkf_dmd.core.dmd import compression_matrix
+from enkf_dmd.core.estimates.dmd import compression_matrix
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator

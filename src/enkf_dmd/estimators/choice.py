@@ -11,18 +11,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core import history
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import (
+from enkf_dmd.core.fitted import history
+from enkf_dmd.core.fitted.whitened import WhitenedModel
+from enkf_dmd.core.rules import HeldInputs, Rules
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import (
     Coordinates,
     coordinates_of,
     for_structure,
     most_own_coordinates,
 )
-from enkf_dmd.core.noise import are_precise
-from enkf_dmd.core.rules import HeldInputs, Rules
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.sensors.noise import are_precise
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.general.fit import GeneralFit
 from enkf_dmd.models.general.model import GeneralModel

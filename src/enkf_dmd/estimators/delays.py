@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from enkf_dmd.core import history
 from enkf_dmd.core.arrays import Array, interpolate_gaps
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import coordinates_of
-from enkf_dmd.core.lags import whole_delays
+from enkf_dmd.core.fitted import history
+from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.rules import SAME_TIME, HeldInputs
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import coordinates_of
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.data.inputs import Delays, Inputs
 from enkf_dmd.errors import DataError
+from enkf_dmd.estimators.lags import whole_delays
 from enkf_dmd.models.general.grid import stretches_of
 from enkf_dmd.models.structural.delays import profiled_delays
 from enkf_dmd.models.structural.model import StructuralModel

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from enkf_dmd.core.arguments import choice, levels, rank_setting, seed_setting, whole_number
 from enkf_dmd.core.arrays import Array, bounded_exp
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import choice, levels, rank_setting, seed_setting, whole_number
-from enkf_dmd.core.diagnostics import Evidence, residual_evidence
-from enkf_dmd.core.verdict import APPROXIMATE, Check
+from enkf_dmd.core.judging.diagnostics import Evidence, residual_evidence
+from enkf_dmd.core.judging.verdict import APPROXIMATE, Check
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator

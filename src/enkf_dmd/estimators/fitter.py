@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from enkf_dmd.core.arguments import active_noise
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import active_noise
-from enkf_dmd.core.coordinates import MOST_SENSORS
-from enkf_dmd.core.rounding import rounding_step
+from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.rules import HeldInputs
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
 from enkf_dmd.data.clipping import Clipping
 from enkf_dmd.data.inputs import Delays
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.outliers import Outliers
+from enkf_dmd.data.rounding import rounding_step
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd import progress
-from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import (
+from enkf_dmd.core.arguments import (
     choice,
     frequency_list,
     levels,
@@ -19,11 +17,12 @@ from enkf_dmd.core.checks import (
     rank_setting,
     whole_number,
 )
-from enkf_dmd.core.diagnostics import Evidence
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.fitted.subset import whole_of
+from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
+from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.rules import HeldInputs, Rules
-from enkf_dmd.core.saturation import SATURATES, saturates
-from enkf_dmd.core.subset import whole_of
-from enkf_dmd.core.whitened import Later, WhitenedModel
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.inputs import Inputs, Table, input_table, split_columns
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.snapshots import Snapshots
@@ -41,6 +40,7 @@ from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.delays import as_the_model_sees
 from enkf_dmd.estimators.fitter import Fitter, Outcome, screened
+from enkf_dmd.estimators.saturation import SATURATES, saturates
 from enkf_dmd.estimators.stream import Stream
 from enkf_dmd.models.drifting.model import DriftingModel
 from enkf_dmd.models.general.fit import restarted

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd import progress
+from enkf_dmd.core.arguments import active_noise, noise_setting, rank_setting, whole_number
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.checks import active_noise, noise_setting, rank_setting, whole_number
-from enkf_dmd.core.diagnostics import Evidence
-from enkf_dmd.core.model import Model
-from enkf_dmd.core.subset import whole_of
+from enkf_dmd.core.fitted.model import Model
+from enkf_dmd.core.fitted.subset import whole_of
+from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.data.weights import sensor_weights

@@ -12,8 +12,8 @@ import pandas as pd
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.judging.verdict import GOOD, Check
 from enkf_dmd.core.result import BACKGROUND
-from enkf_dmd.core.verdict import GOOD, Check
 from enkf_dmd.data.parameters import Parameters
 from enkf_dmd.errors import DataError, FitWarning
 from enkf_dmd.estimators.base import Estimator

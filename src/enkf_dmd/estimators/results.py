@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from enkf_dmd.core.arguments import frequency_list, whole_number
 from enkf_dmd.core.arrays import Array, bounded_exp
-from enkf_dmd.core.checks import frequency_list, whole_number
-from enkf_dmd.core.history import Step
-from enkf_dmd.core.model import Model
+from enkf_dmd.core.fitted.history import Step
+from enkf_dmd.core.fitted.model import Model
+from enkf_dmd.core.fitted.subset import NEEDS_THE_WHOLE, Subset, whole_of
 from enkf_dmd.core.result import Decomposition
-from enkf_dmd.core.subset import NEEDS_THE_WHOLE, Subset, whole_of
 from enkf_dmd.errors import DataError, FitWarning
 from enkf_dmd.files.forecast import Forecast, next_times, write_forecast
 from enkf_dmd.files.netcdf import write_dataset

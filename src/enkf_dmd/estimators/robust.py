@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.outliers import COMMON, find_outliers, find_spikes, without_blows
-from enkf_dmd.core.whitened import Later, Screen, WhitenedModel
+from enkf_dmd.core.fitted.whitened import Later, Screen, WhitenedModel
+from enkf_dmd.core.judging.outliers import COMMON, find_outliers, find_spikes, without_blows
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 
 # From the data, and perhaps a model of almost the same, to a model and its warnings.

@@ -15,8 +15,8 @@ from scipy import special
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import TINY, Array
-from enkf_dmd.core.events import LEVEL_SHIFT, ONSET, Event
-from enkf_dmd.core.whitened import Later, WhitenedModel
+from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET, Event
+from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 from enkf_dmd.estimators.robust import screen

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.model import Model
+from enkf_dmd.core.fitted.model import Model
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.labels import stored_spaces, time_coordinate
 from enkf_dmd.files.netcdf import described, write_dataset

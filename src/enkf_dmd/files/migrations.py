@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from enkf_dmd.core.verdict import UNCHECKED
+from enkf_dmd.core.judging.verdict import UNCHECKED
 
 
 def _from_format_1(dataset: xr.Dataset) -> xr.Dataset:

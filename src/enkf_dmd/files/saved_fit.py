@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from enkf_dmd.core.events import Event
-from enkf_dmd.core.history import Step
-from enkf_dmd.core.model import Model
-from enkf_dmd.core.rows import is_remote
-from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.subset import Subset, whole_of
-from enkf_dmd.core.verdict import Check
+from enkf_dmd.core.fitted.events import Event
+from enkf_dmd.core.fitted.history import Step
+from enkf_dmd.core.fitted.model import Model
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
+from enkf_dmd.core.fitted.subset import Subset, whole_of
+from enkf_dmd.core.judging.verdict import Check
+from enkf_dmd.core.numerics.rows import is_remote
 from enkf_dmd.data.clipping import Clipping
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs

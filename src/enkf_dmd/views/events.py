@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.events import Event
+from enkf_dmd.core.fitted.events import Event
 from enkf_dmd.data.outliers import Outliers
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.listing import plus_minus

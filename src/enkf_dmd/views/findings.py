@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from enkf_dmd.core.events import LEVEL_SHIFT, ONSET
+from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET
 from enkf_dmd.core.result import BACKGROUND, FEED_THROUGH, REMAINDER
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import has_equations

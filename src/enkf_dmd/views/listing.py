@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.result import BACKGROUND
-from enkf_dmd.core.words import count_of
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.rows import is_background
 from enkf_dmd.views.table import persons_unit, row_frame, unit_for
+from enkf_dmd.views.words import count_of
 
 _FINEST_SHARE = 0.001  # percent: nobody reads further
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.events import LEVEL_SHIFT, ONSET
+from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.events import event_times
 from enkf_dmd.views.listing import one_unit

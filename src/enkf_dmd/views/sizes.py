@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp
-from enkf_dmd.core.model import Split
+from enkf_dmd.core.fitted.model import Split
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.rows import Row, pair_sizes, row_index, table_rows
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from enkf_dmd.core.checks import whole_number
+from enkf_dmd.core.arguments import whole_number
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import has_equations
 from enkf_dmd.views.mode_panels import (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.model import rows_of
+from enkf_dmd.core.fitted.model import rows_of
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.rows import listed_modes, pair_sizes, row_index, table_rows

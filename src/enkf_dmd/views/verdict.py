@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from enkf_dmd.core.history import CHOICE
-from enkf_dmd.core.verdict import FIGURES, MEANINGS
+from enkf_dmd.core.fitted.history import CHOICE
+from enkf_dmd.core.judging.verdict import FIGURES, MEANINGS
 from enkf_dmd.fitted import Fitted
 
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from enkf_dmd.core.judging.verdict import VERDICTS
 from enkf_dmd.core.result import BACKGROUND
 from enkf_dmd.core.spectrum import log_eigenvalues
-from enkf_dmd.core.verdict import VERDICTS
 from enkf_dmd.estimators.kalman import KalmanDMD
 from enkf_dmd.experiments.robustness import plain
 from enkf_dmd.experiments.robustness.cases import Question

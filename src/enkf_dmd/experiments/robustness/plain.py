@@ -3,7 +3,7 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, interpolate_gaps
-from enkf_dmd.core.dmd import above_noise
+from enkf_dmd.core.estimates.dmd import above_noise
 from enkf_dmd.experiments.robustness.cases import Question
 from enkf_dmd.experiments.stages.peers import Record
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from enkf_dmd.core.verdict import GOOD, POOR, VERDICTS
+from enkf_dmd.core.judging.verdict import GOOD, POOR, VERDICTS
 from enkf_dmd.experiments.robustness.families import FAMILIES, draw
 from enkf_dmd.experiments.robustness.judging import judge
 from enkf_dmd.experiments.robustness.methods import METHODS

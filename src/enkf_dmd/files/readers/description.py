@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from enkf_dmd.core.words import count_of
 from enkf_dmd.data.snapshots import TIME_DIMENSION
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.files.readers.account import Account, Content, Data
@@ -12,6 +11,7 @@ from enkf_dmd.files.readers.arrays import lazy
 from enkf_dmd.files.readers.joining import arrays_of, time_index
 from enkf_dmd.files.readers.options import listing
 from enkf_dmd.files.readers.times.spacing import regular_steps, steps_of
+from enkf_dmd.views.words import count_of
 
 _SHOWN = 8  # names
 

@@ -6,12 +6,12 @@ from typing import Protocol, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
-from enkf_dmd.core.blocks import SensorBlocks, even_snapshots, require_even
-from enkf_dmd.core.model import Model, rows_of
+from enkf_dmd.core.fitted.model import Model, rows_of
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.numerics.rows import spread
 from enkf_dmd.core.result import Decomposition, steady_shares
-from enkf_dmd.core.rows import spread
+from enkf_dmd.core.sensors.blocks import SensorBlocks, even_snapshots, require_even
 from enkf_dmd.core.spectrum import log_eigenvalues
-from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.baselines.solvers import Solution
 

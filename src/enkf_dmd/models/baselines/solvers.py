@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.dmd import exact_dmd
+from enkf_dmd.core.estimates.dmd import exact_dmd
 from enkf_dmd.core.result import normalise
 
 

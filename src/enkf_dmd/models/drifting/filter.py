@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.core.spectrum import Spectrum
 
 

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.diagnostics import Evidence, gaussian_log_likelihood, in_data_units
-from enkf_dmd.core.noise import differ, levelled, relative_noise, rough_noise
-from enkf_dmd.core.reduction import Reduction, as_real, measurements, reduce
-from enkf_dmd.core.sensors import (
+from enkf_dmd.core.judging.diagnostics import Evidence, gaussian_log_likelihood, in_data_units
+from enkf_dmd.core.judging.verdict import convergence
+from enkf_dmd.core.judging.whiteness import is_white
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.noise import differ, levelled, relative_noise, rough_noise
+from enkf_dmd.core.sensors.reduction import Reduction, as_real, measurements, reduce
+from enkf_dmd.core.sensors.whitening import (
     LOST,
     NO_MODE,
     WRONG_NOISE,
     Sensors,
     is_wrong_noise,
 )
-from enkf_dmd.core.verdict import convergence
-from enkf_dmd.core.whiteness import is_white
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.drifting.filter import Observations
 from enkf_dmd.models.drifting.model import DriftingModel, History, signal_of

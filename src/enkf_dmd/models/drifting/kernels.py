@@ -7,7 +7,7 @@ and its partner, and both parts of its mode's rate and slope. Channels are taken
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
-from enkf_dmd.core.compiled import compiled
+from enkf_dmd.core.numerics.compiled import compiled
 
 _WIDEST_RATE = 0.3  # standard deviation, per step, at which a rate counts as unknown
 _WIDEST_SLOPE = 0.03  # a slope that would make it so within ten steps

@@ -16,16 +16,16 @@ from enkf_dmd.core.arrays import (
     invert_gram,
     solve_gram,
 )
-from enkf_dmd.core.belief import Belief
-from enkf_dmd.core.draws import gaussian
-from enkf_dmd.core.model import Draw, Split
-from enkf_dmd.core.reduction import as_real, measurements
+from enkf_dmd.core.fitted.belief import Belief
+from enkf_dmd.core.fitted.model import Draw, Split
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
+from enkf_dmd.core.fitted.whitened import WhitenedModel, calm_run, full_spreads, history_at
+from enkf_dmd.core.numerics.draws import gaussian
+from enkf_dmd.core.numerics.rows import spread
 from enkf_dmd.core.result import Decomposition, as_shares, normalise, share_errors
-from enkf_dmd.core.rows import spread
-from enkf_dmd.core.sensors import SURPRISED, Sensors, Surprise
+from enkf_dmd.core.sensors.reduction import as_real, measurements
+from enkf_dmd.core.sensors.whitening import SURPRISED, Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.whitened import WhitenedModel, calm_run, full_spreads, history_at
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.drifting.filter import DriftModel, Observations
 from enkf_dmd.models.drifting.smoother import Smoothing, smooth

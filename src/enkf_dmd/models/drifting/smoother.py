@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.models.drifting.filter import DriftModel, Observations, Pass
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy
-from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.models.drifting.filter import DriftModel
 from enkf_dmd.models.steady import Fit, Problem, rough_rates
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import TINY, Array, energy
-from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.models.drifting.filter import DriftModel, Observations
 from enkf_dmd.models.drifting.smoother import look_back
 from enkf_dmd.models.drifting.starts import (

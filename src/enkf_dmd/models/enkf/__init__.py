@@ -4,7 +4,7 @@
 in the paper           what                                        where
 ====================== =========================================== ==============================
 (2.6)                  the sum of modes                            `state.KoopmanState.observe`
-(2.7)-(2.9), Alg. 1    exact DMD, shared with the baselines        `enkf_dmd.core.dmd.exact_dmd`
+(2.7)-(2.9), Alg. 1    exact DMD, shared with the baselines        `core.estimates.dmd.exact_dmd`
 (3.1), (3.11), (3.18)  the forecast: no change, or a random step   `filter.forecast`
 (3.2), (3.12), (3.16)  the observation of one snapshot             `state.KoopmanState.observe`
 (3.5), (3.6)           analysis with perturbed observations        `analysis.enkf_analysis`

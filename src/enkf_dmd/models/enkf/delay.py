@@ -3,7 +3,7 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, match
-from enkf_dmd.core.dmd import exact_dmd
+from enkf_dmd.core.estimates.dmd import exact_dmd
 
 
 def choose_delay(snapshots: Array, rank: int, threshold: float, cap: int) -> tuple[int, Array]:

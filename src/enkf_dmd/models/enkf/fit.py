@@ -3,8 +3,8 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import adjoint, energy
-from enkf_dmd.core.blocks import SensorBlocks, even_snapshots
-from enkf_dmd.core.dmd import compression_matrix, exact_dmd
+from enkf_dmd.core.estimates.dmd import compression_matrix, exact_dmd
+from enkf_dmd.core.sensors.blocks import SensorBlocks, even_snapshots
 from enkf_dmd.core.spectrum import from_eigenvalues
 from enkf_dmd.models.enkf.analysis import sample_ensemble
 from enkf_dmd.models.enkf.delay import choose_delay

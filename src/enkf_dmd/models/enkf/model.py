@@ -7,12 +7,12 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array, bounded_exp, chunks
-from enkf_dmd.core.blocks import require_even
-from enkf_dmd.core.model import Model, Split, rows_of
+from enkf_dmd.core.fitted.model import Model, Split, rows_of
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
+from enkf_dmd.core.numerics.rows import spread
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
-from enkf_dmd.core.rows import spread
+from enkf_dmd.core.sensors.blocks import require_even
 from enkf_dmd.core.spectrum import Spectrum, log_eigenvalues
-from enkf_dmd.core.stored import Arrays, Stored, as_list
 from enkf_dmd.models.enkf.analysis import inflate
 from enkf_dmd.models.enkf.filter import Settings, analyse, forecast
 from enkf_dmd.models.enkf.state import KoopmanState

@@ -8,7 +8,7 @@ The equations' numbers are those of docs/models.md.
 | equation | what | where |
 |---|---|---|
 | (G1) | the matrices | `system.System` |
-| | their estimate | `core.subspace.CanonicalVariates`, `realisation.system_of` |
+| | their estimate | `core.estimates.subspace.CanonicalVariates`, `realisation.system_of` |
 | (G2) | the likelihood, and values for the gaps | `filter.Filter` |
 | | steps towards its maximum | `refinement.refined` |
 | (G3) | the lags and the order | `selection.penalty`, `selection.best_estimate` |

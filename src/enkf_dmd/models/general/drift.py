@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array
+from enkf_dmd.core.judging.verdict import Check
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.spectrum import is_sharp
-from enkf_dmd.core.verdict import Check
-from enkf_dmd.core.whiteness import FALSE_ALARM
 from enkf_dmd.models.general.poles import shares
 from enkf_dmd.models.general.system import System
 

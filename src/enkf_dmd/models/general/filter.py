@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, energy
-from enkf_dmd.core.autoregression import regularised
+from enkf_dmd.core.estimates.autoregression import regularised
 from enkf_dmd.models.general.grid import Stretch
 from enkf_dmd.models.general.system import System, recursion
 

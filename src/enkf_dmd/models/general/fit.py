@@ -9,13 +9,15 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import Array, energy
-from enkf_dmd.core.autoregression import autoregression, regularised
-from enkf_dmd.core.belief import Belief
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import Coordinates
-from enkf_dmd.core.diagnostics import Evidence
+from enkf_dmd.core.estimates.autoregression import autoregression, regularised
+from enkf_dmd.core.fitted.belief import Belief
+from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.verdict import Check, convergence
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white
 from enkf_dmd.core.rules import HeldInputs, Rules
-from enkf_dmd.core.sensors import (
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import Coordinates
+from enkf_dmd.core.sensors.whitening import (
     MISFIT,
     NO_MODE,
     NO_RESPONSE,
@@ -24,8 +26,6 @@ from enkf_dmd.core.sensors import (
     is_wrong_noise,
 )
 from enkf_dmd.core.spectrum import is_sharp
-from enkf_dmd.core.verdict import Check, convergence
-from enkf_dmd.core.whiteness import FALSE_ALARM, is_white
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.general.course import Past, offset_shift

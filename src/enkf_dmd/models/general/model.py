@@ -6,18 +6,18 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy
-from enkf_dmd.core.autoregression import window_moments
-from enkf_dmd.core.belief import Belief
-from enkf_dmd.core.draws import gaussian, white_noise
-from enkf_dmd.core.events import LEVEL_SHIFT, Event
-from enkf_dmd.core.lift import Lift
-from enkf_dmd.core.model import Draw, Split
+from enkf_dmd.core.estimates.autoregression import window_moments
+from enkf_dmd.core.estimates.subspace import CanonicalVariates
+from enkf_dmd.core.fitted.belief import Belief
+from enkf_dmd.core.fitted.events import LEVEL_SHIFT, Event
+from enkf_dmd.core.fitted.model import Draw, Split
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
+from enkf_dmd.core.fitted.whitened import WhitenedModel
+from enkf_dmd.core.numerics.draws import gaussian, white_noise
 from enkf_dmd.core.result import FEED_THROUGH, REMAINDER, Decomposition
 from enkf_dmd.core.rules import HeldInputs
-from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
-from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.subspace import CanonicalVariates
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.errors import DataError
 from enkf_dmd.memory import require_memory
 from enkf_dmd.models.general.course import Past, ahead, bend, unseen_variance, whole_steps

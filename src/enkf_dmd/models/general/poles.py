@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, match, runs
-from enkf_dmd.core.autoregression import most_lags, window_moments
+from enkf_dmd.core.estimates.autoregression import most_lags, window_moments
+from enkf_dmd.core.estimates.subspace import CanonicalVariates
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.spectrum import is_sharp
-from enkf_dmd.core.stored import Arrays, Stored
-from enkf_dmd.core.subspace import CanonicalVariates
 from enkf_dmd.models.general.realisation import system_of, tables
 from enkf_dmd.models.general.selection import Demands, Estimate
 from enkf_dmd.models.general.system import System

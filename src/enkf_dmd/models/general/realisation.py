@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from enkf_dmd.core.arrays import Array, adjoint
-from enkf_dmd.core.autoregression import regularised
-from enkf_dmd.core.subspace import CanonicalVariates
+from enkf_dmd.core.estimates.autoregression import regularised
+from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.models.general.grid import Stretch
 from enkf_dmd.models.general.system import System
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import fft
 
 from enkf_dmd.core.arrays import Array, adjoint
-from enkf_dmd.core.autoregression import regularised
-from enkf_dmd.core.descent import marquardt_step
+from enkf_dmd.core.estimates.autoregression import regularised
+from enkf_dmd.core.numerics.descent import marquardt_step
 from enkf_dmd.models.general.course import CLEARLY_WORSE, Past, simulation_error
 from enkf_dmd.models.general.grid import Stretch
 from enkf_dmd.models.general.system import System, recursion

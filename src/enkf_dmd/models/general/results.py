@@ -3,7 +3,7 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
-from enkf_dmd.core.lift import Lift
+from enkf_dmd.core.numerics.rows import spread
 from enkf_dmd.core.result import (
     BACKGROUND,
     SIGNIFICANT,
@@ -13,8 +13,8 @@ from enkf_dmd.core.result import (
     normalise,
     share_errors,
 )
-from enkf_dmd.core.rows import spread
-from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.models.general.poles import Poles, driven_share, modal_power
 from enkf_dmd.models.general.system import System
 

@@ -8,9 +8,14 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array, adjoint, interpolate_gaps, solve_gram
-from enkf_dmd.core.autoregression import autoregression, most_lags, regularised, window_moments
-from enkf_dmd.core.penalty import OFFSET_PRIOR, PEAK_SEARCH, parameter_penalty
-from enkf_dmd.core.subspace import CanonicalVariates
+from enkf_dmd.core.estimates.autoregression import (
+    autoregression,
+    most_lags,
+    regularised,
+    window_moments,
+)
+from enkf_dmd.core.estimates.penalty import OFFSET_PRIOR, PEAK_SEARCH, parameter_penalty
+from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.models.general.course import CLEARLY_WORSE, simulation_error
 from enkf_dmd.models.general.filter import Filter, first_covariance
 from enkf_dmd.models.general.grid import Stretch

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, chunks, energy
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.spectrum import log_eigenvalues
-from enkf_dmd.core.stored import Arrays, Stored
 
 _BRIEF = -0.7  # growth rate a step
 _FLOOR_FREQUENCIES = 128  # a floor is flat, so a coarse grid finds it

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array, solve_gram
-from enkf_dmd.core.descent import marquardt_step
+from enkf_dmd.core.numerics import effort
+from enkf_dmd.core.numerics.descent import marquardt_step
 from enkf_dmd.models.nonlinear.filter import Series, System, Trial, smoothed
 
 LEAST_NOISE = 1e-8  # variance: below it, the integration's own error would pass for dynamics

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.judging.whiteness import is_white
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.rules import SAME_TIME
-from enkf_dmd.core.whiteness import is_white
 from enkf_dmd.models.nonlinear.polynomial import Field, kernels
 
 PRIOR = 1 / 3**2  # precision of a coefficient: a slope of 3 in one step could not be sampled

@@ -8,15 +8,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from enkf_dmd.core import effort, history
 from enkf_dmd.core.arrays import TINY, Array, energy, invert_gram
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import Coordinates
-from enkf_dmd.core.diagnostics import Evidence
-from enkf_dmd.core.lift import Lift
-from enkf_dmd.core.sensors import MISFIT, WRONG_NOISE, Surprise, is_misfit, is_wrong_noise
-from enkf_dmd.core.verdict import Check, budget_check, convergence
-from enkf_dmd.core.whiteness import FALSE_ALARM
+from enkf_dmd.core.fitted import history
+from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.verdict import Check, budget_check, convergence
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
+from enkf_dmd.core.numerics import effort
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import Coordinates
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import MISFIT, WRONG_NOISE, Surprise, is_misfit, is_wrong_noise
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.nonlinear.descent import LEAST_NOISE
 from enkf_dmd.models.nonlinear.filter import Series, System, Trial, smoothed

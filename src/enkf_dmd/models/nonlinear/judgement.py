@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enkf_dmd.core.verdict import Check
+from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.models.nonlinear.attractor import CHAOS, RUNAWAY, UNSETTLED
 from enkf_dmd.models.nonlinear.model import NonlinearModel
 

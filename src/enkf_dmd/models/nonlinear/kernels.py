@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.compiled import compiled
+from enkf_dmd.core.numerics.compiled import compiled
 
 _LARGEST = 1e100  # of a derivative; in chaos they grow without bound
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy, standard_phases
+from enkf_dmd.core.numerics.rows import spread
 from enkf_dmd.core.result import (
     SIGNIFICANT,
     Decomposition,
@@ -12,8 +13,7 @@ from enkf_dmd.core.result import (
     share_errors,
     steady_shares,
 )
-from enkf_dmd.core.rows import spread
-from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.models.nonlinear.attractor import Attractor
 from enkf_dmd.models.nonlinear.fixed_point import FixedPoint
 from enkf_dmd.models.nonlinear.limit_cycle import LimitCycle

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.draws import covariance_root, gaussian
-from enkf_dmd.core.model import Draw, Split, as_exponentials
+from enkf_dmd.core.fitted.model import Draw, Split, as_exponentials
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
+from enkf_dmd.core.fitted.whitened import WhitenedModel
+from enkf_dmd.core.numerics.draws import covariance_root, gaussian
 from enkf_dmd.core.result import REMAINDER, Decomposition
 from enkf_dmd.core.rules import SAME_TIME
-from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
-from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.models.nonlinear import koopman
 from enkf_dmd.models.nonlinear.attractor import Attractor, find_attractor
 from enkf_dmd.models.nonlinear.filter import (

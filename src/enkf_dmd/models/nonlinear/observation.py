@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, interpolate_gaps
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import MOST_SENSORS, coordinates_of
-from enkf_dmd.core.lift import Lift
-from enkf_dmd.core.noise import noise_floor
-from enkf_dmd.core.sensors import Sensors
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import MOST_SENSORS, coordinates_of
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.noise import noise_floor
+from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.models.nonlinear.polynomial import monomials_for
 
 MOST_COORDINATES = 8  # even a quadratic field of more has too many terms to choose from

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.models.nonlinear import descent
 from enkf_dmd.models.nonlinear.descent import PROCESS_NOISE, Tuned
 from enkf_dmd.models.nonlinear.filter import Series, System, Trial, smoothed

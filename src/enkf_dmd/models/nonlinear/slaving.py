@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy, inner_products, solve_rows
-from enkf_dmd.core.lift import Lift
+from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.models.nonlinear.observation import Directions, as_real
 from enkf_dmd.models.nonlinear.polynomial import monomials
 

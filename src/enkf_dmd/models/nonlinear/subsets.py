@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import TINY, Array
+from enkf_dmd.core.numerics import effort
 
 _EXPANSIONS = 25  # subsets whose neighbours are looked at, beyond a local minimum
 _PLAUSIBLE = 7.0  # nats behind the best: odds of 1 in 1000

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
-from enkf_dmd.core.model import Model, rows_of
+from enkf_dmd.core.fitted.model import Model, rows_of
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.result import SIGNIFICANT, Decomposition, free_kind, share_errors, steady_shares
-from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.errors import DataError
 
 

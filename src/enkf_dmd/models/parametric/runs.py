@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, chunks
-from enkf_dmd.core.model import Model
+from enkf_dmd.core.fitted.model import Model
 from enkf_dmd.core.result import BACKGROUND, Decomposition
 
 _BY_ITSELF = ("steady", "ring-down", "decay", "growing", "season", "overtone")

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, masked_gram
-from enkf_dmd.core.even_times import factored
+from enkf_dmd.core.numerics.even_times import factored
 from enkf_dmd.core.spectrum import Spectrum
 
 _LONG, _MANY_COLUMNS = 1000, 4  # from which the factors are quicker than the basis itself

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import (
     TINY,
     Array,
@@ -16,17 +15,19 @@ from enkf_dmd.core.arrays import (
     chunks,
     energy,
 )
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.components import principal_components
-from enkf_dmd.core.diagnostics import (
+from enkf_dmd.core.judging.diagnostics import (
     CHECKED_SERIES,
     Evidence,
     gaussian_log_likelihood,
     in_data_units,
 )
-from enkf_dmd.core.noise import differ, relative_noise
-from enkf_dmd.core.outliers import outlier_limit
-from enkf_dmd.core.sensors import (
+from enkf_dmd.core.judging.outliers import outlier_limit
+from enkf_dmd.core.judging.verdict import budget_check, convergence
+from enkf_dmd.core.numerics import effort
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.components import principal_components
+from enkf_dmd.core.sensors.noise import differ, relative_noise
+from enkf_dmd.core.sensors.whitening import (
     NO_MODE,
     ROUNDED,
     WEAK_MODES,
@@ -35,7 +36,6 @@ from enkf_dmd.core.sensors import (
     is_wrong_noise,
 )
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.core.verdict import budget_check, convergence
 from enkf_dmd.models.steady import residuals, suspicion
 from enkf_dmd.models.steady.model import Opening, SteadyModel, Waiting
 from enkf_dmd.models.steady.moments import Moments

@@ -3,7 +3,7 @@
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core import effort
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady.residuals import beats_background, gains_of, stands_out
 from enkf_dmd.models.steady.starts import best_real_rate, oscillation_peaks

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp, energy, solve_gram
-from enkf_dmd.core.growth import limited
+from enkf_dmd.core.estimates.growth import limited
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
+from enkf_dmd.core.fitted.whitened import WhitenedModel, calm_run, history_at
+from enkf_dmd.core.numerics.rows import kept_ready, spread, sum_rows
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
-from enkf_dmd.core.rows import kept_ready, spread, sum_rows
-from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
+from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.whitened import WhitenedModel, calm_run, history_at
 from enkf_dmd.models.steady.curvature import Curvature, rate_covariance
 from enkf_dmd.models.steady.moments import Moments, central_anchors, regressors
 

@@ -21,8 +21,8 @@ from enkf_dmd.core.arrays import (
     solve_gram,
     solve_rows,
 )
-from enkf_dmd.core.growth import limited
-from enkf_dmd.core.rows import cut, map_rows, sum_rows
+from enkf_dmd.core.estimates.growth import limited
+from enkf_dmd.core.numerics.rows import cut, map_rows, sum_rows
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady.curvature import Curvature, curvature, newton_step
 from enkf_dmd.models.steady.residuals import mode_gains

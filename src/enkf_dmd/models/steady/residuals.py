@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, invert_gram
+from enkf_dmd.core.judging.whiteness import TESTED_LAGS, autocorrelation, imprint_of, is_white
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.core.whiteness import TESTED_LAGS, autocorrelation, imprint_of, is_white
 from enkf_dmd.models.steady.varpro import MANY_MODES, Fit, polish
 
 _FALSE_FIRST_MODE = 0.002  # chance that a search finds a mode in pure noise

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import energy
-from enkf_dmd.core.dmd import above_noise
+from enkf_dmd.core.estimates.dmd import above_noise
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady import many
 from enkf_dmd.models.steady.residuals import (

@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from enkf_dmd.core.arrays import Array, adjoint, densest, energy, interpolate_gaps
-from enkf_dmd.core.growth import limited
-from enkf_dmd.core.peaks import grid_cells, highest_peaks, on_grid
+from enkf_dmd.core.estimates.growth import limited
+from enkf_dmd.core.estimates.peaks import grid_cells, highest_peaks, on_grid
 from enkf_dmd.core.spectrum import Spectrum, from_eigenvalues
 from enkf_dmd.models.steady.varpro import Fit, Problem, prior_cost, project
 

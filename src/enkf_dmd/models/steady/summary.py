@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from enkf_dmd.core.arrays import CACHED, Array, chunks, inner_products, masked_gram, solve_rows
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.rows import kept_ready
-from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.numerics.rows import kept_ready
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.memory import require_memory
 from enkf_dmd.models.steady.basis import Basis

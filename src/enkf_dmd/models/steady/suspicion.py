@@ -3,9 +3,9 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
-from enkf_dmd.core.bursts import find_bursts
-from enkf_dmd.core.growth import lives_too_briefly
-from enkf_dmd.core.noise import noise_floor
+from enkf_dmd.core.estimates.bursts import find_bursts
+from enkf_dmd.core.estimates.growth import lives_too_briefly
+from enkf_dmd.core.sensors.noise import noise_floor
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady.residuals import chance_gain
 from enkf_dmd.models.steady.varpro import Fit

@@ -5,10 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array, energy, solve_gram, solve_rows
-from enkf_dmd.core.descent import marquardt_step
-from enkf_dmd.core.growth import limited
+from enkf_dmd.core.estimates.growth import limited
+from enkf_dmd.core.numerics import effort
+from enkf_dmd.core.numerics.descent import marquardt_step
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.models.steady.basis import Basis

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
-from enkf_dmd.core.events import Event
+from enkf_dmd.core.fitted.events import Event
 from enkf_dmd.models.structural.estimates import Estimates, Part, Past, Row
 from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.selection.periodogram import Periodogram

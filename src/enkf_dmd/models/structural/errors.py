@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy, invert_gram
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.models.structural.statespace.likelihood import Trial, inverse_root
 from enkf_dmd.models.structural.statespace.parameters import Derivatives, Parameters, with_numbers
 from enkf_dmd.models.structural.statespace.structure import Structure

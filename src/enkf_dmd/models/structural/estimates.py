@@ -8,7 +8,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
 from enkf_dmd.core.rules import Rules
-from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.models.structural.errors import ParameterErrors, rate_covariances
 from enkf_dmd.models.structural.on_sensors import OnSensors, Spread
 from enkf_dmd.models.structural.statespace.term import Role

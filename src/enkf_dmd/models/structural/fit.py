@@ -4,14 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from enkf_dmd.core import effort, history
 from enkf_dmd.core.arrays import Array, energy
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import Coordinates
-from enkf_dmd.core.diagnostics import Evidence
-from enkf_dmd.core.lift import Lift
+from enkf_dmd.core.fitted import history
+from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.verdict import Check, budget_check, convergence
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.rules import HeldInputs, Rules
-from enkf_dmd.core.sensors import (
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import Coordinates
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import (
     NO_MODE,
     NO_RESPONSE,
     WEAK_MODES,
@@ -21,7 +23,6 @@ from enkf_dmd.core.sensors import (
     is_wrong_noise,
 )
 from enkf_dmd.core.spectrum import Spectrum
-from enkf_dmd.core.verdict import Check, budget_check, convergence
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.models.structural.component import described, rank_of
 from enkf_dmd.models.structural.components.line import alias, as_lines

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, chunks, energy
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import MOST_SENSORS
-from enkf_dmd.core.lift import Lift
+from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.rules import Rules
-from enkf_dmd.core.sensors import Whitened
-from enkf_dmd.core.whitened import WhitenedModel
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import Whitened
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.models.structural.components.free_mode import FreeMode
 from enkf_dmd.models.structural.components.level_shift import LevelShift

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
-from enkf_dmd.core.draws import gaussian
-from enkf_dmd.core.events import Event
-from enkf_dmd.core.lift import Lift
-from enkf_dmd.core.model import Draw, Split
+from enkf_dmd.core.fitted.events import Event
+from enkf_dmd.core.fitted.model import Draw, Split
+from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
+from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
+from enkf_dmd.core.numerics.draws import gaussian
 from enkf_dmd.core.result import FEED_THROUGH, Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
-from enkf_dmd.core.sensors import ALARM, SURPRISED, Sensors, Surprise
-from enkf_dmd.core.stored import Arrays, Stored, as_list
-from enkf_dmd.core.whitened import Later, WhitenedModel
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.structural.component import listed
 from enkf_dmd.models.structural.errors import ParameterErrors

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy
-from enkf_dmd.core.lift import Lift
+from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.models.structural.statespace.term import Role
 from enkf_dmd.models.structural.tracker import Tracker
 

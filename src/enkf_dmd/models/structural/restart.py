@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, energy
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.coordinates import MOST_SENSORS
-from enkf_dmd.core.lift import Lift
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
-from enkf_dmd.core.sensors import MISFIT, Sensors, is_misfit
-from enkf_dmd.core.whiteness import FALSE_ALARM
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import MISFIT, Sensors, is_misfit
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.structural.components.free_mode import FreeMode, Held

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from enkf_dmd.core.numerics.rows import spread
 from enkf_dmd.core.result import Decomposition, as_shares, normalise, share_errors
-from enkf_dmd.core.rows import spread
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.structural.component import listed
 from enkf_dmd.models.structural.estimates import Estimates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.draws import gaussian
+from enkf_dmd.core.numerics.draws import gaussian
 from enkf_dmd.models.structural.statespace.series import filter_times
 from enkf_dmd.models.structural.tracker import Tracker
 

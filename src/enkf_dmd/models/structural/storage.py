@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from enkf_dmd.core.belief import Belief
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.belief import Belief
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.structural.component import KINDS, components
 from enkf_dmd.models.structural.statespace.design import Design

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks, invert_gram
-from enkf_dmd.core.belief import Belief
+from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.models.structural.statespace.design import Design
 from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import forced_amplitudes

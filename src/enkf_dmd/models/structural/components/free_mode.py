@@ -9,12 +9,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import TINY, Array, adjoint, bounded_exp, interpolate_gaps, solve_gram
-from enkf_dmd.core.autoregression import most_lags, window_moments
-from enkf_dmd.core.growth import limited
+from enkf_dmd.core.estimates.autoregression import most_lags, window_moments
+from enkf_dmd.core.estimates.growth import limited
+from enkf_dmd.core.estimates.subspace import CanonicalVariates
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.spectrum import Spectrum, from_eigenvalues
-from enkf_dmd.core.subspace import CanonicalVariates
 from enkf_dmd.models.structural.component import Penalty, Proposal, register
 from enkf_dmd.models.structural.components.correlation import sharing
 from enkf_dmd.models.structural.components.feedthrough import FORCED_CHANGES, Feedthrough

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.events import LEVEL_SHIFT, Event
+from enkf_dmd.core.fitted.events import LEVEL_SHIFT, Event
 from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.structural.component import Component, Penalty, Proposal, register
 from enkf_dmd.models.structural.components.trend import with_offset

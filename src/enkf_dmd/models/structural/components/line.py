@@ -11,11 +11,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import TINY, energy
-from enkf_dmd.core.growth import lives_too_briefly
-from enkf_dmd.core.noise import are_precise
+from enkf_dmd.core.estimates.growth import lives_too_briefly
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.result import free_kind
+from enkf_dmd.core.sensors.noise import are_precise
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady import Problem, rough_rates, strongest_rates
 from enkf_dmd.models.structural.component import Component, Penalty, Proposal, register

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import TINY, Array, energy, interpolate_gaps
-from enkf_dmd.core.bursts import find_bursts
-from enkf_dmd.core.events import ONSET, Event
+from enkf_dmd.core.estimates.bursts import find_bursts
+from enkf_dmd.core.fitted.events import ONSET, Event
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady import Problem, rough_rates, strongest_rates
 from enkf_dmd.models.structural.component import Component, Penalty, Proposal, register

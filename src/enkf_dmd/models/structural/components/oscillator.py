@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, interpolate_gaps, nearest_real
-from enkf_dmd.core.autoregression import stationary_moments
+from enkf_dmd.core.estimates.autoregression import stationary_moments
+from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.spectrum import from_eigenvalues
-from enkf_dmd.core.subspace import CanonicalVariates
 from enkf_dmd.models.structural.component import Penalty, Proposal, register
 from enkf_dmd.models.structural.components.mode import (
     FASTEST_DECAY,

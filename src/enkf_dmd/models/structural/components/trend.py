@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, energy
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.result import Trend
-from enkf_dmd.core.whiteness import FALSE_ALARM
 from enkf_dmd.models.structural.component import (
     Component,
     Penalty,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core import effort, history
+from enkf_dmd.core.fitted import history
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.models.structural.component import Proposal, described, kinds
 from enkf_dmd.models.structural.selection.criterion import criterion, is_allowed
 from enkf_dmd.models.structural.selection.descent import (

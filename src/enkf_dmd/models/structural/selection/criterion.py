@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enkf_dmd.core.penalty import parameter_penalty
+from enkf_dmd.core.estimates.penalty import parameter_penalty
 from enkf_dmd.models.structural.component import KINDS, components
 from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.statespace.likelihood import Trial

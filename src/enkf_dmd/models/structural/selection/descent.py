@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array, solve_gram
-from enkf_dmd.core.descent import marquardt_step
+from enkf_dmd.core.numerics import effort
+from enkf_dmd.core.numerics.descent import marquardt_step
 from enkf_dmd.models.structural.selection.criterion import criterion
 from enkf_dmd.models.structural.statespace.likelihood import Trial, attempt
 from enkf_dmd.models.structural.statespace.parameters import Derivatives, Parameters

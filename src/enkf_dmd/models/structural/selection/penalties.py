@@ -1,13 +1,13 @@
 """Every penalty of the search, in nats, and every rule that overrides it, each with its reason.
 
-Most are minus the logarithm of a prior probability. `core.penalty` has those that the general
-model shares. ``benchmarks/ablation.py`` measures what each one earns.
+Most are minus the logarithm of a prior probability. `core.estimates.penalty` has those that the
+general model shares. ``benchmarks/ablation.py`` measures what each one earns.
 """
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.penalty import PEAK_SEARCH
+from enkf_dmd.core.estimates.penalty import PEAK_SEARCH
 from enkf_dmd.core.rules import Rules
 
 #: For each regressor on each coordinate, as the prior of its coefficient is fitted to it.

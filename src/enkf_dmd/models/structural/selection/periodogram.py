@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from enkf_dmd.core.arrays import TINY, Array, nearest_real
-from enkf_dmd.core.peaks import grid_cells, highest_peaks, on_grid
+from enkf_dmd.core.estimates.peaks import grid_cells, highest_peaks, on_grid
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.selection.jumps import Jumps

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from enkf_dmd.core import effort
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.models.structural.component import Proposal, kinds, rank_of
 from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.selection.comparison import (

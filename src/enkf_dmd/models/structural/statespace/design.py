@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.even_times import exponentials
-from enkf_dmd.core.growth import limited
+from enkf_dmd.core.estimates.growth import limited
+from enkf_dmd.core.numerics.even_times import exponentials
 from enkf_dmd.models.structural.statespace.series import Series, as_channels
 from enkf_dmd.models.structural.statespace.structure import Structure
 from enkf_dmd.models.structural.statespace.system import packing

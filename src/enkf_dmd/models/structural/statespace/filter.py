@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.structural.statespace.series import Series
 from enkf_dmd.models.structural.statespace.system import System

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.structural.statespace.filter import kernels
 from enkf_dmd.models.structural.statespace.series import Series, as_channels, filter_times

@@ -8,7 +8,7 @@ The backward passes carry r and N, as Durbin and Koopman (2012, section 4.4) nam
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
-from enkf_dmd.core.compiled import compiled
+from enkf_dmd.core.numerics.compiled import compiled
 
 _AT_REST = 1e-14  # relative change of a state that is only rounding
 _SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate

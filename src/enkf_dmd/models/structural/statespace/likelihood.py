@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core import effort
 from enkf_dmd.core.arrays import Array, energy
-from enkf_dmd.core.penalty import OFFSET_PRIOR
-from enkf_dmd.core.whiteness import imprint_of, is_white
+from enkf_dmd.core.estimates.penalty import OFFSET_PRIOR
+from enkf_dmd.core.judging.whiteness import imprint_of, is_white
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.models.structural.statespace.design import Design
 from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import response

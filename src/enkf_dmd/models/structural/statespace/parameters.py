@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
-from enkf_dmd.core.threads import in_parallel
+from enkf_dmd.core.numerics.threads import in_parallel
 from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import response
 from enkf_dmd.models.structural.statespace.likelihood import Trial

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
-from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.sensors.whitening import Sensors
 
 ONSET, LEVEL_SHIFT = "onset", "level shift"
 

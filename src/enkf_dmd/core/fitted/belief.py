@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 
 
 class Belief(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import fft, special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, runs
-from enkf_dmd.core.autoregression import autoregression, most_lags, regularised
+from enkf_dmd.core.estimates.autoregression import autoregression, most_lags, regularised
+from enkf_dmd.core.judging.verdict import Check
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM, TESTED_LAGS, is_white
 from enkf_dmd.core.spectrum import is_sharp
-from enkf_dmd.core.verdict import Check
-from enkf_dmd.core.whiteness import FALSE_ALARM, TESTED_LAGS, is_white
 from enkf_dmd.core.whole_steps import are_whole_steps
 
 CHECKED_SERIES = 12  # the leading ones stand for more

@@ -8,13 +8,13 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.diagnostics import Evidence
-from enkf_dmd.core.draws import white_noise
-from enkf_dmd.core.events import Event
-from enkf_dmd.core.history import Step
-from enkf_dmd.core.model import Model, rows_of
+from enkf_dmd.core.fitted.events import Event
+from enkf_dmd.core.fitted.history import Step
+from enkf_dmd.core.fitted.model import Model, rows_of
+from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.numerics.draws import white_noise
 from enkf_dmd.core.rules import HeldInputs
-from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.errors import DataError
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, gram_matrix, solve_gram
-from enkf_dmd.core.autoregression import most_lags
+from enkf_dmd.core.estimates.autoregression import most_lags
 
 _ORDER = 8  # lags of the outputs, and the most of an input's that follow its first
 _MOST_COLUMNS = 480  # lags of all the inputs together; the work grows with their square

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy, inner_products, solve_rows, standard_phases
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.diagnostics import gaussian_log_likelihood, in_data_units
-from enkf_dmd.core.lift import Lift, solve_coordinates
-from enkf_dmd.core.noise import rough_noise
-from enkf_dmd.core.penalty import OFFSET_PRIOR, parameter_penalty
-from enkf_dmd.core.reduction import look, reduce
-from enkf_dmd.core.sensors import Sensors
+from enkf_dmd.core.estimates.penalty import OFFSET_PRIOR, parameter_penalty
+from enkf_dmd.core.judging.diagnostics import gaussian_log_likelihood, in_data_units
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.lift import Lift, solve_coordinates
+from enkf_dmd.core.sensors.noise import rough_noise
+from enkf_dmd.core.sensors.reduction import look, reduce
+from enkf_dmd.core.sensors.whitening import Sensors
 
 MOST_SENSORS = 12  # that are filtered as they are; the parameters grow with their square
 _MOST_WEIGHED = 32  # the same if each value has an error: a few sensors would mix those unevenly

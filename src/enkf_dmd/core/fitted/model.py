@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
-from enkf_dmd.core.draws import white_noise
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.numerics.draws import white_noise
 from enkf_dmd.core.result import Decomposition
-from enkf_dmd.core.stored import Arrays, Stored
 
 #: From the places (j,) of some modes, and a sensor or None, to what they add (1 or d, n).
 #: Of real data only the real part counts.

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, energy, inner_products, invert_gram, masked_gram, solve_rows
-from enkf_dmd.core.sensors import Whitened
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.sensors.whitening import Whitened
 from enkf_dmd.memory import require_memory
 
 _NOISIEST = 4  # times a full snapshot's variance, beyond which a coordinate counts as missing

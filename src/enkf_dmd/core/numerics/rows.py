@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.threads import in_parallel
+from enkf_dmd.core.numerics.threads import in_parallel
 
 _FAN_IN = 4  # terms that one task adds up
 _SMALL = 2**24  # bytes: a result this small should outlive the cluster

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, chunks, energy, solve_gram
-from enkf_dmd.core.autoregression import most_lags
+from enkf_dmd.core.estimates.autoregression import most_lags
 
 _SERIES, _LAGS = 8, 16  # the leading components and the past from which the aftermath is forecast
 _MARGIN = 2  # steps on each side, over which a logger's filter spreads one faulty value

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, runs, solve_gram
-from enkf_dmd.core.autoregression import most_lags, stationary_moments
-from enkf_dmd.core.whiteness import FALSE_ALARM
+from enkf_dmd.core.estimates.autoregression import most_lags, stationary_moments
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 
 _LAGS = 16  # a blow surprises an autoregression for about as many steps as it looks back
 _ROUGH_LEVEL = 1.5  # times the median's estimate of the usual squared error, which may be too low

@@ -13,9 +13,9 @@ from enkf_dmd.core.arrays import (
     masked_gram,
     solve_rows,
 )
-from enkf_dmd.core.components import principal_components
-from enkf_dmd.core.rows import stacked
-from enkf_dmd.core.sensors import Whitened
+from enkf_dmd.core.numerics.rows import stacked
+from enkf_dmd.core.sensors.components import principal_components
+from enkf_dmd.core.sensors.whitening import Whitened
 
 _SLACK = 1e-3  # of a full snapshot's information: it matters only where almost all is missing
 _EDGE_MARGIN = 1.5  # the largest singular value of noise exceeds its mean by less

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
-from enkf_dmd.core.model import Draw, Model, Split
+from enkf_dmd.core.fitted.model import Draw, Model, Split
+from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.result import Decomposition
-from enkf_dmd.core.stored import Arrays, Stored
 from enkf_dmd.errors import DataError
 
 NEEDS_THE_WHOLE = "this needs the whole model, and not a selection of its rows; do it before select"

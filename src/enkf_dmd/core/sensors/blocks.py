@@ -9,8 +9,8 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import CACHED, Array, chunks
-from enkf_dmd.core.rows import add_up, cut, map_rows, select, stacked, sum_rows
-from enkf_dmd.core.threads import in_parallel
+from enkf_dmd.core.numerics.rows import add_up, cut, map_rows, select, stacked, sum_rows
+from enkf_dmd.core.numerics.threads import in_parallel
 from enkf_dmd.errors import DataError
 
 Slabs = Callable[[], Iterable[Array]]

@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, interpolate_gaps, invert_gram
-from enkf_dmd.core.blows import blows
-from enkf_dmd.core.whiteness import FALSE_ALARM
+from enkf_dmd.core.judging.blows import blows
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 
 COMMON = 0.01  # of the values: where so many are outliers, chance puts some side by side
 _LEAST_LIMIT = 5.0  # standard deviations: a smaller error costs a fit little

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import Array, energy, interpolate_gaps
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.whiteness import FALSE_ALARM
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 
 _FLOOR_FREEDOM = 1 / 6  # for each value: a median of tapered powers wastes the rest
 _LEAST_USED = 1 / 3  # of the values, so that they still cover the record

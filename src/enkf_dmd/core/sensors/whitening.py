@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, interpolate_gaps
-from enkf_dmd.core.blocks import SensorBlocks
-from enkf_dmd.core.rows import cut, spread
-from enkf_dmd.core.stored import Arrays, Stored
+from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.numerics.rows import cut, spread
+from enkf_dmd.core.sensors.blocks import SensorBlocks
 
 NO_MODE = "no mode stands out from the noise"
 NO_RESPONSE = "the inputs have no effect that stands out from the noise; check their timing"

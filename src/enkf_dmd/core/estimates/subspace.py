@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from enkf_dmd.core.arrays import Array, adjoint
-from enkf_dmd.core.autoregression import regularised
+from enkf_dmd.core.estimates.autoregression import regularised
 
 
 class CanonicalVariates:

@@ -1,0 +1,1 @@
+"""What a fitted model is: its protocol, its state, and what it records."""

@@ -1,0 +1,1 @@
+"""Tools that know nothing of modes: loops, threads, descents, draws and counted work."""
