@@ -14,12 +14,12 @@ from enkf_dmd.core.judging.verdict import Check, verdict_of, with_warnings
 from enkf_dmd.core.numerics.rows import is_remote
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.data.clipping import CLIPPED, Clipping
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.outliers import NOTE, Outliers
-from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.memory import require_memory
 
@@ -141,6 +141,7 @@ class Fitted(Generic[AnyModel]):
     def take_in(self, times: Array, values: Array, warnings: list[str]) -> list[str]:
         """`advance` by the (d, n) values of an update."""
         self.observed.add(values)
+        self.clock = self.clock.continued(self.times[-1], times)
         return self.advance(times, values[self.traced_sensor], warnings)
 
     def advance(self, times: Array, traced: Array, warnings: list[str]) -> list[str]:
@@ -168,6 +169,8 @@ class Fitted(Generic[AnyModel]):
 
     def following(self, count: int) -> Array:
         """The next (count,) times."""
+        if (tick := self.clock.last_tick) is not None:
+            return self.clock.origin + self.clock.step * (tick + np.arange(1, count + 1))
         recent = np.array(self.times[-_RECENT:])
         return self.layout.axis.following(recent, self.clock.median_step, count)
 
@@ -179,7 +182,16 @@ class Fitted(Generic[AnyModel]):
 
     def past_steps(self) -> Array:
         """`past_times`, in the model's steps."""
-        return self.clock.steps(self.past_times())
+        return self.clock.snapshot_steps(self.past_times())
+
+    def steps_at(self, times: Array) -> Array:
+        """Any (n,) times in the model's steps. The stamp of a snapshot stands for its step."""
+        steps = self.clock.steps(times)
+        if self.clock.last_tick is None or np.all(times > self.times[-1]):
+            return steps
+        stamps = np.array(self.times)
+        places = np.minimum(np.searchsorted(stamps, times), len(stamps) - 1)
+        return np.where(stamps[places] == times, self.clock.snapshot_steps(stamps)[places], steps)
 
     def outlier_mask(self, sensor: int | None = None) -> Array:
         """Which (d, m) values were set aside, or which (1, m) of one sensor."""

@@ -133,7 +133,8 @@ def test_a_labelled_stream_is_saved_and_goes_on(keep_history, tmp_path):
     ("inputs", "cause"),
     [
         (INPUTS[:, :99], r"shape \(2, 99\)"),
-        (with_gaps(INPUTS[:, :100], 0.05), "missing"),
+        (with_gaps(INPUTS[:, :100], 0.3), "missing"),
+        (np.where(np.arange(100) == 7, np.inf, INPUTS[:, :100]), "input 1 is infinite at 7"),
         (np.vstack([INPUTS[0, :100], np.ones(100)]), "input 2 never changes"),
         (np.vstack([INPUTS[0, :100], 3 - 2 * INPUTS[0, :100]]), "input 2 repeats"),
         (INPUTS[:, :100] * 1j, "complex"),

@@ -13,7 +13,7 @@ from enkf_dmd.estimators.loading import ESTIMATORS
 from enkf_dmd.files.netcdf import FORMAT_VERSION
 
 STORED = ROOT / "tests" / "stored"
-BANDS = xr.load_dataset(STORED / "bands.nc")
+BANDS = xr.load_dataset(STORED / "bands.nc")  # of formats 1 to 5; later ones hold their own
 FITS = sorted(STORED.glob("format_*/fit_*.nc"))
 
 
@@ -34,7 +34,7 @@ def test_a_stored_fit_opens_forecasts_and_goes_on(path):
     if model.has_uncertainty:
         found = {"forecast": forecast(True, **extra), "rates": model.result.rates_std}
         for name, spread in found.items():
-            band = BANDS[f"{path.parent.name}_{path.stem}_{name}"]
+            band = {**BANDS, **expected}[f"{path.parent.name}_{path.stem}_{name}"]
             np.testing.assert_allclose(np.ravel(spread), band, rtol=1e-3, atol=1e-9)
     np.testing.assert_allclose(forecast(**extra), expected[path.stem], atol=1e-8)
     np.testing.assert_allclose(

@@ -67,8 +67,12 @@ def test_the_recursion_in_stretches_is_the_plain_loop(count, size):
 
 
 @pytest.mark.parametrize("real", [True, False])
-def test_the_filter_and_smoother_are_gaussian_conditioning(real, monkeypatch):
-    monkeypatch.setattr("enkf_dmd.models.general.filter._SETTLED", 1e-13)
+@pytest.mark.parametrize("shipped", [True, False])
+def test_the_filter_and_smoother_are_gaussian_conditioning(real, shipped, monkeypatch):
+    """Exactly so if the filter never settles early, and to a hundredth of the noise as it ships."""
+    if not shipped:
+        monkeypatch.setattr("enkf_dmd.models.general.filter._SETTLED", 1e-13)
+    slack = 0.01 if shipped else 1e-5
     rng, count = np.random.default_rng(0), 60
 
     def draw(*shape):
@@ -98,12 +102,12 @@ def test_the_filter_and_smoother_are_gaussian_conditioning(real, monkeypatch):
     errors, inverse = (values.ravel() - mean)[seen], linalg.inv(joint[seen][:, seen])
     past = Past(system, Stretch(0, values, inputs))
     wanted = mean + signal[:, seen] @ inverse @ errors
-    np.testing.assert_allclose(past.signal(noise).ravel(), wanted, atol=1e-5)
+    np.testing.assert_allclose(past.signal(noise).ravel(), wanted, atol=slack)
     left = (signal - signal[:, seen] @ inverse @ signal[seen]).diagonal().real
     np.testing.assert_allclose(past.variance(noise).ravel(), left, atol=1e-3)
     cost = (errors.conj() @ inverse @ errors).real - np.linalg.slogdet(inverse)[1]
     cost = cost / 2 if real else cost - np.log(2) * seen.sum()
-    assert past.filter.cost(past.innovations) == pytest.approx(cost, abs=1e-5)
+    assert past.filter.cost(past.innovations) == pytest.approx(cost, abs=0.2 if shipped else slack)
 
 
 @pytest.mark.slow

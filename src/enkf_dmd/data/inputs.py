@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import Array, interpolate_gaps
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.data.snapshots import numeric
@@ -16,6 +16,7 @@ from enkf_dmd.errors import DataError
 
 _FAR_FROM_ZERO = 2  # standard deviations: such an input is taken about its mean
 _REPEATS = 1e-7  # of an input: what is left once the others are taken out
+_MOST_MISSING = 0.1  # of an input: its estimates follow the outputs, and would flatter the fit
 
 Table = tuple[Array, list[str] | None]  # values (u, m), and the names that the user gave
 
@@ -59,16 +60,31 @@ def input_table(inputs: Any, times: Array, axis: TimeAxis, order: Array | None =
         if not np.allclose(own[order], times, rtol=1e-12, atol=1e-9):
             raise DataError("the inputs' times are not those of the data")
     values = values if order is None else values[:, order]
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
-        raise DataError(
-            f"input {_shown(names, row)} is missing or infinite at {axis.show(times[column])}; "
-            "inputs may have no gaps, so fill them in"
-        )
+    for row, column in np.argwhere(np.isinf(values))[:1]:
+        raise DataError(f"input {_shown(names, row)} is infinite at {axis.show(times[column])}")
     return values.astype(np.result_type(values, float)), names
+
+
+def require_complete(plan: Table, times: Array, axis: TimeAxis) -> None:
+    """Raise if a plan for those (n,) times has a gap."""
+    for row, column in np.argwhere(np.isnan(plan[0]))[:1]:
+        raise DataError(
+            f"input {_shown(plan[1], row)} is missing at {axis.show(times[column])}; "
+            "a plan may have no gaps, so fill them in"
+        )
 
 
 def _shown(names: list[str] | None, index: int) -> str:
     return repr(names[index]) if names else str(index + 1)
+
+
+def _require_most(values: Array, names: list[str] | None) -> None:
+    shares = np.isnan(values).mean(axis=1)
+    for row in np.flatnonzero(shares > _MOST_MISSING)[:1]:
+        raise DataError(
+            f"input {_shown(names, row)} is missing at {shares[row]:.0%} of the times, and at most "
+            f"{_MOST_MISSING:.0%} can be estimated; fill it in, or leave it out"
+        )
 
 
 class Delays(NamedTuple):
@@ -112,6 +128,8 @@ class Inputs:
         values = np.concatenate(
             [cls(names, 0 * ones, ones, prompt).scaled(each, real) for each in tables]
         ).T
+        _require_most(values, names)
+        values = interpolate_gaps(values, np.arange(values.shape[1]))
         means, scales = values.mean(axis=1), values.std(axis=1)
         for row in np.flatnonzero(np.all(values == values[:, :1], axis=1))[:1]:
             raise DataError(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.inputs import Table, input_table, split_columns
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import arranged
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
-from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.data.value_errors import error_table, require_usable
 from enkf_dmd.errors import DataError
 

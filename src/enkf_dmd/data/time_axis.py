@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.whole_steps import STEP_SLACK
 from enkf_dmd.errors import DataError
 
 _DAY = np.timedelta64(1, "D")
@@ -198,26 +197,3 @@ def require_increasing(times: Array, axis: TimeAxis) -> None:
         raise DataError(
             f"the times must increase, but {axis.show(after)} follows {axis.show(before)}"
         )
-
-
-@dataclass(frozen=True)
-class Clock:
-    """The numerics count time in steps from the first snapshot, whatever the user's unit."""
-
-    origin: float
-    step: float
-    median_step: float
-
-    @classmethod
-    def of(cls, times: Array) -> "Clock":
-        """The clock of increasing (m,) times."""
-        gaps = np.diff(times)
-        step = median = float(np.median(gaps))
-        whole = np.maximum(np.round(gaps / median), 1)
-        if np.abs(gaps / median - whole).max() < STEP_SLACK:
-            step = float((times[-1] - times[0]) / whole.sum())
-        return cls(float(times[0]), step, median)
-
-    def steps(self, times: Array) -> Array:
-        """Times in steps."""
-        return (times - self.origin) / self.step

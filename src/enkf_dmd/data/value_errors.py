@@ -12,6 +12,8 @@ from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.snapshots import numeric
 from enkf_dmd.errors import DataError
 
+_NEGLIGIBLE_GAIN = 0.02  # of a variance: no error bar is known that well
+
 
 def _unlabelled(errors: Any, times: Array, layout: Layout) -> tuple[Any, Array | None]:
     """With time along the last axis, and the order of their own times if they have any."""
@@ -71,6 +73,12 @@ def typical_errors(errors: Array) -> Array:
     table = pd.DataFrame(errors.T)
     effective = (table**-2).mean() ** -0.5
     return (effective * (table.median() / effective).median()).fillna(1.0).to_numpy()
+
+
+def are_worth_weighing(errors: Array) -> bool:
+    """Whether weights by (d, m) errors would lower the variance of any sensor's mean noticeably."""
+    squares = pd.DataFrame((errors / np.fmax.reduce(errors, axis=1, keepdims=True)).T) ** 2
+    return bool((squares.mean() * (1 / squares).mean() > 1 + _NEGLIGIBLE_GAIN).any())
 
 
 def relative_errors(errors: Array, typical: Array) -> Array:

@@ -10,12 +10,13 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.model import Model
 from enkf_dmd.core.judging.diagnostics import Evidence, diagnose, growth_check, residual_evidence
 from enkf_dmd.core.sensors.blocks import RemoteSlabs, SensorBlocks, Slabs
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import new_snapshots
 from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.records import Record
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
-from enkf_dmd.data.time_axis import Clock, require_increasing
+from enkf_dmd.data.time_axis import require_increasing
 from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.results import Results
@@ -175,7 +176,7 @@ class Estimator(Configurable, Results[AnyModel]):
     def _another(self, record: Record) -> tuple[Snapshots, Clock, Array]:
         """Another record with this fit's labels and step, and its (d, m) values in their order."""
         fitted, snapshots = self._whole, record.snapshots
-        clock = replace(fitted.clock, origin=float(snapshots.times[0]))
+        clock = fitted.clock.restarted(snapshots.times)
         layout = replace(fitted.layout, axis=snapshots.layout.axis)
         values = self._of_our_kind(record.values_like(fitted.layout))
         return replace(snapshots, layout=layout, slabs=lambda: [values]), clock, values

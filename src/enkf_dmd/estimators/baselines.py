@@ -8,7 +8,7 @@ from enkf_dmd.core.arguments import choice, rank_setting, seed_setting, whole_nu
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.estimates.dmd import compression_matrix
 from enkf_dmd.core.sensors.blocks import SensorBlocks
-from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.models.baselines.model import BatchModel

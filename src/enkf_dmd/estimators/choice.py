@@ -7,6 +7,8 @@ general linear model sets a floor, and the structural one has to beat its penali
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from enkf_dmd.core.sensors.coordinates import (
 )
 from enkf_dmd.core.sensors.noise import are_precise
 from enkf_dmd.errors import DataError
+from enkf_dmd.estimators.support import GENERAL, STEADY, STRUCTURAL, ways_for
 from enkf_dmd.models.general.fit import GeneralFit
 from enkf_dmd.models.general.model import GeneralModel
 from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
@@ -49,14 +52,55 @@ def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
     return wide and ample and not steady.runs_away
 
 
-def _beats_steady(structural: StructuralFit, steady: SteadyFit, rank: int | None) -> float | None:
-    """The steady model's criterion, or None if the structural one is no rival to it."""
-    if rank is not None:
-        # Lines over a coloured background that the rank has no room for are still those lines.
-        crowded = structural.rank > rank and structural.has_as_lines(steady.spectrum)
-        if (crowded and not steady.runs_away) or not structural.set_rank(rank):
-            return None
-    return np.inf if steady.runs_away else structural.criterion_of(steady.spectrum)
+class _Candidate(NamedTuple):
+    """A fit in the final choice. One of infinite criterion is taken only for want of another."""
+
+    way: str
+    terms: str
+    criterion: float
+    finish: Callable[[], Found]
+
+
+def _steady_candidate(steady: SteadyFit, criterion: float) -> _Candidate:
+    found = steady.model, steady.warnings
+    return _Candidate(STEADY, f"rank {steady.spectrum.rank}", criterion, lambda: found)
+
+
+def _is_rival(structural: StructuralFit, steady: SteadyFit, rank: int | None) -> bool:
+    """Whether the structural fit, which is brought to the ``rank``, says more than the steady."""
+    if rank is None:
+        return True
+    # Lines over a coloured background that the rank has no room for are still those lines.
+    crowded = structural.rank > rank and structural.has_as_lines(steady.spectrum)
+    return not (crowded and not steady.runs_away) and structural.set_rank(rank)
+
+
+def _with_steady(
+    structural: StructuralFit, steady: SteadyFit, rank: int | None
+) -> list[_Candidate]:
+    """The two, each with its criterion on the structural model's terms."""
+    is_rival = _is_rival(structural, steady, rank)
+    own = np.inf if is_rival and steady.runs_away else structural.criterion_of(steady.spectrum)
+    competes = is_rival and (structural.rank > 0 or steady.runs_away)
+    return [_steady_candidate(steady, own), _structural_candidate(structural, competes)]
+
+
+def _structural_candidate(structural: StructuralFit, competes: bool) -> _Candidate:
+    criterion = structural.criterion if competes else np.inf
+    return _Candidate(STRUCTURAL, structural.terms, criterion, structural.model)
+
+
+def _general_candidate(general: GeneralFit) -> _Candidate:
+    terms = f"{general.estimate.system.order} states"
+    return _Candidate(GENERAL, terms, general.criterion, general.model)
+
+
+def _choose(candidates: list[_Candidate]) -> Found:
+    """The first of the least criterion. A steady one gets a start, as it has had fewer tries."""
+    best = min(candidates, key=lambda each: each.criterion - _LEAD * (each.way == STEADY))
+    for each in sorted(candidates, key=lambda each: each.way == STRUCTURAL):
+        history.record(_choice(each.way, each.terms, each.criterion, each is best))
+    return best.finish()
 
 
 def _precise_part(blocks: SensorBlocks) -> SensorBlocks:
@@ -106,7 +150,7 @@ class ConstantRates:
 
     def _search(self, blocks: SensorBlocks) -> Found:
         rules, steady = self.rules, None
-        if self._is_plain and not (rules.driven or rules.names_lines):
+        if STEADY in self._ways:
             with suppress(KeptGoing):
                 steady = self._steady(blocks, patient=rules.driven is False)
         if steady:
@@ -143,51 +187,40 @@ class ConstantRates:
         general: GeneralFit | None,
     ) -> Found:
         """The one of the least penalised likelihood."""
-        rules = self.rules
-        free = rules.driven is not False and rules.growth != "zero"
-        general = general if free and not (rules.frequencies or rules.overtones) else None
-        if steady and steady.white and general and not general.is_white:
-            general = None  # its lower penalty is no merit, if it misses what the other has
-        floor = np.inf if general is None else general.criterion
-        structural = self._structural(blocks, view, rival=floor)
-        stopped = self._is_plain and not (steady or rules.driven or rules.names_lines)
-        if (
-            stopped
-            and structural.criterion < floor
-            and not (structural.is_driven or structural.is_white)
+        # A lower penalty is no merit in a general model that misses what the steady one has.
+        if GENERAL not in self._ways or (
+            steady and steady.white and general and not general.is_white
         ):
-            steady = self._steady(blocks, patient=True)
-        own = np.inf
+            general = None
+        floor = general.first_criterion if general else np.inf
+        structural = self._structural(blocks, view, rival=floor)
+        is_plain_sum = not (structural.is_driven or structural.is_white)
+        if STEADY in self._ways and not steady and structural.criterion < floor and is_plain_sum:
+            steady = self._steady(blocks, patient=True)  # it gave up too soon
         if steady:
-            beaten = _beats_steady(structural, steady, self.rank)
-            competes = beaten is not None and (structural.rank or steady.runs_away)
-            rival = structural.criterion if competes else np.inf
-            own = structural.criterion_of(steady.spectrum) if beaten is None else beaten
+            candidates = _with_steady(structural, steady, self.rank)
         else:
-            fits = self.rank is None or structural.set_rank(self.rank)
-            rival = structural.criterion if fits else np.inf
-            if not fits and general is None:
-                raise DataError(
-                    f"no model of rank {self.rank} fits these data and settings, where "
-                    f"{structural.rank} was found; a known period counts as two"
-                )
-        is_steady = steady is not None and min(rival, floor) + _LEAD >= own
-        is_general = not is_steady and floor < rival
-        if steady:
-            history.record(_choice("steady", f"rank {steady.spectrum.rank}", own, is_steady))
-        if general:
-            order = general.estimate.system.order
-            history.record(_choice("general", f"{order} states", floor, is_general))
-        history.record(
-            _choice("structural", structural.terms, rival, not (is_steady or is_general))
-        )
-        if steady and is_steady:
-            return steady.model, steady.warnings
-        return general.model() if general and is_general else structural.model()
+            candidates = [_structural_candidate(structural, self._has_rank(structural, general))]
+        return _choose(candidates + ([_general_candidate(general)] if general else []))
+
+    def _has_rank(self, structural: StructuralFit, general: GeneralFit | None) -> bool:
+        """Whether it can be brought to any rank that was given. Raise if no model can."""
+        fits = self.rank is None or structural.set_rank(self.rank)
+        if not fits and general is None:
+            raise DataError(
+                f"no model of rank {self.rank} fits these data and settings, where "
+                f"{structural.rank} was found; a known period counts as two"
+            )
+        return fits
+
+    @cached_property
+    def _ways(self) -> set[str]:
+        several = bool(len(self.restarts))
+        return ways_for(self.rules, self.inputs is not None, several, self.has_errors)
 
     @property
     def has_errors(self) -> bool:
-        """Whether the values have errors of their own, which only the structural model weighs."""
+        """Whether the values have errors of their own."""
         return self.typical_errors is not None
 
     @property
@@ -196,13 +229,9 @@ class ConstantRates:
         return self.typical_errors if self.has_errors else self.noise
 
     @property
-    def _is_plain(self) -> bool:
-        return self.inputs is None and not len(self.restarts) and not self.has_errors
-
-    @property
     def quick(self) -> Callable[[SensorBlocks, WhitenedModel | None], Found] | None:
         """A cheap and rough fit, if the real one starts with the same and may go on from there."""
-        starts_steady = self._is_plain and self.rules.driven is None and not self.rules.names_lines
+        starts_steady = STEADY in self._ways and self.rules.driven is None
         return self._steady_alone if starts_steady else None
 
     def _steady_alone(self, blocks: SensorBlocks, like: WhitenedModel | None) -> Found:
@@ -217,7 +246,9 @@ class ConstantRates:
     def _general(self, blocks: SensorBlocks, view: Coordinates) -> GeneralFit | None:
         progress.report("fitting the general model")
         known = self.noise is not None, self.rules, self.inputs, self.restarts
-        return None if self.has_errors else GeneralFit.of(blocks, view, self.rank, *known)
+        if self.has_errors and view.least < view.values.shape[1]:
+            return None  # the two would then be judged on different directions of the field
+        return GeneralFit.of(blocks, view, self.rank, *known)
 
     def _structural(
         self,

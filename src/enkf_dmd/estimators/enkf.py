@@ -11,7 +11,7 @@ from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.judging.diagnostics import Evidence, residual_evidence
 from enkf_dmd.core.judging.verdict import APPROXIMATE, Check
 from enkf_dmd.core.sensors.blocks import SensorBlocks
-from enkf_dmd.data.time_axis import Clock
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.models.enkf.fit import fit_ensemble

@@ -9,22 +9,23 @@ import numpy as np
 from enkf_dmd.core.arguments import active_noise
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.whitened import WhitenedModel
+from enkf_dmd.core.judging.diagnostics import in_data_units
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
+from enkf_dmd.core.sensors.whitening import NO_RESPONSE
 from enkf_dmd.data.clipping import Clipping
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.inputs import Delays
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.outliers import Outliers
 from enkf_dmd.data.rounding import rounding_step
-from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.choice import ConstantRates
 from enkf_dmd.estimators.delays import after_unknown_inputs, find_delays
 from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse
 from enkf_dmd.models.drifting.fit import fit_drifting
-from enkf_dmd.models.drifting.starts import Known
 
 _BEYOND = 0.5  # noise levels by which the signal must pass a sensor's limit, on average
 
@@ -107,34 +108,32 @@ class Fitter:
 
     def _scaled(self, blocks: SensorBlocks) -> Outcome:
         """Each variable of a dataset is on its own scale."""
-        fit = self._drifting if self.settings["time_varying"] else self._constant
-        if not self.layout.parts or self.settings["noise"] is not None or blocks.errors is not None:
-            return fit(blocks)
+        is_told = self.settings["noise"] is not None or blocks.errors is not None
+        if not self.layout.parts or is_told:
+            return self._fit(blocks, np.ones(len(blocks.active)))
         sizes = _variable_sizes(self.layout, blocks.ranges)
-        found = fit(blocks.divided(sizes))
-        found.model.sensors.units = found.model.sensors.units * sizes[found.model.sensors.active]
+        found = self._fit(blocks.divided(sizes), sizes)
+        model, counts = found.model, np.zeros(len(sizes))
+        model.sensors.units = model.sensors.units * sizes[model.sensors.active]
+        counts[blocks.active] = blocks.counts * ~blocks.stuck
+        np.subtract.at(counts, found.outliers.sensors if found.outliers else [], 1)
+        evidence = model.take_evidence()
+        likelihood = in_data_units(evidence.log_likelihood, sizes, counts, blocks.real)
+        model.evidence = replace(evidence, log_likelihood=likelihood)
         return found
 
-    def _drifting(self, blocks: SensorBlocks) -> Outcome:
-        drift, mode_drift, step = (
-            self.settings["drift"],
-            self.settings["mode_drift"],
-            self.clock.step,
-        )
+    def _fit(self, blocks: SensorBlocks, sizes: Array) -> Outcome:
+        """The (d,) ``sizes`` are what the data have been divided by."""
+        if not self.settings["time_varying"]:
+            return self._constant(blocks)
+        drift, mode_drift = self.settings["drift"], self.settings["mode_drift"]
+        step = self.clock.step
+        rate_drift = None if drift is None else tuple(np.square(drift) * step**5)
 
         def fit(part: SensorBlocks, _: WhitenedModel | None) -> tuple[WhitenedModel, list[str]]:
-            known = Known()
-            if drift is not None:
-                growth, frequency = np.square(drift) * step**5
-                known = replace(known, rate_drift=(growth, frequency))
-            if mode_drift is not None:
-                known = replace(known, mode_drift=(mode_drift / part.scale) ** 2 * step)
-            return fit_drifting(
-                part,
-                self.settings["rank"],
-                active_noise(self.settings["noise"], blocks.active),
-                known,
-            )
+            noise = active_noise(self.settings["noise"], blocks.active)
+            walks = None if mode_drift is None else mode_drift * step**0.5 / sizes[part.active]
+            return fit_drifting(part, self.settings["rank"], noise, rate_drift, walks)
 
         return screened(fit, blocks, self.settings["robust"])
 
@@ -160,7 +159,9 @@ class Fitter:
                 inputs,
                 self.restarts,
             ),
-            typical_errors=None if typical is None else typical[blocks.active],
+            typical_errors=None
+            if typical is None or blocks.errors is None
+            else typical[blocks.active],
             rounds_to=self._rounding_steps(blocks),
         )
         return screened(fit, blocks, settings["robust"], fit.quick), fit
@@ -182,6 +183,9 @@ class Fitter:
             blocks = after_unknown_inputs(blocks, inputs, delays.steps, self.restarts)
             inputs = inputs.delayed(delays.steps, self.restarts)
         found, fit = self._under(blocks, inputs)
+        if NO_RESPONSE in found.warnings:  # then they must not narrow the choice of model either
+            found, fit = self._under(blocks, None)
+            found.warnings.append(NO_RESPONSE)
         if self.settings["growth"] != "free":
             rest = found.outliers.taken_from(blocks) if found.outliers else blocks
             found.warnings.extend(fit.against_the_limit(rest))

@@ -23,11 +23,13 @@ from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
 from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
-from enkf_dmd.data.inputs import Inputs, Table, input_table, split_columns
+from enkf_dmd.data.clock import Clock
+from enkf_dmd.data.inputs import Inputs, Table, input_table, require_complete, split_columns
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.snapshots import Snapshots
-from enkf_dmd.data.time_axis import Clock, require_increasing
+from enkf_dmd.data.time_axis import require_increasing
 from enkf_dmd.data.value_errors import (
+    are_worth_weighing,
     error_table,
     relative_errors,
     require_usable,
@@ -40,7 +42,9 @@ from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.delays import as_the_model_sees
 from enkf_dmd.estimators.fitter import Fitter, Outcome, screened
+from enkf_dmd.estimators.input_gaps import FILLED, with_gaps_filled, with_gaps_held
 from enkf_dmd.estimators.saturation import SATURATES, saturates
+from enkf_dmd.estimators.stamps import scatter_of_stamps, steady_clock
 from enkf_dmd.estimators.stream import Stream
 from enkf_dmd.models.drifting.model import DriftingModel
 from enkf_dmd.models.general.fit import restarted
@@ -59,6 +63,29 @@ _ONE_SYSTEM = (
 
 def _flag(value: Any, name: str) -> bool | None:
     return None if value is None else bool(choice(value, name, (True, False)))
+
+
+def _scaled_inputs(
+    records: Sequence[Record], blocks: SensorBlocks
+) -> tuple[Inputs | None, HeldInputs | None]:
+    """The scaling of any inputs of the records, and those inputs end to end, without gaps."""
+    if not (tables := [record.inputs for record in records if record.inputs]):
+        return None, None
+    scaling = Inputs.of(tables, blocks.real)
+    scaled = np.concatenate([scaling.scaled(table, blocks.real) for table in tables])
+    return scaling, with_gaps_filled(HeldInputs(blocks.all_times, scaled), blocks)
+
+
+def _last_record(joined: Array, blocks: SensorBlocks, found: Outcome, start: float) -> SensorBlocks:
+    """Of (d, m) ``joined`` records, the one from ``start`` on, without what the fit set aside."""
+    own = blocks.all_times >= start
+    values, times = joined[:, own], blocks.all_times[own]
+    if found.outliers:
+        values[found.outliers.mask(range(len(values)), blocks.all_times)[:, own]] = np.nan
+    if found.clipping:
+        values[found.clipping.mask(values)] = np.nan
+    errors = None if blocks.errors is None else blocks.errors[:, own]
+    return SensorBlocks(lambda: [values], len(values), times - start, errors)
 
 
 class KalmanDMD(Estimator[WhitenedModel]):
@@ -98,7 +125,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
     robust : bool, optional
         Whether to set outliers aside. By default that is done where they stand apart from the
         rest. True also takes the far end of noise that has heavy tails. False takes every value
-        as it stands, even one that is clipped or coarsely rounded.
+        and time stamp as it stands, even one that is clipped or coarsely rounded.
     drift : float or (growth, frequency), optional
         How fast a rate's slope wanders: its standard deviation after one unit of time.
         By default the most likely value for each mode.
@@ -202,7 +229,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         X, t, weights
             As in `Estimator.fit`.
         inputs : (k, m) or (m,) array, labelled data, or names of columns of ``X``, optional
-            What drives the system. Each value is held until the next snapshot.
+            What drives the system. Each value is held until the next snapshot; NaN is estimated.
         errors : (d, m) or (m,) array, labelled data, or names of columns of ``X``, optional
             The standard error of each value. They weigh the values against each other, and a
             common factor for each sensor is estimated.
@@ -221,7 +248,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self._require_constant_rates("errors")
         if self.noise is not None:
             raise DataError("give errors or noise, not both: they say the same")
-        blocks.errors = relative_errors(errors, typical := typical_errors(errors))
+        relative = relative_errors(errors, typical := typical_errors(errors))
+        blocks.errors = relative if are_worth_weighing(errors) else None
         return typical
 
     def _become(
@@ -245,23 +273,37 @@ class KalmanDMD(Estimator[WhitenedModel]):
         more |= {"typical_errors": typical, "weights": weights}
         warnings = self._begin(found.model, snapshots, clock, blocks, found.warnings, **more)
         self._fitted.notes += [SATURATES] * (grown and self.time_varying)
+        if clock.last_tick is not None:
+            self._fitted.notes.append(scatter_of_stamps(snapshots.times, clock))
         if typical is not None:
             self._fitted.notes += scatter_note(self.noise_std / typical, blocks.counts.mean())
         return warnings
 
-    def _fit_record(self, record: Record, weights: Any) -> Self:
-        snapshots, scaling, held = record.snapshots, None, None
-        weights = sensor_weights(weights, snapshots.layout)
+    def _on_a_clock(self, snapshots: Snapshots) -> tuple[Clock, SensorBlocks]:
+        """`_survey`, but at the ticks of a steady clock if the stamps only scatter about one."""
         clock, blocks = self._survey(snapshots)
+        as_stamped = self.robust is False or self.time_varying
+        if as_stamped or (steady := steady_clock(snapshots.times, blocks)) is None:
+            return clock, blocks
+        ticks = steady.snapshot_steps(snapshots.times)
+        return steady, self._blocks(snapshots.slabs, snapshots.layout, ticks)
+
+    def _note_gaps(self, *tables: Table | None) -> None:
+        gaps = any(np.isnan(table[0]).any() for table in tables if table)
+        self._fitted.notes += [FILLED] * (gaps and FILLED not in self._fitted.notes)
+
+    def _fit_record(self, record: Record, weights: Any) -> Self:
+        snapshots = record.snapshots
+        weights = sensor_weights(weights, snapshots.layout)
+        clock, blocks = self._on_a_clock(snapshots)
         typical = self._typical(record.errors, blocks)
-        if record.inputs is not None:
-            scaling = Inputs.of([record.inputs], blocks.real)
-            held = HeldInputs(blocks.all_times, scaling.scaled(record.inputs, blocks.real))
+        scaling, held = _scaled_inputs([record], blocks)
         found = Fitter(self.settings, snapshots.layout, clock, held, np.zeros(0), typical)(blocks)
         scaling = (
             scaling.of_record(held, found.delays) if scaling and held and found.delays else None
         )
         warnings = self._become(found, snapshots, clock, blocks, scaling, typical, weights)
+        self._note_gaps(record.inputs)
         self._warn(self._finish(blocks.times, warnings))
         return self
 
@@ -302,35 +344,23 @@ class KalmanDMD(Estimator[WhitenedModel]):
         blocks = self._blocks(lambda: [joined], layout, np.concatenate(steps))
         sizes = [own for record in given if (own := record.errors_like(layout)) is not None]
         typical = self._typical(np.hstack(sizes) if sizes else None, blocks)
-        scaling, held = None, None
-        if tables := [record.inputs for record in given if record.inputs]:
-            scaling = Inputs.of(tables, blocks.real)
-            scaled = [scaling.scaled(table, blocks.real) for table in tables]
-            held = HeldInputs(blocks.all_times, np.concatenate(scaled))
+        scaling, held = _scaled_inputs(given, blocks)
         restarts = np.array([each[0] for each in steps[1:]])
         found = Fitter(self.settings, layout, clock, held, restarts, typical)(blocks)
-        model, outliers, tail = found.model, found.outliers, slice(-len(steps[-1]), None)
-        if outliers:
-            joined[outliers.mask(range(len(joined)), blocks.all_times)] = np.nan
-            outliers = outliers.since(restarts[-1])
-        if found.clipping:
-            joined[found.clipping.mask(joined)] = np.nan
-        own_steps, own_errors = (
-            steps[-1] - restarts[-1],
-            None if blocks.errors is None else blocks.errors[:, tail],
-        )
+
+        tail = _last_record(joined, blocks, found, restarts[-1])
         if scaling and held and found.delays:
-            held = HeldInputs(own_steps, held.values[tail])
+            held = HeldInputs(tail.all_times, held.values[-len(steps[-1]) :])
             scaling = scaling.of_record(held, found.delays)
-        last_blocks = SensorBlocks(lambda: [joined[:, tail]], len(joined), own_steps, own_errors)
-        ended = self._on_record(model, *as_the_model_sees(last_blocks, held, scaling))[0]
-        blocks.widest_values = values[-1][blocks.widest_sensor]
-        if isinstance(ended, StructuralModel) and isinstance(model, StructuralModel):
-            ended.varying = model.varying  # the shares are those of all the records
-        ended.evidence, ended.steps = model.evidence, model.steps
+        ended = self._on_record(found.model, *as_the_model_sees(tail, held, scaling))[0]
+        ended.stand_for(found.model)
+        outliers = found.outliers.since(restarts[-1]) if found.outliers else found.outliers
         found = found._replace(model=ended, outliers=outliers)
+
+        blocks.widest_values = values[-1][blocks.widest_sensor]
         warnings = self._become(found, last.snapshots, clock, blocks, scaling, typical, weights)
         self._fitted.notes.append(_ONE_SYSTEM)
+        self._note_gaps(*(record.inputs for record in given))
         self._warn(self._finish(blocks.times, warnings))
         return self
 
@@ -338,6 +368,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self, model: WhitenedModel, blocks: SensorBlocks, held: HeldInputs | None
     ) -> tuple[WhitenedModel, list[str]]:
         """The same system after another record, and any warnings."""
+        held = model.inputs and held
         if isinstance(model, GeneralModel):
             return restarted(model, blocks, held)
         if isinstance(model, StructuralModel):
@@ -366,7 +397,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self._require_constant_rates("apply")
         fitted, record = self._fitted, Record.of(X, t, inputs, errors)
         (snapshots, clock, values), model = self._another(record), fitted.model
-        steps = clock.steps(snapshots.times)
+        steps = clock.snapshot_steps(snapshots.times)
         held = self._held_inputs(record.inputs, steps, "apply")
         left_out = model.sensors.known(values)[1]
         values = np.where(model.sensors.active[:, None], values, np.nan)
@@ -374,6 +405,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         known = clipping.taken_from(values) if clipping else values
         errors = self._relative(record.errors_like(fitted.layout), values, "apply")
         blocks = SensorBlocks(lambda: [known], len(known), steps, errors)
+        held = held and with_gaps_filled(held, blocks)
         inputs = fitted.inputs and held and fitted.inputs.of_record(held, fitted.inputs.delays)
         seen, held = as_the_model_sees(blocks, held, inputs)
         found = screened(lambda part, _: self._on_record(model, part, held), seen, self.robust)
@@ -383,6 +415,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         warnings = twin._become(
             found, snapshots, clock, blocks, inputs, fitted.typical_errors, fitted.weights
         )
+        twin._note_gaps(record.inputs)
         if not self.keep_history:
             found.model.forget_history()
         self._warn(warnings)
@@ -419,7 +452,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         y, t
             As in `Estimator.update`.
         inputs : (k,) or (k, n), optional
-            Those at these snapshots, if the fit had inputs.
+            Those at these snapshots, if the fit had inputs. At a NaN the last value holds.
         errors : (d, n) or (n,), optional
             Of these values, if the fit had errors. By default they are the typical ones.
 
@@ -433,7 +466,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         values, times = self._later(y, t)
         if not len(times):
             return self
-        steps = fitted.clock.steps(times)
+        steps = fitted.clock.continued(fitted.times[-1], times).snapshot_steps(times)
         table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
         held = self._held_inputs(table, steps, "an update")
         if errors is not None:
@@ -441,6 +474,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
             errors = require_usable(errors, values, times, fitted.layout)
         errors = self._relative(errors, values, "an update")
         if held and fitted.inputs:
+            held = with_gaps_held(held, self._past_inputs(fitted.model))
+            self._note_gaps(table)
             fitted.inputs, held = fitted.inputs.continued(held)
             fitted.model = fitted.model.under(held)
             if episode := fitted.episode:
@@ -483,19 +518,26 @@ class KalmanDMD(Estimator[WhitenedModel]):
         planned = self._under_plan(whole_of(own), times, inputs)
         return replace(own, whole=planned) if self._fitted.is_selection else planned
 
+    def _past_inputs(self, model: WhitenedModel) -> HeldInputs | None:
+        """As they came, without any delay; None if they have no effect."""
+        assert self._fitted.inputs is not None
+        return model.inputs and (self._fitted.inputs.undelayed or model.inputs)
+
     def _under_plan(self, model: WhitenedModel, times: Array, inputs: Any) -> WhitenedModel:
         fitted = self._fitted
-        later, steps = times > fitted.times[-1], fitted.clock.steps(times)
+        later, steps = times > fitted.times[-1], fitted.steps_at(times)
         if inputs is None and not later.any():
             return model
         table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
         if (plan := self._held_inputs(table, steps, "a forecast")) is None:
             return model
         require_increasing(times, fitted.layout.axis)
-        assert isinstance(model, StructuralModel | GeneralModel) and fitted.inputs is not None
-        past = fitted.inputs.undelayed or model.inputs
-        assert past is not None
-        if not np.allclose(plan.values[~later], past.values[past.places(steps[~later])]):
+        assert table is not None and fitted.inputs is not None
+        require_complete((table[0][:, later], table[1]), times[later], fitted.layout.axis)
+        if (past := self._past_inputs(model)) is None:
+            return model
+        given = plan.values[~later]
+        if not np.all(np.isclose(given, past.values[past.places(steps[~later])]) | np.isnan(given)):
             raise DataError(
                 "inside the record the inputs must be those fitted; apply takes another record"
             )

@@ -9,7 +9,8 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rules import Rules
 from enkf_dmd.core.whole_steps import are_whole_steps
-from enkf_dmd.data.time_axis import Clock, TimeAxis
+from enkf_dmd.data.clock import Clock
+from enkf_dmd.data.time_axis import TimeAxis
 from enkf_dmd.data.units import Length, as_length, in_unit_of
 from enkf_dmd.errors import DataError
 

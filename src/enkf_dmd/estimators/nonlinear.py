@@ -14,8 +14,8 @@ from enkf_dmd.core.fitted.model import Model
 from enkf_dmd.core.fitted.subset import whole_of
 from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.records import Record, as_records, end_to_end
-from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.models.nonlinear.fit import NonlinearFit, restarted

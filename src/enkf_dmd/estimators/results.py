@@ -315,12 +315,12 @@ class Results(Generic[AnyModel]):
             raise DataError("there are no times to simulate")
         require_memory(48.0 * fitted.layout.space.size * len(numbers), "this simulation")
         model, (rising, places) = self._planned(numbers, inputs), np.unique(numbers, False, True)
-        draw = model.simulate(fitted.clock.steps(rising), np.random.default_rng(seed))
+        draw = model.simulate(fitted.steps_at(rising), np.random.default_rng(seed))
         values = draw.signal + draw.noise if include_noise else draw.signal
         return fitted.layout.wrap_snapshots(values[:, places], numbers)
 
     def _forecast(self, model: Model, times: Array, return_std: bool, include_noise: bool) -> Any:
-        layout, steps = self._fitted.layout, self._fitted.clock.steps(times)
+        layout, steps = self._fitted.layout, self._fitted.steps_at(times)
         needed = 8.0 * (2 + return_std) * self._fitted.sensors_held * len(times)
         require_memory(needed, f"a forecast of {len(times)} snapshots")
         mean = layout.wrap_snapshots(model.predict(steps), times)

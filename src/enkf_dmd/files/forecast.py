@@ -33,7 +33,7 @@ class Forecast:
     @classmethod
     def of(cls, fit: Fitted[Any], times: Array, model: Model | None = None) -> "Forecast":
         """From the fit's model, or from a copy that knows the planned inputs."""
-        model, ahead = model or fit.model, fit.clock.steps(times)
+        model, ahead = model or fit.model, fit.steps_at(times)
         values = {"forecast": model.predict(ahead)}
         if fit.has_uncertainty:
             values["forecast_std"] = model.predict_std(ahead, include_noise=True)

@@ -97,7 +97,7 @@ def _from_format_3(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign(record_resting_until=0.0).assign_attrs(events="[]")
 
 
-# Format 5 only adds parts that may be absent, so a fit of format 4 is one of format 5 as it stands.
+# Formats 5 and 6 only add parts that may be absent, so a fit of format 4 needs no step.
 _STEPS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}  # from each to the next
 
 

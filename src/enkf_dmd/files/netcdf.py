@@ -11,7 +11,7 @@ from enkf_dmd._version import __version__
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.safe import PathLike, replacing
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def stamp(

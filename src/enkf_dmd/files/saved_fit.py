@@ -16,12 +16,12 @@ from enkf_dmd.core.fitted.subset import Subset, whole_of
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.core.numerics.rows import is_remote
 from enkf_dmd.data.clipping import Clipping
+from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.outliers import Outliers
-from enkf_dmd.data.time_axis import Clock
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.labels import describe_layout, read_layout, stored_spaces, time_coordinate
 from enkf_dmd.files.migrations import upgrade
@@ -99,6 +99,7 @@ def _record(fit: Fitted[Any]) -> Arrays:
         "clock_origin": fit.clock.origin,
         "clock_step": fit.clock.step,
         "clock_median_step": fit.clock.median_step,
+        "clock_last_tick": fit.clock.last_tick,
         "times": fit.times,
         "real": fit.real,
         "traced_sensor": fit.traced_sensor,
@@ -209,6 +210,7 @@ class SavedFit:
                 origin=float(record["clock_origin"]),
                 step=float(record["clock_step"]),
                 median_step=float(record["clock_median_step"]),
+                last_tick=float(record["clock_last_tick"]) if "clock_last_tick" in record else None,
             ),
             real=bool(record["real"]),
             traced_sensor=int(record["traced_sensor"]),

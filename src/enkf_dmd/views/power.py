@@ -58,6 +58,9 @@ def frequency_response(fit: Fitted[Any], frequencies: Array) -> tuple[Array, Arr
         raise DataError("a frequency response needs inputs: fit(X, t, inputs=U), or --inputs")
     needed = 64.0 * fit.layout.space.size * len(fit.inputs.scales) * len(frequencies)
     require_memory(needed, "this frequency response")
+    if fit.model.inputs is None:  # they have no effect
+        shape = fit.layout.space.size, len(fit.inputs.scales), len(frequencies)
+        return np.zeros(shape, complex), np.full(shape, np.nan)
     values, spread = fit.model.response(frequencies * fit.clock.step)
     values = values * fit.inputs.delays.response(frequencies * fit.clock.step)
     return values / fit.inputs.scales[:, None], spread / fit.inputs.scales[:, None]

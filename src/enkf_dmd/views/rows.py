@@ -102,7 +102,7 @@ def chosen_rows(fit: Fitted[Any], given: Any) -> dict[int, Row]:
 
 def row_signals(fit: Fitted[Any], times: Array) -> Array:
     """What each row adds (rows, d, n) to the signal at (n,) times."""
-    rows, steps, sensors = table_rows(fit), fit.clock.steps(times), fit.layout.space.size
+    rows, steps, sensors = table_rows(fit), fit.steps_at(times), fit.layout.space.size
     require_memory(16.0 * (len(rows) + 2) * sensors * len(times), "holding all the components")
     parts: Array = np.zeros((len(rows), sensors, len(times)), fit.dtype)
     split = fit.model.split(steps)

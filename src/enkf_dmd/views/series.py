@@ -62,7 +62,7 @@ class Traced(NamedTuple):
     def of(cls, fit: Fitted[Any], ahead: int) -> "Traced":
         """Its real part."""
         times, sensor = np.concatenate([fit.times, fit.following(ahead)]), fit.traced_sensor
-        steps, outlying = fit.clock.steps(times), np.pad(fit.outlier_mask(sensor)[0], (0, ahead))
+        steps, outlying = fit.steps_at(times), np.pad(fit.outlier_mask(sensor)[0], (0, ahead))
         values, spread = np.append(np.real(fit.trace), np.full(ahead, np.nan)), None
         if fit.has_uncertainty:
             spread = np.asarray(fit.model.predict_std(steps, True, sensor))[0]

@@ -80,3 +80,10 @@ def autoregression(tables: Sequence[Array], outputs: int, most: int) -> Autoregr
     penalties = 2 * used * outputs / np.maximum(count - used - outputs - 1, TINY)
     best = int(np.argmin(np.linalg.slogdet(squares)[1] + penalties))
     return Autoregression(best, squares[best] / max(count - used[best], 1))
+
+
+def whitening_filter(tables: Sequence[Array], order: int) -> Array:
+    """The taps (order + 1, c, c), newest first, that turn centred (m, c) tables into unit noise."""
+    (moments,), width = window_moments(tables, order + 1), tables[0].shape[1]
+    lower = np.linalg.cholesky(regularised(moments[:-1, :-1] / moments[-1, -1].real))
+    return np.linalg.inv(lower)[-width:].reshape(width, order + 1, width).swapaxes(0, 1)[::-1]

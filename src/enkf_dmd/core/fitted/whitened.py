@@ -1,5 +1,6 @@
 """The part of the model protocol that all of `KalmanDMD`'s models meet in the same way."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
@@ -14,6 +15,7 @@ from enkf_dmd.core.fitted.model import Model, rows_of
 from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.numerics.draws import white_noise
 from enkf_dmd.core.rules import HeldInputs
+from enkf_dmd.core.sensors.noise import IMPRECISE
 from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.errors import DataError
@@ -21,6 +23,10 @@ from enkf_dmd.errors import DataError
 Screen = Callable[[int], Array]  # from a snapshot's place to its (d,) values, with outliers as NaN
 
 SUSPECT = 5.0  # standard deviations: chance seldom costs a second look
+UNWEIGHED = (
+    "this model cannot weigh values by their errors, so it leaves out those with large ones; "
+    "if they are many, fit again with all the data"
+)
 _BLOCK = 512  # snapshots: spreads the cost of a call, and wastes little if a model stops early
 
 
@@ -53,6 +59,8 @@ class WhitenedModel(Model, ABC):
     """A model of the sensors that have data, each scaled by its noise."""
 
     sensors: Sensors
+    #: All the inputs so far, or without history the latest; None if none has an effect.
+    inputs: HeldInputs | None = None
     #: Whether the fit itself has shown that no value is an outlier, which saves a look at the data.
     is_calm: bool = False
     #: What a new fit is checked by. The estimator takes it away, so it is never stored.
@@ -95,12 +103,22 @@ class WhitenedModel(Model, ABC):
         return self.signal(times, rows)
 
     def under(self, plan: HeldInputs) -> Self:
-        """A shallow copy that knows these later inputs too."""
-        raise DataError("this model was fitted without inputs")
+        """A shallow copy that knows these later inputs too, if it responds to any."""
+        twin = copy.copy(self)
+        twin.inputs = self.inputs and self.inputs.followed_by(plan)
+        return twin
+
+    def stand_for(self, joint: "WhitenedModel") -> None:
+        """Take over what the ``joint`` fit of several records says of them all."""
+        self.evidence, self.steps = joint.evidence, joint.steps
 
     def absorb_later(self, later: Later, limit: float) -> tuple[int, list[str]]:
-        """`absorb`. Only a model that was fitted with errors of single values gets any."""
-        return self.absorb(later.values, later.steps, limit)
+        """`absorb`. A model that cannot weigh values by their errors leaves out the imprecise."""
+        if later.errors is None:
+            return self.absorb(later.values, later.steps, limit)
+        imprecise = later.errors > IMPRECISE
+        count, warnings = self.absorb(np.where(imprecise, np.nan, later.values), later.steps, limit)
+        return count, warnings + [UNWEIGHED] * bool(imprecise[:, :count].any())
 
     def update(self, values: Array, steps: Array) -> list[str]:
         """See `Model`."""

@@ -7,6 +7,7 @@ from enkf_dmd.core.arrays import Array, energy, interpolate_gaps
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 
+IMPRECISE = 2**0.5  # times the usual error, beyond which a value makes a plain mean worse
 _FLOOR_FREEDOM = 1 / 6  # for each value: a median of tapered powers wastes the rest
 _LEAST_USED = 1 / 3  # of the values, so that they still cover the record
 _ROUGH = np.log(2)  # a periodogram's floor is no surer than this

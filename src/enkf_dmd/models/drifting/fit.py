@@ -79,9 +79,18 @@ def _has_lost_a_mode(state: DriftingModel) -> bool:
 
 
 def fit_drifting(
-    blocks: SensorBlocks, rank: int | None, noise: Array | None, known: Known
+    blocks: SensorBlocks,
+    rank: int | None,
+    noise: Array | None,
+    rate_drift: tuple[float, float] | None,
+    mode_drift: Array | None,
 ) -> tuple[DriftingModel, list[str]]:
-    """Fit ``blocks``, whose sensors have the (active,) ``noise`` if that is known."""
+    """Fit ``blocks``. What is given is held fixed, and what is None is found.
+
+    ``noise`` and ``mode_drift`` are standard deviations (active,) in the blocks' units, the latter
+    of a mode's random step. ``rate_drift`` is as in `Known`.
+    """
+    known = Known(rate_drift=rate_drift)
     if noise is None:
         # Unweighted, a mode's random walk would take on the noise of the worst sensor.
         relative = rough_noise(blocks, _FINEST)
@@ -94,6 +103,9 @@ def fit_drifting(
     for attempt in range(_ROUNDS):
         reduction = reduce(sensors.whitened(blocks), most)
         problem, observations = _views(reduction, blocks.times)
+        if mode_drift is not None:
+            walks = (mode_drift / sensors.units) ** 2 @ np.abs(reduction.loadings) ** 2
+            known = replace(known, mode_drift=walks[:, None])
         best = tune(problem, observations, rank, known)
         if not np.isfinite(best.score):
             raise DataError("the time-varying filter diverged from every start; try a lower rank")

@@ -29,7 +29,7 @@ class Known:
 
     variance: float | None = None
     rate_drift: tuple[float, float] | None = None
-    mode_drift: float | None = None
+    mode_drift: Array | None = None  # (k, 1)
 
 
 @dataclass

@@ -11,10 +11,11 @@ The equations' numbers are those of docs/models.md.
 | | their estimate | `core.estimates.subspace.CanonicalVariates`, `realisation.system_of` |
 | (G2) | the likelihood, and values for the gaps | `filter.Filter` |
 | | steps towards its maximum | `refinement.refined` |
-| (G3) | the lags and the order | `selection.penalty`, `selection.best_estimate` |
+| (G3) | the lags and the order | `selection.penalty`, `selection.first_estimate` |
 | (G4) | error bars; which poles are modes | `poles.Poles.of` |
 | | a forecast's variance | `model.GeneralModel.signal_variance` |
 
-`grid` puts the record on whole steps, and `drift` tests whether the modes stay the same. `fit`
-makes a `model` of all that, and `results` lists its modes.
+`grid` puts the record on whole steps, `imprecise` takes out values with large errors, `jumps` finds
+level shifts, and `drift` tests whether the modes stay the same. `fit` makes a `model` of all that,
+and `results` lists its modes.
 """

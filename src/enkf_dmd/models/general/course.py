@@ -80,15 +80,20 @@ class Past:
         )
 
 
-def offset_shift(past: Past, start: int) -> tuple[Array, float, Array]:
-    """The likeliest (k,) jump of the values at a step, the squares that it saves, its variances."""
+def step_columns(past: Past, start: int) -> Array:
+    """The whitened innovations (m k, k) of a unit jump of each coordinate at a step."""
     stretch, own = past.stretch, past.filter
     errors, begun = own.whitened(past.innovations).ravel(), stretch.steps[:, None] >= start
     shifted = (
         stretch._replace(values=stretch.values - begun * row)
         for row in np.eye(stretch.values.shape[1])
     )
-    columns = np.array([errors - own.whitened(own.forward(each)[1]).ravel() for each in shifted]).T
+    return np.array([errors - own.whitened(own.forward(each)[1]).ravel() for each in shifted]).T
+
+
+def offset_shift(past: Past, start: int) -> tuple[Array, float, Array]:
+    """The likeliest (k,) jump of the values at a step, the squares that it saves, its variances."""
+    columns, errors = step_columns(past, start), past.filter.whitened(past.innovations).ravel()
     covariance = invert_gram(adjoint(columns) @ columns)
     shift = covariance @ (adjoint(columns) @ errors)
     return shift, energy(columns @ shift), covariance.diagonal().real

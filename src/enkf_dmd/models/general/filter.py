@@ -5,7 +5,7 @@ start and after a gap need a covariance. The smoother is Durbin and Koopman's (2
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from enkf_dmd.models.general.grid import Stretch
 from enkf_dmd.models.general.system import System, recursion
 
 _SETTLED = 3e-3  # what the state's error may add to the innovations' variance, and count as none
+_AT_REST = 1e-5  # relative change of the state's error in a step, below which it stays
 _FIRST_SPREAD = 3.0  # variance of a first state, over the record's: it often is the largest
 
 
@@ -70,13 +71,23 @@ class Filter:
         sensing = system.whitener @ system.sensing
         weight = adjoint(sensing) @ sensing
         weight = weight + adjoint(system.predictor) @ weight @ system.predictor
+        # From a settled filter, like gaps lead to like steps, which a tree of patterns remembers.
+        settled: dict[bytes, Any] = {}
+        branch: dict[bytes, Any] = {}
         while time < len(seen):
-            self._steps[time], error = step_at(system, error, seen[time])
+            if (pattern := seen[time].tobytes()) not in branch:
+                step, after = step_at(system, error, seen[time])
+                following: dict[bytes, Any] = {}
+                branch[pattern] = step, after, following
+                if energy(after - error) < _AT_REST**2 * energy(after):  # as in a long gap
+                    following[pattern] = branch[pattern]
+            self._steps[time], error, branch = branch[pattern]
             time += 1
             if time > system.order and abs(np.vdot(weight, error)) < _SETTLED:
                 later = gaps[np.searchsorted(gaps, time) :]
                 if not len(later) or later[0] > time:
                     error, time = 0 * error, int(later[0]) if len(later) else len(seen)
+                    branch = settled
         self.error = error
 
     @property

@@ -10,6 +10,7 @@ from scipy import special
 
 from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.estimates.autoregression import autoregression, regularised
+from enkf_dmd.core.estimates.penalty import event_penalty
 from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.judging.verdict import Check, convergence
@@ -17,6 +18,7 @@ from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
+from enkf_dmd.core.sensors.noise import IMPRECISE
 from enkf_dmd.core.sensors.whitening import (
     MISFIT,
     NO_MODE,
@@ -31,6 +33,8 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.models.general.course import Past, offset_shift
 from enkf_dmd.models.general.drift import Drift
 from enkf_dmd.models.general.grid import stretches_of
+from enkf_dmd.models.general.imprecise import Imprecise
+from enkf_dmd.models.general.jumps import Jump, without_level_shifts
 from enkf_dmd.models.general.model import GeneralModel
 from enkf_dmd.models.general.poles import Poles, shares
 from enkf_dmd.models.general.realisation import tables
@@ -39,9 +43,10 @@ from enkf_dmd.models.general.selection import (
     MOST_STATES,
     Demands,
     Estimate,
-    best_estimate,
+    first_estimate,
     offset_penalty,
     penalty,
+    settled_estimate,
 )
 from enkf_dmd.models.general.shifts import Shifts
 from enkf_dmd.models.general.system import System
@@ -118,6 +123,8 @@ class GeneralFit:
     estimate: Estimate
     settled: bool
     pasts: list[Past]
+    jumps: list[Jump]
+    imprecise: Imprecise
 
     @classmethod
     def of(
@@ -135,6 +142,7 @@ class GeneralFit:
         if len(times) < _FEWEST or not are_whole_steps(times) or np.diff(np.round(times)).min() < 1:
             return None
         view = view.leading(max(len(times) // _SNAPSHOTS_FOR_EACH_COORDINATE, view.least))
+        view, imprecise = Imprecise.taken_from(view, blocks)
         stretches = stretches_of(times, _dithered(view.values), inputs, restarts)
         if np.vstack([each.seen for each in stretches]).mean() < 0.5:
             return None
@@ -145,23 +153,51 @@ class GeneralFit:
         if demands.order is not None and not 0 < demands.order <= MOST_STATES:
             return None
         with suppress(np.linalg.LinAlgError):
-            estimate, settled = best_estimate(stretches, demands)
-            if estimate is not None:
+            if estimate := first_estimate(stretches, demands):
+                jumps: list[Jump] = []
+                if offset and rules.has_events and not len(restarts):
+                    estimate, stretches, jumps = without_level_shifts(estimate, stretches, demands)
+                estimate, settled = settled_estimate(estimate, stretches, demands)
                 pasts = _with_whole_covariance([Past(estimate.system, x) for x in stretches])
                 estimate = replace(estimate, system=pasts[0].system)
                 known = blocks, view, noise_given, rules, inputs, restarts
-                return cls(*known, demands, estimate, settled, pasts)
+                return cls(*known, demands, estimate, settled, pasts, jumps, imprecise)
         return None
+
+    @cached_property
+    def _refined(self) -> list[Past]:
+        """The record under the likeliest system near the subspace estimate."""
+        estimate, k = self.estimate, self.view.values.shape[1]
+        with suppress(np.linalg.LinAlgError):  # that estimate is then good enough
+            better = refined(estimate.system, estimate.stretches, estimate.means[k:])
+            if better is not estimate.system:
+                return [Past(better, past.stretch) for past in self.pasts]
+        return self.pasts
+
+    def _imprecise_cost(self, pasts: list[Past]) -> float:
+        steps, values, _ = self.imprecise
+        values = values - sum(jump.at(steps) for jump in self.jumps)
+        return self.imprecise._replace(values=values).cost(pasts)
+
+    def _criterion_of(self, pasts: list[Past]) -> float:
+        system, values = pasts[0].system, self.view.values
+        count = int(np.sum(values == values)) * (2 - system.real)
+        cost = sum(past.filter.cost(past.innovations) for past in pasts)
+        cost += offset_penalty(system, np.nanmean(np.abs(values) ** 2, axis=0), len(values))
+        cost += self.view.cost_of_others(np.ones((len(values), 1)))
+        cost += self._imprecise_cost(pasts)
+        cost += sum(event_penalty(len(values)) + jump.cost for jump in self.jumps)
+        return float(cost + penalty(system, len(values), count))
 
     @cached_property
     def criterion(self) -> float:
         """Minus the penalised log-likelihood of all the directions that stand out."""
-        system, values = self.estimate.system, self.view.values
-        count = int(np.sum(values == values)) * (2 - system.real)
-        cost = sum(past.filter.cost(past.innovations) for past in self.pasts)
-        cost += offset_penalty(system, np.nanmean(np.abs(values) ** 2, axis=0), len(values))
-        cost += self.view.cost_of_others(np.ones((len(values), 1)))
-        return float(cost + penalty(system, len(values), count))
+        return self._criterion_of(self._refined)
+
+    @cached_property
+    def first_criterion(self) -> float:
+        """That of the subspace estimate, by which another model's untuned starts are judged."""
+        return self._criterion_of(self.pasts)
 
     @property
     def is_white(self) -> bool:
@@ -206,13 +242,20 @@ class GeneralFit:
         )
         return Check.of("background", share, share > _UNRESOLVED, advice)
 
+    def _shifts(self) -> Shifts:
+        """The jumps on the sensors."""
+        jumps, loadings = self.jumps, self.view.lift.loadings
+        shape = len(jumps), loadings.shape[1]
+        return Shifts(
+            np.array([float(jump.step) for jump in jumps]),
+            loadings @ np.reshape([jump.sizes for jump in jumps], shape).T,
+            np.abs(loadings) ** 2 @ np.reshape([jump.variances for jump in jumps], shape).T,
+        )
+
     def model(self) -> tuple[GeneralModel, list[str]]:
         """The finished model, and its warnings."""
         blocks, (sensors, lift, values, _), estimate = self.blocks, self.view, self.estimate
-        pasts = self.pasts
-        with suppress(np.linalg.LinAlgError):  # the subspace estimate is then good enough
-            better = refined(estimate.system, estimate.stretches, estimate.means[values.shape[1] :])
-            pasts = [Past(better, past.stretch) for past in pasts]
+        pasts = self._refined
         system, last = pasts[-1].system, pasts[-1]
         lift.regress(
             sensors.whitened(blocks),
@@ -237,11 +280,13 @@ class GeneralFit:
             inputs=self.inputs,
             restarts=self.restarts,
             times=blocks.times.tolist(),
-            values=list(values),
-            shifts=Shifts.none(len(sensors.units)),
+            values=list(values - sum(jump.at(blocks.times) for jump in self.jumps)),
+            shifts=self._shifts(),
         )
         checks = [self._background(system, poles), convergence(self.settled, poor=False)]
-        model.evidence = _evidence(model, pasts, blocks, checks)
+        evidence = _evidence(model, pasts, blocks, checks)
+        left_out = self._imprecise_cost(pasts) + self.imprecise.size * np.log(2 * np.pi) / 2
+        model.evidence = replace(evidence, log_likelihood=evidence.log_likelihood - left_out)
         possible = {
             NO_MODE: not poles.physical.any(),
             NO_RESPONSE: self.inputs is not None and not self._inputs_matter(),
@@ -263,7 +308,8 @@ def restarted(
     model: GeneralModel, blocks: SensorBlocks, inputs: HeldInputs | None
 ) -> tuple[GeneralModel, list[str]]:
     """The same system after another record, and any warnings."""
-    whitened, warnings = model.sensors.known(blocks.in_full())
+    imprecise = False if blocks.errors is None else blocks.errors > IMPRECISE
+    whitened, warnings = model.sensors.known(np.where(imprecise, np.nan, blocks.in_full()))
     values, times = model.lift.coordinates(whitened), blocks.all_times
     if not (kept := ~np.isnan(values).all(axis=1)).any():
         raise DataError("the new record has no value on the sensors of the fit")

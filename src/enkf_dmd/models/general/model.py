@@ -1,6 +1,6 @@
 """A fitted general model: streaming, forecasts, uncertainty and what it stores."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -90,11 +90,6 @@ class GeneralModel(WhitenedModel):
         """Of the last snapshots."""
         times, values = np.array(self.times[-count:]), np.array(self.values[-count:])
         return stretches_of(times, values, self.inputs, self.restarts)
-
-    def under(self, plan: HeldInputs) -> Self:
-        """See `WhitenedModel`."""
-        assert self.inputs is not None
-        return replace(self, inputs=self.inputs.followed_by(plan))
 
     def forget_history(self) -> None:
         """See `WhitenedModel`."""

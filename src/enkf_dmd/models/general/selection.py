@@ -188,14 +188,20 @@ def _interpolated(stretch: Stretch) -> Stretch:
     return stretch._replace(values=interpolate_gaps(stretch.values.T, stretch.steps).T)
 
 
-def best_estimate(stretches: list[Stretch], demands: Demands) -> tuple[Estimate | None, bool]:
-    """The best system, if the record is long enough for any, and whether its gaps have settled.
+def first_estimate(stretches: list[Stretch], demands: Demands) -> Estimate | None:
+    """With straight lines across the gaps; None if the record is too short for any system."""
+    return _without_gaps(list(map(_interpolated, stretches)), demands)
+
+
+def settled_estimate(
+    best: Estimate, stretches: list[Stretch], demands: Demands
+) -> tuple[Estimate, bool]:
+    """The best system that follows from a first one, and whether its gaps have settled.
 
     The gaps are drawn from the last system and the next is fitted to the result (stochastic EM).
     Their means would be too smooth, and would understate the noise.
     """
-    best = _without_gaps(list(map(_interpolated, stretches)), demands)
-    if best is None or all(each.seen.all() for each in stretches):
+    if all(each.seen.all() for each in stretches):
         return best, True
     # The draws are fixed: they are part of the algorithm, and must not make results vary.
     rng, estimate, least, work = np.random.default_rng(0), best, np.inf, 0

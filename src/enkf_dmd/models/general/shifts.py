@@ -1,4 +1,4 @@
-"""Jumps of the level that came in a stream. The system describes the data without them."""
+"""Jumps of the level, on the sensors. The system describes the data without them."""
 
 from typing import NamedTuple
 

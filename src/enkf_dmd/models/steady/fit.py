@@ -22,7 +22,7 @@ from enkf_dmd.core.judging.diagnostics import (
     in_data_units,
 )
 from enkf_dmd.core.judging.outliers import outlier_limit
-from enkf_dmd.core.judging.verdict import budget_check, convergence
+from enkf_dmd.core.judging.verdict import Check, budget_check, convergence
 from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.components import principal_components
@@ -51,6 +51,9 @@ _REFILLS = 3  # rounds after which the filled-in values have settled
 _SAME_WEIGHTS = 0.02  # a change this small moves no rate by a visible part of its error
 _FAR_WEIGHTS = 0.3  # a change this large may favour another minimum, so search again
 _REFINEMENTS = 4  # Gauss-Newton steps from the approximate minimum to the exact one
+_HIGHEST_RANK = (
+    "the automatic rank is as high as so short a record allows; give a rank to go higher"
+)
 
 
 def _has_few_gaps(blocks: SensorBlocks) -> bool:
@@ -142,6 +145,120 @@ class SteadyFit(NamedTuple):
     white: bool
 
 
+class _Weighed(NamedTuple):
+    """A fit under settled weights of the sensors, and what it leaves of each (active,) sensor."""
+
+    sensors: Sensors
+    fit: Fit
+    moments: Moments
+    squares: Array
+    peaks: Array
+    freedom: Array
+
+
+def _weighed(
+    blocks: SensorBlocks,
+    rank: int | None,
+    noise: Array | None,
+    rules: Callable[[Problem, Sensors], Problem],
+    search: Callable[[Problem, Spectrum | None], Fit],
+    budget: effort.Budget,
+) -> _Weighed:
+    """Fit, weigh the sensors by their residuals and fill their gaps, until nothing changes."""
+    relative = np.ones(blocks.shape[0]) if noise is None else noise / np.median(noise)
+    sensors = old = Sensors(blocks.active, blocks.scale * relative)
+    few_gaps, far = _has_few_gaps(blocks), True
+    refills = (1 if few_gaps else _REFILLS) * _is_filled(blocks, rank or 0)
+    moments: Moments | None = None
+    for attempt in range(_ROUNDS):
+        problem = rules(_problem(blocks, sensors, moments, old, rank or 0), sensors)
+        if moments is not None and not far:
+            fit = settled(problem, moments.spectrum)
+        else:
+            with effort.within(budget):
+                fit = search(problem, moments.spectrum if moments and rank else None)
+        fit, moments = _tidy(fit), None  # frees the old summary before the new one is built
+        moments, squares, peaks = summarise(blocks, sensors, fit.spectrum)
+        freedom = np.maximum(blocks.counts - fit.spectrum.rank * (1 + 1 / len(squares)), 0)
+        old, better, refill = sensors, sensors.units, attempt < refills
+        if noise is None and squares.sum() > problem.floor:
+            own_squares = squares * (sensors.units / blocks.scale) ** 2
+            better = blocks.scale * relative_noise(own_squares, freedom, blocks.stuck, blocks.real)
+        if not (refill or differ(sensors.units, better, _SAME_WEIGHTS)):
+            break
+        far = (refill and not few_gaps) or differ(sensors.units, better, _FAR_WEIGHTS)
+        far, sensors = far and not budget.is_spent, Sensors(blocks.active, better)
+    assert moments is not None
+    return _Weighed(old, fit, moments, squares, peaks, freedom)
+
+
+def _is_rounded(fit: Fit) -> bool:
+    return fit.is_within_rounding and not fit.exact
+
+
+def _noise_sums(blocks: SensorBlocks, weighed: _Weighed) -> tuple[float, float]:
+    """The residuals' sum of squares, and its degrees of freedom."""
+    problem = weighed.fit.problem
+    # A sensor that never changes has no noise, and would dilute the others'.
+    total = max(weighed.squares.sum(), problem.floor)
+    count = max(weighed.freedom[~blocks.stuck].sum(), 0.5)
+    if _is_rounded(weighed.fit):  # a signal that has died out has no error, but says nothing either
+        total = max(total, count * problem.rounding / (12 * problem.sensors))
+    return total, count
+
+
+def _widening(fit: Fit) -> tuple[bool, dict[str, Any]]:
+    """Whether the residuals are white, and the model's factors on its variances if they are not."""
+    independent = residuals.independent_sensors(fit)
+    white = residuals.residual_is_white(fit, independent)
+    plain = white and independent == fit.problem.sensors
+    near = (
+        np.ones((2, len(fit.spectrum.rates))) if plain else residuals.noise_near_modes(fit, white)
+    )
+    modes, rates = np.maximum(near, 1.0)
+    forecasts = 1.0 if white else max(residuals.held_out_misfit(fit), 1.0)
+    return white, {
+        "mode_inflation": modes,
+        "rate_inflation": rates,
+        "forecast_inflation": forecasts,
+    }
+
+
+def _evidence(
+    model: SteadyModel, fit: Fit, blocks: SensorBlocks, white: bool, checks: list[Check]
+) -> Evidence:
+    problem, counts, shown = fit.problem, blocks.counts * ~blocks.stuck, slice(CHECKED_SERIES)
+    given = model.given_variance or 0
+    likelihood = gaussian_log_likelihood(model.squares, counts.sum(), blocks.real, given)
+    seen = 1.0 if problem.observed is None else np.where(problem.observed[shown], 1, np.nan)
+    return Evidence(
+        times=problem.times,
+        values=(problem.rows[shown] * seen).T,
+        errors=(fit.residual[shown] * seen).T,
+        white=white,
+        exact=fit.exact or _is_rounded(fit),
+        log_likelihood=in_data_units(likelihood, model.sensors.units, counts, blocks.real),
+        checks=checks,
+    )
+
+
+def _warnings(model: SteadyModel, fit: Fit, white: bool, is_automatic: bool) -> list[str]:
+    found, given, variance = (
+        ~model.insignificant,
+        model.given_variance,
+        model.squares / model.freedom,
+    )
+    at_the_top = not fit.exact and fit.spectrum.rank >= largest_automatic_rank(fit.problem)
+    possible = {
+        ROUNDED: _is_rounded(fit) and not white,
+        NO_MODE: not found.any(),
+        WRONG_NOISE: given is not None and is_wrong_noise(variance, given, model.freedom),
+        WEAK_MODES: found.any() and not found.all(),
+        _HIGHEST_RANK: is_automatic and at_the_top,
+    }
+    return [text for text, applies in possible.items() if applies]
+
+
 def fit_steady(
     blocks: SensorBlocks,
     rank: int | None,
@@ -157,41 +274,19 @@ def fit_steady(
     That rank is ``most`` at most, if one is given. If the sensors are known to round to (active,)
     steps, it is no higher than is needed to come within those.
     """
-    relative = np.ones(blocks.shape[0]) if noise is None else noise / np.median(noise)
-    sensors = old = Sensors(blocks.active, blocks.scale * relative)
-    filled, far = _is_filled(blocks, rank or 0), True
-    moments: Moments | None = None
-    budget = effort.Budget(effort.FULL)
-    for attempt in range(_ROUNDS):
-        problem = replace(_problem(blocks, sensors, moments, old, rank or 0), growth=growth)
-        if rounds_to is not None:
-            problem = replace(problem, rounding=energy(rounds_to / sensors.units))
-        if moments is not None and not far:
-            fit = settled(problem, moments.spectrum)
-        else:
-            hint = moments.spectrum if moments and rank else None
-            with effort.within(budget):
-                fit = best_rates(problem, rank, hint, patient, most)
-        fit, moments = _tidy(fit), None  # frees the old summary before the new one is built
-        moments, squares, peaks = summarise(blocks, sensors, fit.spectrum)
-        freedom = np.maximum(blocks.counts - fit.spectrum.rank * (1 + 1 / len(squares)), 0)
-        old, better = sensors, sensors.units
-        if noise is None and squares.sum() > problem.floor:
-            own_squares = squares * (sensors.units / blocks.scale) ** 2
-            better = blocks.scale * relative_noise(own_squares, freedom, blocks.stuck, blocks.real)
-        refill = filled and attempt < (1 if _has_few_gaps(blocks) else _REFILLS)
-        if attempt == _ROUNDS - 1 or not (refill or differ(sensors.units, better, _SAME_WEIGHTS)):
-            break
-        far = (refill and not _has_few_gaps(blocks)) or differ(sensors.units, better, _FAR_WEIGHTS)
-        far = far and not budget.is_spent
-        sensors = Sensors(blocks.active, better)
 
-    assert moments is not None
-    # A sensor that never changes has no noise, and would dilute the others'.
-    total, count = max(squares.sum(), problem.floor), max(freedom[~blocks.stuck].sum(), 0.5)
-    rounded = fit.is_within_rounding and not fit.exact
-    if rounded:  # a signal that has died out is rounded with no error, but says nothing either
-        total = max(total, count * problem.rounding / (12 * problem.sensors))
+    def rules(problem: Problem, sensors: Sensors) -> Problem:
+        rounding = problem.rounding if rounds_to is None else energy(rounds_to / sensors.units)
+        return replace(problem, growth=growth, rounding=rounding)
+
+    def search(problem: Problem, hint: Spectrum | None) -> Fit:
+        return best_rates(problem, rank, hint, patient, most)
+
+    budget, filled = effort.Budget(effort.FULL), _is_filled(blocks, rank or 0)
+    weighed = _weighed(blocks, rank, noise, rules, search, budget)
+    (sensors, fit, moments, squares, peaks, _), problem = weighed, weighed.fit.problem
+    total, count = _noise_sums(blocks, weighed)
+
     # Thresholds follow the noise of the real values, which filled-in data understate.
     judged = replace(fit, cost=total / count * fit.freedom * problem.sensors)
     gains = moments.gains()
@@ -203,22 +298,14 @@ def fit_steady(
         for _ in range(_REFINEMENTS):
             moments.refine(total / count, ~found, growth)
 
-    independent = residuals.independent_sensors(fit)
-    white = residuals.residual_is_white(fit, independent)
-    plain = white and independent == problem.sensors
-    widening = np.ones((2, len(found))) if plain else residuals.noise_near_modes(fit, white)
-    mode_inflation, rate_inflation = np.maximum(widening, 1.0)
-    forecast_inflation = 1.0 if white else max(residuals.held_out_misfit(fit), 1.0)
-    given = None if noise is None else float(np.median(noise) / blocks.scale) ** 2
+    (white, widening), rounded = _widening(fit), _is_rounded(fit)
     model = SteadyModel(
         sensors=sensors,
         moments=moments,
-        given_variance=given,
+        given_variance=None if noise is None else float(np.median(noise) / blocks.scale) ** 2,
         squares=total,
         freedom=count,
-        mode_inflation=mode_inflation,
-        rate_inflation=rate_inflation,
-        forecast_inflation=forecast_inflation,
+        **widening,
         insignificant=~found,
         last_time=float(blocks.times[-1]),
         opening=_opening(fit),
@@ -226,34 +313,14 @@ def fit_steady(
         is_calm=rounded or _is_calm(blocks, fit.spectrum, squares, peaks),
         waiting=Waiting.room_for(moments),
     )
-    counts, shown = blocks.counts * ~blocks.stuck, slice(CHECKED_SERIES)
-    likelihood = gaussian_log_likelihood(total, counts.sum(), blocks.real, given or 0)
-    seen = 1.0 if problem.observed is None else np.where(problem.observed[shown], 1, np.nan)
-    model.evidence = Evidence(
-        times=problem.times,
-        values=(problem.rows[shown] * seen).T,
-        errors=(fit.residual[shown] * seen).T,
-        white=white,
-        exact=fit.exact or rounded,
-        log_likelihood=in_data_units(likelihood, sensors.units, counts, blocks.real),
-        checks=[
-            convergence(fit.converged or not found.all(), poor=fit.spectrum.rank <= MANY_MODES),
-            budget_check(budget.spent / budget.most),
-        ],
-    )
-    possible = {
-        ROUNDED: rounded and not white,
-        NO_MODE: not found.any(),
-        WRONG_NOISE: given is not None and is_wrong_noise(total / count, given, count),
-        WEAK_MODES: found.any() and not found.all(),
-        "the automatic rank is as high as so short a record allows; give a rank to go higher": rank
-        is None
-        and not fit.exact
-        and fit.spectrum.rank >= largest_automatic_rank(problem),
-    }
+    checks = [
+        convergence(fit.converged or not found.all(), poor=fit.spectrum.rank <= MANY_MODES),
+        budget_check(budget.spent / budget.most),
+    ]
+    model.evidence = _evidence(model, fit, blocks, white, checks)
     return SteadyFit(
         model=model,
-        warnings=[text for text, applies in possible.items() if applies],
+        warnings=_warnings(model, fit, white, is_automatic=rank is None),
         spectrum=fit.spectrum,
         runs_away=suspicion.runs_away(fit),
         suspect=not rounded

@@ -168,16 +168,20 @@ def _farther(fit: Fit, top: int) -> Fit | None:
     return _all_at_once(fit, DelaySubspace(fit.problem, reach, True)) if reach > _IN_SIGHT else None
 
 
+def _is_white(fit: Fit) -> bool:
+    return residual_is_white(fit, independent_sensors(fit))
+
+
 def _looks_driven(fits: list[Fit]) -> bool:
     fit = fits[-1]
     hopeless = len(fits) > 2 and not fit.exact and is_out_of_reach(fits[-3], fit, _IN_SIGHT)
-    return hopeless and not residual_is_white(fit, independent_sensors(fit))
+    return hopeless and not _is_white(fit)
 
 
 def _stays_coloured(fit: Fit, subspace: DelaySubspace, top: int) -> bool:
     """Whether even the highest rank in sight leaves much more than the noise floor."""
     start = subspace.estimate(min(top, _IN_SIGHT))
-    if start is None or fit.exact or residual_is_white(fit, independent_sensors(fit)):
+    if start is None or fit.exact or _is_white(fit):
         return False
     found = polish(fit.problem, start, rounds=_GLANCE)
     return not found.exact and excess(found) > _COLOURED * found.cost
@@ -190,69 +194,114 @@ def _directions(problem: Problem) -> int:
     return above_noise(np.sqrt(energy(problem.rows, axis=1)), (problem.sensors, len(problem.times)))
 
 
-def _choose_rank(problem: Problem, quick: Problem, top: int, patient: bool) -> Fit:
-    def on_all(fit: Fit) -> Fit:
-        return fit if quick is problem else project(problem, fit.spectrum)
+class _Watch:
+    """Looks out, during a climb, for signs that no sum of exponentials will do."""
 
-    accepted = plausible = project(problem, Spectrum.empty(problem.real))
-    subspace = DelaySubspace(quick, min(top, max(_IN_SIGHT, len(quick.rows) // 2)))
-    rungs, watching = [project(quick, Spectrum.empty(problem.real))], not patient
-    glanced, needed = False, _directions(problem)
-    ample = problem.sensors > _MANY_SENSORS * problem.length or subspace.evident_rank > MANY_MODES
-    if ample and subspace.evident_rank and (start := subspace.estimate(subspace.evident_rank)):
-        fit = on_all(polish(quick, start))  # so much evidence may save the climb
-        if watching and hides_a_blow(fit):
+    def __init__(self, problem: Problem, subspace: DelaySubspace, top: int) -> None:
+        self._subspace, self._top = subspace, top
+        self._rungs = [project(problem, Spectrum.empty(problem.real))]
+        self._glance_after = _OPENING * problem.rows.size + _LEAST_OPENING
+        self._reassured = False
+
+    def is_hopeless(self, found: Fit) -> bool:
+        """Whether the ranks in sight will leave much of the record, after this latest fit."""
+        if self._reassured:
+            return False
+        self._rungs = [*self._rungs[-2:], found]
+        if _looks_driven(self._rungs):
+            self._reassured = _all_at_once(found, self._subspace) is not None
+            return not self._reassured
+        if effort.spent() <= self._glance_after:
+            return False
+        self._glance_after = np.inf
+        return _stays_coloured(found, self._subspace, self._top)
+
+
+class _RankSearch:
+    """For the automatic rank. It searches the ``quick`` rows, and judges on the whole problem.
+
+    Unless it is ``patient``, it raises `KeptGoing` once it is clear that no rank will do.
+    """
+
+    def __init__(self, problem: Problem, quick: Problem, top: int, patient: bool) -> None:
+        self._problem, self._quick, self._top, self._patient = problem, quick, top, patient
+        self._subspace = DelaySubspace(quick, min(top, max(_IN_SIGHT, len(quick.rows) // 2)))
+        self._accepted = self._plausible = project(problem, Spectrum.empty(problem.real))
+        self._needed = _directions(problem)
+
+    def best(self) -> Fit:
+        """The evident fit if there is one, and otherwise the result of a climb."""
+        return self._evident() or self._climbed() or self._settled()
+
+    def _on_all(self, fit: Fit) -> Fit:
+        return fit if self._quick is self._problem else project(self._problem, fit.spectrum)
+
+    def _grown(self, fit: Fit) -> Fit:
+        return many.grown(self._on_all(fit), self._top)
+
+    def _evident(self) -> Fit | None:
+        """The subspace estimate, where the evidence is so ample that it may save the climb."""
+        problem, rank = self._problem, self._subspace.evident_rank
+        ample = problem.sensors > _MANY_SENSORS * problem.length or rank > MANY_MODES
+        if not (ample and rank and (start := self._subspace.estimate(rank))):
+            return None
+        fit = self._on_all(polish(self._quick, start))
+        if not self._patient and hides_a_blow(fit):
             raise KeptGoing(fit.spectrum)
-        if residual_is_white(fit, independent_sensors(fit)) and beats_background(accepted, fit):
-            if fit.spectrum.rank > MANY_MODES:
-                return many.grown(fit, top)
-            if _nothing_left(fit):
-                return fit
-    for found in _ladder(quick, subspace, min(top, MANY_MODES)):
-        if found.is_within_rounding:
-            return found
-        rungs = [*rungs[-2:], found]
-        if not patient and found.spectrum.rank in _BLOW_CHECKS and hides_a_blow(found):
+        if not (_is_white(fit) and beats_background(self._accepted, fit)):
+            return None
+        if fit.spectrum.rank > MANY_MODES:
+            return many.grown(fit, self._top)
+        return fit if _nothing_left(fit) else None
+
+    def _climbed(self) -> Fit | None:
+        """Raise the rank one by one. A result is final; without one, the accepted fit stands."""
+        watch = _Watch(self._quick, self._subspace, self._top)
+        for found in _ladder(self._quick, self._subspace, min(self._top, MANY_MODES)):
+            if found.is_within_rounding:
+                return found
+            if not self._patient and (farther := self._unless_kept_going(found, watch)):
+                return self._grown(farther)
+            if self._is_enough(self._on_all(found)) or effort.is_spent():
+                return None
+        return self._in_groups(found)
+
+    def _unless_kept_going(self, found: Fit, watch: _Watch) -> Fit | None:
+        """If the climb is hopeless, a fit of far more modes; `KeptGoing` if there is none."""
+        if found.spectrum.rank in _BLOW_CHECKS and hides_a_blow(found):
             raise KeptGoing(found.spectrum)
-        if watching and _looks_driven(rungs):
-            if not _all_at_once(found, subspace):
-                if farther := _farther(found, top):
-                    return many.grown(on_all(farther), top)
-                raise KeptGoing(found.spectrum)
-            watching = False
-        if (
-            watching
-            and not glanced
-            and effort.spent() > _OPENING * quick.rows.size + _LEAST_OPENING
-        ):
-            glanced = True
-            if _stays_coloured(found, subspace, top):
-                if farther := _farther(found, top):
-                    return many.grown(on_all(farther), top)
-                raise KeptGoing(found.spectrum)
-        fit = on_all(found)
-        if beats_white_noise(plausible, fit):
-            plausible = fit
-        if beats_background(accepted, fit):
-            accepted = fit
+        if not watch.is_hopeless(found):
+            return None
+        if farther := _farther(found, self._top):
+            return farther
+        raise KeptGoing(found.spectrum)
+
+    def _is_enough(self, fit: Fit) -> bool:
+        """Take note of the fit of one more rank; whether no higher one is likely to be accepted."""
+        if beats_white_noise(self._plausible, fit):
+            self._plausible = fit
+        if beats_background(self._accepted, fit):
+            self._accepted = fit
         # Among many equal modes none stands out until nearly all are found.
-        hope = min(
-            plausible.spectrum.rank + _GRACE, max(accepted.spectrum.rank + _PATIENCE, needed)
-        )
-        if fit.exact or fit.spectrum.rank >= max(hope, subspace.evident_rank):
-            break
-        if effort.is_spent():
-            break
-    else:
-        if top > MANY_MODES:
-            richer = many.grown(on_all(_all_at_once(found, subspace) or found), top)
-            if richer.spectrum.rank > accepted.spectrum.rank and beats_background(accepted, richer):
-                return richer
-    best = project(quick, accepted.spectrum)
-    unexplained = patient and not residual_is_white(accepted, independent_sensors(accepted))
-    if unexplained and (farther := _farther(best, top)):
-        return many.grown(on_all(farther), top)
-    return _improve(best)
+        hope = max(self._accepted.spectrum.rank + _PATIENCE, self._needed)
+        hope = min(self._plausible.spectrum.rank + _GRACE, hope)
+        return fit.exact or fit.spectrum.rank >= max(hope, self._subspace.evident_rank)
+
+    def _in_groups(self, last: Fit) -> Fit | None:
+        """Go on from the top of the ladder, many modes at a time."""
+        if self._top <= MANY_MODES:
+            return None
+        richer, accepted = self._grown(_all_at_once(last, self._subspace) or last), self._accepted
+        is_better = richer.spectrum.rank > accepted.spectrum.rank
+        return richer if is_better and beats_background(accepted, richer) else None
+
+    def _settled(self) -> Fit:
+        """The accepted fit with any lost mode mended, or one of far more modes."""
+        best = project(self._quick, self._accepted.spectrum)
+        unexplained = self._patient and not _is_white(self._accepted)
+        if unexplained and (farther := _farther(best, self._top)):
+            return self._grown(farther)
+        return _improve(best)
 
 
 def largest_automatic_rank(problem: Problem) -> int:
@@ -291,7 +340,7 @@ def best_rates(
         max(_SEARCH_ROWS, 2 * (rank or _plain_rank(problem)) + 2 * (rank is None))
     )
     if rank is None:
-        found = _choose_rank(problem, quick, min(top, most or top), patient)
+        found = _RankSearch(problem, quick, min(top, most or top), patient).best()
     else:
         found = _search_rank(quick, rank, hint)
     fit = settled(problem, _unpaired(found).spectrum)
@@ -311,7 +360,7 @@ def rough_rates(problem: Problem, rank: int | None, limit: int, hint: Spectrum |
     if rank is None:
         top = min(largest_automatic_rank(problem), limit)
         try:
-            fit = _choose_rank(problem, problem, top, patient=False)
+            fit = _RankSearch(problem, problem, top, patient=False).best()
         except KeptGoing as stop:
             fit = project(problem, stop.spectrum)
     else:

@@ -25,6 +25,7 @@ from enkf_dmd.core.sensors.whitening import (
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.models.structural.component import described, rank_of
+from enkf_dmd.models.structural.components.free_mode import responds
 from enkf_dmd.models.structural.components.line import alias, as_lines
 from enkf_dmd.models.structural.components.trend import Offset, without_zero_offset
 from enkf_dmd.models.structural.errors import ParameterErrors, regressor_errors
@@ -262,7 +263,7 @@ class StructuralFit:
         freedom = max(series.count - len(trial.columns), 1)
         possible = {
             NO_MODE: all(isinstance(term, Offset) for term in trial.structure.terms),
-            NO_RESPONSE: series.inputs is not None and not trial.structure.input_count,
+            NO_RESPONSE: series.inputs is not None and not responds(trial),
             WEAK_MODES: self._padded,
             WRONG_NOISE: model.noise_given and is_wrong_noise(trial.squares / freedom, 1, freedom),
         }

@@ -113,11 +113,6 @@ class StructuralModel(WhitenedModel):
     def _view(self, rows: slice = slice(None)) -> OnSensors:
         return OnSensors(self.tracker, self.lift, rows)
 
-    def under(self, plan: HeldInputs) -> Self:
-        """See `WhitenedModel`."""
-        assert self.inputs is not None
-        return replace(self, inputs=self.inputs.followed_by(plan))
-
     def forget_history(self) -> None:
         """See `WhitenedModel`."""
         self.keep_history, self.times, self.values = False, [], []
@@ -125,6 +120,12 @@ class StructuralModel(WhitenedModel):
         self.inputs = self.inputs and self.inputs.between(
             max(self.tracker.belief.time - BATCH, self.inputs.times[0]), self.inputs.times[-1]
         )
+
+    def stand_for(self, joint: WhitenedModel) -> None:
+        """See `WhitenedModel`. The shares, too, are those of all the records."""
+        assert isinstance(joint, StructuralModel)
+        super().stand_for(joint)
+        self.varying = joint.varying
 
     def _forced(self, times: Array) -> Array:
         """What inputs add (n, h) to the amplitudes, from the last snapshot on."""
@@ -172,6 +173,8 @@ class StructuralModel(WhitenedModel):
         self.lift.absorb(*snapshot, own)
         self.times.append(time)
         self.values.append(coordinates)
+        if later.errors is not None and self.relative_errors is None:
+            self.relative_errors = [np.ones(len(errors))] * (len(self.times) - 1)
         if self.relative_errors is not None:
             self.relative_errors.append(errors)
         self.pending += 1

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, energy
+from enkf_dmd.core.estimates.penalty import event_penalty
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
@@ -26,7 +27,6 @@ from enkf_dmd.models.structural.fit import evidence_of
 from enkf_dmd.models.structural.model import StructuralModel
 from enkf_dmd.models.structural.on_sensors import OnSensors, Spread
 from enkf_dmd.models.structural.retuning import with_diffuse_starts
-from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.selection.jumps import Jumps
 from enkf_dmd.models.structural.smoothing import Smoothing
 from enkf_dmd.models.structural.statespace.likelihood import Trial, attempt
@@ -215,7 +215,7 @@ def _with_onsets(plain: Trial) -> Trial:
     trial = Trial(series, structure.replacing(modes, struck))
 
     def cost(each: Trial) -> float:
-        return each.cost + len(each.structure.impulses) * penalties.event(len(series.times))
+        return each.cost + len(each.structure.impulses) * event_penalty(len(series.times))
 
     for _ in range(_MOST_CHANGES):
         versions = (x for own in changes_of_onsets(trial, Jumps(trial)) for x in own.versions)

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
+from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, bounded_exp, interpolate_gaps, solve_gram
 from enkf_dmd.core.estimates.autoregression import most_lags, window_moments
 from enkf_dmd.core.estimates.growth import limited
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.spectrum import Spectrum, from_eigenvalues
 from enkf_dmd.models.structural.component import Penalty, Proposal, register
@@ -154,6 +156,20 @@ class FreeMode(Mode):
     def rows(self, estimates: Estimates) -> list[Row]:
         """If it runs by itself, only the error of its growth rate can tell its kind."""
         return self.row_as("" if self.gains is None else "forced", estimates)
+
+
+def responds(trial: Trial) -> bool:
+    """Whether the response to the inputs raises the likelihood by more than chance would."""
+    structure, direct = trial.structure, trial.structure.of(Feedthrough)
+    moved = [mode for mode in structure.of(Mode) if mode.gains is not None]
+    count = structure.input_count * sum(mode.width for mode in moved)
+    count += trial.series.parts * sum(each.matrix.size for each in direct)
+    if not count:
+        return False
+    idle = structure.replacing(moved, (mode.but(gains=None) for mode in moved)).without(*direct)
+    rival, limit = attempt(trial.series, idle, trial), special.chdtri(count, FALSE_ALARM) / 2
+    rival = rival and tuned(rival, trial.cost + limit)
+    return rival is None or rival.cost > trial.cost + limit
 
 
 def _sought(structure: Structure) -> list[FreeMode]:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.estimates.penalty import event_penalty
 from enkf_dmd.core.fitted.events import LEVEL_SHIFT, Event
 from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.structural.component import Component, Penalty, Proposal, register
 from enkf_dmd.models.structural.components.trend import with_offset
 from enkf_dmd.models.structural.estimates import Estimates, Part, Past
-from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.selection.jumps import Jumps, are_apart
 from enkf_dmd.models.structural.selection.periodogram import Periodogram
 from enkf_dmd.models.structural.statespace.likelihood import Trial, attempt
@@ -55,7 +55,7 @@ class LevelShift(Component):
         for stretch in (squares[:place], squares[place:]):
             if len(stretch) < _BRIEF and stretch.max(initial=0) > _FAULTY**2:
                 return Penalty(nats=np.inf)
-        return Penalty(nats=super().penalty(trial).nats + penalties.event(len(trial.series.times)))
+        return Penalty(nats=super().penalty(trial).nats + event_penalty(len(trial.series.times)))
 
     @classmethod
     def proposals(cls, trial: Trial, periodogram: Periodogram) -> Iterator[Proposal]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy, interpolate_gaps
 from enkf_dmd.core.estimates.bursts import find_bursts
+from enkf_dmd.core.estimates.penalty import EVENT_MARGIN, event_penalty
 from enkf_dmd.core.fitted.events import ONSET, Event
 from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.spectrum import Spectrum
@@ -20,7 +21,6 @@ from enkf_dmd.models.structural.component import Component, Penalty, Proposal, r
 from enkf_dmd.models.structural.components.free_mode import FreeMode, modes_of
 from enkf_dmd.models.structural.components.mode import MOST_STATES, Mode
 from enkf_dmd.models.structural.estimates import Estimates, Part, Past
-from enkf_dmd.models.structural.selection import penalties
 from enkf_dmd.models.structural.selection.jumps import Jumps, are_apart
 from enkf_dmd.models.structural.selection.periodogram import Periodogram
 from enkf_dmd.models.structural.statespace.likelihood import Trial, attempt
@@ -65,7 +65,7 @@ class Onset(Component):
 
     def penalty(self, trial: Trial) -> Penalty:
         """See `Component`."""
-        return Penalty(nats=penalties.event(len(trial.series.times)))
+        return Penalty(nats=event_penalty(len(trial.series.times)))
 
     @classmethod
     def completions(cls, base: Trial) -> Iterator[Proposal]:
@@ -152,7 +152,7 @@ def _struck(cut: Series, values: Array, spectrum: Spectrum, start: float) -> lis
 def _first_estimates(base: Trial) -> Iterator[Structure]:
     """Find the blows with no model, and fit exponentials to the stretch after the strongest."""
     series, values = base.series, _filled(base.series, base.residual)
-    places = find_bursts(values, series.records(series.times), penalties.EVENT_MARGIN)
+    places = find_bursts(values, series.records(series.times), EVENT_MARGIN)
     if not len(places):
         return
     cut, parts = _stretches(series, series.times[places])

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, solve_gram
-from enkf_dmd.models.structural.selection import penalties
+from enkf_dmd.core.estimates.penalty import EVENT_MARGIN, event_penalty
 from enkf_dmd.models.structural.statespace.likelihood import Trial, inverse_root
 
 _HOPELESS = 2.0  # nats by which these gains can understate those of a tuned model
@@ -38,14 +38,14 @@ class Jumps:
 
     def _best(self, gains: Array, taken: list[float]) -> int:
         """Away from the ends and from the ``taken`` times; there the gains become -inf."""
-        times, margin = self._trial.series.times, penalties.EVENT_MARGIN
+        times, margin = self._trial.series.times, EVENT_MARGIN
         gains[np.isnan(gains)] = -np.inf
         for place in (0, *np.searchsorted(times, taken), len(times)):
             gains[max(place - margin + 1, 0) : place + margin] = -np.inf
         return int(gains.argmax())
 
     def _may_pay(self, gain: float) -> bool:
-        return gain > penalties.event(len(self._trial.series.times)) - _HOPELESS
+        return gain > event_penalty(len(self._trial.series.times)) - _HOPELESS
 
     def of_level(self, taken: list[float]) -> int | None:
         """For a lasting step in the channels, if one may pay."""
@@ -81,4 +81,4 @@ def _solved(matrices: Array, vectors: Array) -> Array:
 def are_apart(events: list[float], times: Array) -> bool:
     """Whether each stretch of the record between those times has enough snapshots."""
     places = np.searchsorted(times, sorted(events))
-    return not events or bool(np.diff([0, *places, len(times)]).min() >= penalties.EVENT_MARGIN)
+    return not events or bool(np.diff([0, *places, len(times)]).min() >= EVENT_MARGIN)

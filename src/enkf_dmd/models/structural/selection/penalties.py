@@ -32,18 +32,9 @@ USUAL_PERIODS = (4, 7, 12, 24, 48, 52, 96, 144, 168, 288, 365)
 USUAL_PERIOD = 2.5
 #: Snapshots. A longer record pays more, as a true season soon stands out in it.
 SEASON_SHOWS = 10
-#: For an event beyond the choice of its time: about one record in twenty has any.
-EVENT = 3.0
-#: Snapshots on each side of an event. With fewer, it cannot be told from faulty values.
-EVENT_MARGIN = 4
 #: Nats for each value, that a change must gain beyond that rank. No model of a long, real
 #: record is exact, so a large one could go on growing for ever.
 LEAST_RETURN, MODEST_RANK = 1e-4, 12
-
-
-def event(snapshots: int) -> float:
-    """For the time of an event, which was sought among so many."""
-    return float(EVENT + np.log(snapshots))
 
 
 def peak_search(snapshots: int) -> float:

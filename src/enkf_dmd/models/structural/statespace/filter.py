@@ -46,6 +46,11 @@ class Schedule(NamedTuple):
             precisions = precisions / system.noise_factor(times)[:, None]
         return cls(gaps, impulses, which, precisions)
 
+    def first(self, count: int) -> "Schedule":
+        """Of so many snapshots from the start, with only the kinds of step that they have."""
+        used, which = np.unique(self.which[:count], return_inverse=True)
+        return Schedule(self.gaps[used], self.impulses[used], which, self.precisions[:count])
+
 
 class Filter:
     """The filter of one system at given times.
@@ -83,14 +88,23 @@ class Filter:
         self.rows: Array = np.empty(len(which), int) if like is None else like.rows
         self.covariance = system.start.copy()
         motion = *system.transitions(gaps), system.packing.partner
+        self._system, self._schedule, seen = system, schedule, np.ascontiguousarray(seen)
+        self._tables = (
+            system.sensing,
+            system.noise,
+            system.stationary,
+            added,
+            *motion,
+            gaps,
+            which,
+            seen,
+        )
         gains, self.weights, self._links = kernels().covariance_pass(
-            *(system.sensing, system.noise, system.stationary, added, *motion, gaps, which),
-            *(np.ascontiguousarray(seen), self.covariance, self.rows, like is not None),
-            self._readout,
+            *(*self._tables, self.covariance, self.rows, like is not None),
+            *(self._readout, np.empty((0, size, size))),
         )
         effort.spend(_CALL + len(gains) * (size + 3) ** 2 * (seen.shape[1] + 2))
         self._passes = system.sensing, *motion, which, self.rows, gains, self.weights
-        self._tables = system.sensing, *motion[:2], gains, self.weights
 
     def log_weights(self) -> Array:
         """Logarithms (rows, c) of the weights; zero in a gap."""
@@ -141,16 +155,50 @@ class Filter:
         track, state = np.empty((len(column), self._size)), np.zeros((1, self._size))
         return kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
 
-    def tables(self) -> Array:
-        """All the numbers that the innovations depend on, as one vector."""
-        return np.concatenate([table.ravel() for table in self._tables])
+    def _history(self) -> Array:
+        """The covariance (rows + 1, n, n) from which each row starts, and the last."""
+        history = np.empty((len(self.weights) + 1, self._size, self._size))
+        history[-1] = self._system.start
+        kernels().covariance_pass(
+            *self._tables, history[-1], self.rows, True, self._readout[:0], history
+        )
+        return history
 
     def slopes(self, columns: Array) -> Array:
-        """Derivatives in the `tables` of half the squared innovations of (q, m, c) series."""
-        slopes = tuple(np.zeros(table.shape) for table in self._tables)
+        """The derivatives of minus the log-likelihood in the `System.numbers`.
+
+        Of (q, m, c) series it counts the squared innovations of all, and their spread once.
+        """
+        system, (gaps, impulses, which, seen) = self._system, self._schedule
+        sensing, own, cross, partner, _, _, gains, weights = self._passes
+        by_sensing, by_own, by_cross, by_gains, by_weights = direct = tuple(
+            np.zeros(table.shape) for table in (sensing, own, cross, gains, weights)
+        )
         for column in columns:
-            kernels().gradient_pass(*self._passes, *self.tracked(column), slopes)
-        return np.concatenate([table.ravel() for table in slopes])
+            kernels().gradient_pass(*self._passes, *self.tracked(column), direct)
+        by_weights -= self.repeats()[:, None] / np.where(weights > 0, weights, np.inf)
+
+        by_noise, by_added = np.zeros(len(sensing)), np.zeros(own.shape)
+        by_stationary, by_start = np.zeros((2, self._size, self._size))
+        firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
+        effort.spend(_CALL + 4 * len(gains) * (self._size + 3) ** 2 * (len(sensing) + 2))
+        kernels().covariance_gradient_pass(
+            *(sensing, system.stationary, own, cross, partner, gaps, which[firsts], seen[firsts]),
+            *(self._history(), gains, weights, by_gains, by_weights),
+            (by_sensing, by_noise, by_stationary, by_added, by_own, by_cross, by_start),
+        )
+        by_turns = (by_own - 1j * by_cross * system.packing.sense) @ np.abs(
+            system.packing.to_complex.T
+        )
+        return system._replace(
+            rates=(gaps @ (by_turns * system.turns(gaps))).conj(),
+            sensing=by_sensing,
+            noise=by_noise,
+            stationary=by_stationary,
+            walk=np.maximum(gaps, 0) @ by_added,
+            start=by_start,
+            struck=impulses @ by_added,
+        ).numbers()
 
     def scores(self, scaled: Array) -> Array:
         """How strongly (q, m, c) innovations speak for a jump just before each snapshot.

@@ -37,9 +37,12 @@ def _sandwich(matrix: Array, own: Array, cross: Array, partner: Array, scratch: 
 def covariance_pass(
     sensing: Array, noise: Array, stationary: Array, added: Array, own: Array, cross: Array,
     partner: Array, gaps: Array, which: Array, seen: Array, covariance: Array, rows: Array,
-    follow: bool, readout: Array,
+    follow: bool, readout: Array, history: Array,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
-    """Advance ``covariance``; fill in ``rows`` or ``follow`` them; return gains, weights, links."""
+    """Advance ``covariance``; fill in ``rows`` or ``follow`` them; return gains, weights, links.
+
+    Any ``history`` gets the covariance from which each row starts.
+    """
     count, channels = seen.shape
     size, room = len(partner), rows[-1] + 1 if follow else count
     gains, weights = np.empty((room, channels, size)), np.empty((room, channels))
@@ -57,6 +60,9 @@ def covariance_pass(
         if repeats:
             continue
         row += 1
+        for i in range(size if len(history) else 0):
+            for j in range(size):
+                history[row, i, j] = covariance[i, j]
         for i in range(size):
             for j in range(size):
                 covariance[i, j] -= stationary[i, j]
@@ -103,6 +109,71 @@ def covariance_pass(
             steady = change <= _SETTLED * total or effect < _SETTLED and total < _SETTLED
             settled = settled and steady and weights[row, c] > 0
     return gains[: row + 1], weights[: row + 1], links[: row + 1]
+
+
+@compiled
+def covariance_gradient_pass(
+    sensing: Array, stationary: Array, own: Array, cross: Array, partner: Array,
+    gaps: Array, steps: Array, seen: Array, history: Array, gains: Array, weights: Array,
+    by_gains: Array, by_weights: Array, slopes: tuple[Array, ...],
+) -> None:  # fmt: skip
+    """Run `covariance_pass` in reverse; turn derivatives in its results into those in its tables.
+
+    ``steps`` and ``seen`` have one entry for each row, and ``history`` one more, for the end.
+    """
+    by_sensing, by_noise, by_stationary, by_added, by_own, by_cross, by_start = slopes
+    count, channels, size = gains.shape
+    later, scratch = np.zeros((size, size)), np.empty((size, size))  # the derivative in P
+    by_shared, back = np.empty(size), np.empty(size)
+    for row in range(count - 1, -1, -1):
+        covariance, step = history[row + 1], steps[row]
+        for c in range(channels - 1, -1, -1):
+            precision = weights[row, c] ** 2
+            if precision == 0:
+                continue
+            # With s = P z and p = 1 / (z s + noise), the gain is p s, and P loses p s s'.
+            gain, by_variance = gains[row, c], -by_weights[row, c] * weights[row, c] ** 3 / 2
+            for i in range(size):
+                total = 0.0
+                for j in range(size):
+                    total += later[i, j] * gain[j]
+                    covariance[i, j] += gain[i] * gain[j] / precision
+                by_shared[i] = by_gains[row, c, i] * precision - 2 * total
+                by_variance += gain[i] * (total - by_gains[row, c, i] * precision)
+            by_noise[c] += by_variance / seen[row, c]
+            for i in range(size):
+                by_shared[i] += by_variance * sensing[c, i]
+            for i in range(size):
+                total = by_variance * gain[i] / precision
+                for j in range(size):
+                    total += covariance[i, j] * by_shared[j]
+                    later[i, j] += (by_shared[i] * sensing[c, j] + sensing[c, i] * by_shared[j]) / 2
+                by_sensing[c, i] += total
+        for i in range(size):
+            by_added[step, i] += later[i, i]
+        if gaps[step] < 0:
+            by_start += later
+            later[:] = 0
+            continue
+        for i in range(size):  # F (P - S), of which 2 later F (P - S) is the derivative in F
+            a, b, other = own[step, i], cross[step, i], partner[i]
+            for j in range(size):
+                scratch[j, i] = a * (history[row, i, j] - stationary[i, j])
+                scratch[j, i] += b * (history[row, other, j] - stationary[other, j])
+        for i in range(size):
+            on_own, on_cross, other = 0.0, 0.0, partner[i]
+            for j in range(size):
+                on_own += later[i, j] * scratch[i, j]
+                on_cross += later[i, j] * scratch[other, j]
+                by_stationary[i, j] += later[i, j]
+            by_own[step, i] += 2 * on_own
+            by_cross[step, i] += 2 * on_cross
+            back[i] = cross[step, other]
+        _sandwich(later, own[step], back, partner, scratch)
+        for i in range(size):
+            for j in range(size):
+                by_stationary[i, j] -= later[i, j]
+    by_start += later
 
 
 @compiled

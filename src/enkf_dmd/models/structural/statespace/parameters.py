@@ -11,11 +11,13 @@ from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
 from enkf_dmd.models.structural.statespace.forcing import response
 from enkf_dmd.models.structural.statespace.likelihood import Trial
 from enkf_dmd.models.structural.statespace.structure import Structure
-from enkf_dmd.models.structural.statespace.system import system_of
+from enkf_dmd.models.structural.statespace.system import System, system_of
 from enkf_dmd.models.structural.statespace.term import Parameter, Role, Scales, Term
 
 _NUDGE = 1e-6  # of a parameter's scale: far above rounding, and far below curvature
 _SAMPLED_VALUES = 16_000  # give the information to about 2%, which is ample for a step
+_UNSETTLED = 8  # times fewer snapshots must do, where each costs a step of the covariance
+_TYPICAL = 0.3  # share by which a sample's precision may differ from the whole record's
 _LIFETIMES = 15  # of the slowest mode: a stretch that long is typical of the record
 _PROBES = 16  # directions that stand for the coefficients' error when there are more
 _NEGLIGIBLE_SHARE = 1 / 500  # regressors for each snapshot, below which that error has no effect
@@ -112,65 +114,93 @@ class Parameters:
     def derivatives(
         self, held: Collection[Term] = (), known: Array | None = None, exact: bool = False
     ) -> Derivatives:
-        """By differences of the filter's gains; zero in the parameters of the ``held`` terms.
+        """Zero in the parameters of the ``held`` terms.
 
-        The information is the ``known`` one, or else from the innovations of a sample.
+        One backward pass gives the gradient in the system's matrices, and differences of those
+        the rest. The information is the ``known`` one, or else that of a sample of the record.
         """
         trial, series, free = self.trial, self.trial.series, self.free(held)
-        residual, forced = trial.residual, bool(trial.structure.input_count)
-        struck = bool(trial.structure.impulses)  # the information then lies in a few stretches
-        probes = trial.signal(_probes(trial))
-        by_table = trial.filter.slopes(np.concatenate([residual[None], probes]))
-        tables, logs = trial.filter.tables(), trial.filter.log_weights()
-        whole = exact or series.needs_free_modes or struck
-        start = residual[None, : None if whole else _telling_length(trial)]
-        most = np.inf if forced or struck else _SAMPLED_VALUES * (1 + 3 * exact) // start.shape[2]
-        sample = _sample(start.shape[1], most)
-        base, roots = trial.filter.whiten(start)[0, sample], np.sqrt(trial.filter.repeats())
-        gradient, spreads = np.zeros(len(self.vector)), np.empty((len(free), logs.size))
-        slopes = np.zeros((len(free), base.size))
-
-        schedule = Schedule.of(trial.system, series)
-
-        def fill_in(row: int) -> None:
-            index = free[row]
-            nudge = _NUDGE * self.scale[index] + TINY
-            system = system_of(self._nudged(index, nudge), series.whole_steps)
-            moved = Filter(system, schedule, like=trial.filter)
-            spread = roots[:, None] * (moved.log_weights() - logs) / nudge
-            gradient[index] = by_table @ (moved.tables() - tables) / nudge - np.sum(roots @ spread)
-            if forced:
-                change = (series.channels - trial.data - response(system, series)) / nudge
-                slopes[row] = trial.filter.whiten(change[None]).ravel()
-                gradient[index] += slopes[row] @ base.ravel()
-            if known is None:
-                slopes[row] += (moved.whiten(start)[0, sample] - base).ravel() / nudge
-                spreads[row] = spread.ravel()
-
-        list(in_parallel(fill_in, range(len(free)), len(free) * start.size))
+        nudges = _NUDGE * self.scale[free] + TINY
+        systems = [
+            system_of(self._nudged(index, nudge), series.whole_steps)
+            for index, nudge in zip(free, nudges, strict=True)
+        ]
+        columns = np.concatenate([trial.residual[None], trial.signal(_probes(trial))])
+        by_number, numbers = trial.filter.slopes(columns), trial.system.numbers()
+        gradient = np.zeros(len(self.vector))
+        gradient[free] = [by_number @ (each.numbers() - numbers) for each in systems] / nudges
+        responses = _response_slopes(trial, systems, nudges)
+        if responses is not None:
+            gradient[free] += responses @ trial.innovations.ravel()
         lever = np.zeros((len(trial.columns), len(gradient)))
         if known is not None:
             return Derivatives(gradient, known, lever)
-        sampled = slopes @ slopes.T * (residual.size / base.size)
-        if forced:  # the regressors take up part of a change in the response
-            shared = slopes @ trial.whitened.T @ trial.diffuse.root
-            sampled, lever[:, free] = sampled - shared @ shared.T, trial.diffuse.root @ shared.T
         information = np.zeros((len(gradient), len(gradient)))
-        information[np.ix_(free, free)] = sampled + spreads @ spreads.T
+        information[np.ix_(free, free)], lever[:, free] = _information(
+            trial, systems, nudges, responses, exact
+        )
         return Derivatives(gradient, information, lever)
+
+
+def _response_slopes(trial: Trial, systems: list[System], nudges: Array) -> Array | None:
+    """How the innovations (P, m c) change with each system's response to any inputs."""
+    if not trial.structure.input_count:
+        return None
+    series, slopes = trial.series, np.empty((len(systems), trial.innovations.size))
+    before = series.channels - trial.data
+
+    def fill_in(row: int) -> None:
+        change = (before - response(systems[row], series)) / nudges[row]
+        slopes[row] = trial.filter.whiten(change[None]).ravel()
+
+    list(in_parallel(fill_in, range(len(systems)), slopes.size))
+    return slopes
+
+
+def _information(
+    trial: Trial, systems: list[System], nudges: Array, responses: Array | None, exact: bool
+) -> tuple[Array, Array | float]:
+    """Fisher's (P, P), from the changes of the innovations and their spreads; and the lever."""
+    series, residual = trial.series, trial.residual
+    uneven = series.needs_free_modes or bool(trial.structure.impulses)  # a few stretches hold it
+    length = len(residual) if exact or uneven else _telling_length(trial)
+    schedule, start = Schedule.of(trial.system, series).first(length), residual[None, :length]
+    own = trial.filter if length >= len(residual) else Filter(trial.system, schedule)
+    thinned = responses is None and not trial.structure.impulses
+    most = _SAMPLED_VALUES * (1 + 3 * exact) // start.shape[2] if thinned else np.inf
+    sample = _sample(start.shape[1], most)
+    base, logs, roots = own.whiten(start)[0, sample], own.log_weights(), np.sqrt(own.repeats())
+    slopes, spreads = np.empty((len(systems), base.size)), np.empty((len(systems), logs.size))
+
+    def fill_in(row: int) -> None:
+        moved = Filter(systems[row], schedule, like=own)
+        slopes[row] = (moved.whiten(start)[0, sample] - base).ravel() / nudges[row]
+        spreads[row] = (roots[:, None] * (moved.log_weights() - logs)).ravel() / nudges[row]
+
+    list(in_parallel(fill_in, range(len(systems)), len(systems) * start.size))
+    of_spreads = spreads @ spreads.T * (residual.size / start.size)
+    if responses is None:
+        return slopes @ slopes.T * (residual.size / base.size) + of_spreads, 0.0
+    slopes += responses
+    shared = slopes @ trial.whitened.T @ trial.diffuse.root  # what the regressors take up
+    return slopes @ slopes.T - shared @ shared.T + of_spreads, trial.diffuse.root @ shared.T
 
 
 def _has_random_trend(trial: Trial) -> bool:
     return bool(len(trial.structure.amplitudes_in(Role.TREND)))
 
 
-def _telling_length(trial: Trial) -> int | None:
-    """How many snapshots from the start can stand for all, if they can."""
+def _telling_length(trial: Trial) -> int:
+    """How many snapshots from the start can stand for all."""
     series, amplitudes = trial.series, trial.structure.amplitudes
-    if _has_random_trend(trial) or len(series.steps[0]) > 2 or np.any(series.precisions != 1):
-        return None
+    if _has_random_trend(trial):
+        return len(series.times)
+    settles = len(series.steps[0]) <= 2 and np.all(series.precisions == 1)
     decay = min((-each.rate.real for each in amplitudes if each.stationary), default=1)
-    return int(max(_LIFETIMES / decay, _SAMPLED_VALUES / series.seen.shape[1]))
+    length = max(_LIFETIMES / decay, _SAMPLED_VALUES / series.seen.shape[1])
+    length = int(length if settles else length / _UNSETTLED)
+    weights = series.precisions[:length].mean(axis=0) / series.precisions.mean(axis=0)
+    return length if np.all(np.abs(weights - 1) < _TYPICAL) else len(series.times)
 
 
 def _sample(count: int, most: float) -> Array | slice:

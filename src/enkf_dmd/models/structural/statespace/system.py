@@ -54,6 +54,11 @@ class System(NamedTuple):
     impulses: tuple[Impulse, ...]
     noise_growth: NoiseGrowth | None
 
+    def numbers(self) -> Array:
+        """All that a filter's gains depend on, as one real vector."""
+        tables = self.sensing, self.noise, self.stationary, self.walk, self.start, self.struck
+        return np.concatenate([self.rates.real, self.rates.imag, *map(np.ravel, tables)])
+
     def noise_factor(self, times: Array) -> Array:
         """That of `NoiseGrowth` on a variance, at (m,) times."""
         rate, time = self.noise_growth or (0.0, 0.0)
