@@ -58,11 +58,13 @@ def rate_error(rates: Array, snapshots: int) -> float:
     return float(np.abs(rates[match(wanted, rates)] - wanted).max())
 
 
-def kept_going(sensors: int, snapshots: int, noise: float = 0.7) -> Array:
-    """Three oscillations at the `DRIVEN_RATES` that noise drives, under that share of noise."""
+def kept_going(
+    sensors: int, snapshots: int, noise: float = 0.7, rates: Array = DRIVEN_RATES
+) -> Array:
+    """Three oscillations at those rates that noise drives, under that share of noise."""
     rng = np.random.default_rng(0)
     gusts = rng.standard_normal((3, snapshots + 2000, 2)) @ [1, 1j]
-    pairs = zip(DRIVEN_RATES, gusts, strict=True)
+    pairs = zip(rates, gusts, strict=True)
     modes = np.array([lfilter([np.sqrt(-r.real)], [1, -np.exp(r)], k)[2000:] for r, k in pairs])
     data = (rng.standard_normal((sensors, 3, 2)) @ [1, 1j] @ modes).real
     return data + noise * data.std() * rng.standard_normal(data.shape)

@@ -1,15 +1,11 @@
 """Fits and updates in memory, against the peers."""
 
-import subprocess
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from common import (
     DRIVEN_RATES,
     Rows,
-    in_a_process,
     in_turns,
     kept_going,
     peak_bytes,
@@ -19,22 +15,13 @@ from common import (
 )
 from odmd import OnlineDMD
 from pydmd import BOPDMD
+from scipy.signal import lfilter
 
 from enkf_dmd import KalmanDMD
 from enkf_dmd.core.arrays import Array, match
 from enkf_dmd.experiments.robustness.families import draw
 from enkf_dmd.experiments.robustness.methods import METHODS
 from enkf_dmd.experiments.stages.peers import pyoma2_covariance
-
-_RELEASE = "b554890"
-_CO2_FIT = """
-import sys, timeit
-sys.path.insert(0, sys.argv[1])
-import pandas as pd
-from enkf_dmd import KalmanDMD
-data = pd.read_csv(sys.argv[2] + "/data/mauna_loa_co2.csv", index_col=0, parse_dates=True)
-print(min(timeit.repeat(lambda: KalmanDMD().fit(data).rates, number=1, repeat=2)))
-"""
 
 
 def ours(data: Array, rank: int | None, time_varying: bool = False) -> Array:
@@ -174,22 +161,45 @@ def rigs() -> Rows:
         yield f"over the time of {METHODS[plain].label}", own / peer, target
 
 
-def co2() -> Rows:
-    """The README's fit, against the last release that searched without a general model."""
-    root = Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", root, "archive", _RELEASE, "src"])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        runs = [
-            [
-                float(in_a_process("-c", _CO2_FIT, Path(each, "src"), root)[2])
-                for each in (root, folder)
-            ]
-            for _ in range(3)
+def flaws() -> Rows:
+    """The default fit of 3,000 snapshots that noise drives, with one flaw at a time."""
+    rng, count, finer = np.random.default_rng(1), 3000, 8
+    dense = kept_going(3, count * finer, rates=DRIVEN_RATES / finer)
+    data, kept = dense[:, ::finer], np.sort(rng.choice(count * finer, count, replace=False))
+    errors = np.exp(0.5 * rng.standard_normal(data.shape))
+    records = {
+        "jittered time stamps": (data, np.arange(count) + rng.uniform(-0.2, 0.2, count), None),
+        "uneven times": (dense[:, kept], kept / finer, None),
+        "unequal errors": (data + errors * rng.standard_normal(data.shape), None, errors),
+        "5% of gaps": (np.where(rng.random(data.shape) < 0.05, np.nan, data), None, None),
+    }
+
+    def fit(values: Array, times: Array | None, errors: Array | None) -> Array:
+        return KalmanDMD().fit(values, times, errors=errors).rates
+
+    fits = [partial(fit, *record) for record in ((data, None, None), *records.values())]
+    plain, *others = in_turns(*fits, repeats=2)
+    yield "seconds without a flaw", plain, ""
+    for name, own in zip(records, others, strict=True):
+        yield f"over that, with {name}", own / plain, "<= 3"
+
+
+def inputs() -> Rows:
+    """The default fit of 1,000 snapshots of three modes, which 2 or 20 inputs move."""
+
+    def fit(count: int) -> None:
+        rng = np.random.default_rng(2)
+        given = rng.standard_normal((count, 1000))
+        pushes = rng.standard_normal((3, count, 2)) @ [1, 1j] @ given
+        modes = [
+            lfilter([0, 1], [1, -np.exp(r)], x) for r, x in zip(DRIVEN_RATES, pushes, strict=True)
         ]
-    own, old = np.min(runs, axis=0)
-    yield "seconds for the fit of Mauna Loa's CO2", own, ""
-    yield f"over the time of release {_RELEASE}", own / old, "<= 0.333, guard 0.6"
+        data = (rng.standard_normal((3, 3, 2)) @ [1, 1j] @ modes).real
+        KalmanDMD().fit(data + 0.1 * data.std() * rng.standard_normal(data.shape), inputs=given)
+
+    few, many = in_turns(partial(fit, 2), partial(fit, 20), repeats=2)
+    yield "seconds with 2 inputs", few, ""
+    yield "over that, with 20 inputs", many / few, "<= 10"
 
 
 def scaling() -> Rows:

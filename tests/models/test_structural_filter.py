@@ -88,12 +88,17 @@ def test_separate_records_have_the_sum_of_their_likelihoods():
     assert joined.cost == pytest.approx(sum(trial.cost for trial in apart))
 
 
-def test_the_gradient_is_that_of_the_cost():
-    times, (inputs, values) = uneven_times(150), forced(150)
+@pytest.mark.parametrize("even", [False, True])
+@pytest.mark.parametrize("beside", [{}, {"restarts": [60]}, {"errors": True}])
+def test_the_gradient_is_that_of_the_cost(even, beside):
+    times, (inputs, values) = np.arange(150.0) if even else uneven_times(150), forced(150)
+    known = {"inputs": HeldInputs(times, inputs.T), "restarts": times[beside.get("restarts", [])]}
+    if "errors" in beside:
+        known["errors"] = np.random.default_rng(0).uniform(0.5, 3, (150, 2))
     free = FreeMode(-0.1 + 1j, np.array([1, 0.5j]), np.array([0.2, 0.1j]), start=0.7)
     terms = some_terms(2).adding(free, Line(0.4j, 2), Offset())
     terms = terms.adding(Feedthrough(np.eye(2) / 10), Correlation(np.tri(3)))
-    series = Series(times, with_gaps(values, 0.1).T, False, inputs=HeldInputs(times, inputs.T))
+    series = Series(times, with_gaps(values, 0.1).T, even, **known)
     parameters = Parameters(Trial(series, terms))
     nudges = 1e-5 * np.diag(parameters.scale)
     costs = [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, invert_gram, solve_gram
+from enkf_dmd.core.arrays import Array, adjoint, energy, invert_gram, solve_gram
 from enkf_dmd.core.estimates.penalty import EVENT_MARGIN, event_penalty
 from enkf_dmd.models.general.course import Past, step_columns
 from enkf_dmd.models.general.grid import Stretch
@@ -62,25 +62,29 @@ def _likeliest_place(past: Past) -> int:
     return EVENT_MARGIN + int(np.argmax(gains * past.stretch.seen[inner].any(axis=1)))
 
 
-def _long_run_variance(errors: Array, direction: Array) -> float:
-    """Of (m, k) whitened errors along a (k,) direction: above one if a slow disturbance is left."""
-    along, width = errors @ direction.conj(), round(len(errors) ** (2 / 3))
-    sums = np.convolve(along, np.ones(width), "valid")
-    return float(np.mean(np.abs(sums) ** 2) / (width * energy(direction) + TINY))
+def _long_run_variance(errors: Array) -> float:
+    """Of (m, k) whitened errors, in the direction where a slow disturbance has left the most.
+
+    That is the direction to judge by, as the search would find a false jump there.
+    """
+    width, running = round(len(errors) ** (2 / 3)), np.cumsum(errors, axis=0)
+    sums = running[width:] - running[:-width]
+    return float(np.linalg.norm(sums, 2) ** 2 / (width * len(sums)))
 
 
 def _measured(past: Past, step: int) -> tuple[Jump, float]:
     """The jump at a step, and the nats that it gains over what the unrest around it could."""
     errors, k = past.filter.whitened(past.innovations), len(past.system.offset)
-    offset, columns = step_columns(past, past.stretch.start), step_columns(past, step)
-    columns = columns - offset @ solve_gram(adjoint(offset) @ offset, adjoint(offset) @ columns)
+    offset = step_columns(past, past.stretch.start)
+    both = np.column_stack([step_columns(past, step), errors.ravel()])
+    both = both - offset @ solve_gram(adjoint(offset) @ offset, adjoint(offset) @ both)
+    columns, errors = both[:, :-1], both[:, -1].reshape(errors.shape)
     covariance = invert_gram(adjoint(columns) @ columns)
     sizes = covariance @ (adjoint(columns) @ errors.ravel())
     effect = (columns @ sizes).reshape(errors.shape)
     # A blow or a gust also surprises the filter, but goes on doing so whatever the level.
     nearby = uniform_filter1d(energy(errors - effect, axis=1) / k, 2 * _AROUND + 1)
-    lasting = _long_run_variance(errors - effect, (offset @ sizes)[-k:])
-    unrest = max(nearby[step - past.stretch.start], lasting, 1)
+    unrest = max(nearby[step - past.stretch.start], _long_run_variance(errors - effect), 1)
     # The errors' covariance comes from these same snapshots: the mean of an inverse Wishart matrix.
     unrest *= len(errors) / max(len(errors) - 2 * past.system.order - k - 1, 1)
     gain = energy(effect) / (unrest * (1 + past.system.real))

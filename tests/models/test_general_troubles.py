@@ -1,0 +1,70 @@
+"""Level shifts and unequal errors, in records that only the general model describes."""
+
+import numpy as np
+import pytest
+from signals import SHAKEN_PAIRS, forced, noisy, red_noise, rms, shaken
+
+import enkf_dmd
+from enkf_dmd import KalmanDMD
+from enkf_dmd.core.arrays import match
+from enkf_dmd.core.rules import HeldInputs, Rules
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import coordinates_of
+from enkf_dmd.models.general.fit import GeneralFit
+
+pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
+
+T = np.arange(1500.0)
+DATA = shaken(1500)
+SIZES = DATA.std() * np.array([[2.0], [-1.5], [1.0]])
+
+
+def general_fit(data, inputs=None):
+    blocks = SensorBlocks(lambda: [data], len(data), T)
+    held = None if inputs is None else HeldInputs(T, inputs.T)
+    view = coordinates_of(blocks, None)
+    return GeneralFit.of(blocks, view, None, False, Rules(), held, np.zeros(0))
+
+
+def assert_modes_right(model):
+    own = match(SHAKEN_PAIRS, model.rates)
+    off = model.rates[own] - SHAKEN_PAIRS
+    assert model._model.name == "general"
+    assert np.all(np.abs([off.real, off.imag]).T < 3.5 * model.result.rates_std[own])
+
+
+def test_a_shift_is_an_event_and_leaves_the_modes_alone(tmp_path):
+    KalmanDMD().fit(DATA + SIZES * (T >= 900)).save(tmp_path / "fit.nc")
+    model = enkf_dmd.load(tmp_path / "fit.nc")
+    (event,) = model.events.itertuples()
+    assert (event.kind, event.time) == ("level shift", 900)
+    assert event.size == pytest.approx(SIZES[event.sensor, 0], abs=3.5 * event.size_std)
+    assert_modes_right(model)
+    assert rms(model.forecast([5000]) - SIZES) < 0.05 * rms(SIZES)
+    assert rms(model.residuals) < 0.1 * DATA.std()
+
+
+def test_several_shifts_are_found_and_one_may_lie_in_a_gap():
+    data = DATA + SIZES * (T >= 400) - SIZES[::-1] * (T >= 1010)
+    data[:, 1000:1020] = np.nan
+    first, second = general_fit(data).jumps
+    assert first.step == 400 and 1000 <= second.step <= 1020
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_disturbance_is_no_shift(seed):
+    inputs, response = forced(1500, 8, seed)
+    slow = np.array([red_noise(1500, 0.95, 8 * seed + sensor) for sensor in range(8)])
+    assert not general_fit(noisy(response + 0.01 * slow / slow.std(), 0.01, seed), inputs).jumps
+
+
+def test_a_blow_is_no_shift():
+    ringing = np.exp((-0.01 + 0.5j) * np.maximum(T - 700, 0)) * (T >= 700)
+    assert not general_fit(DATA + 5 * SIZES * ringing.real).jumps
+
+
+def test_values_with_large_errors_do_not_spoil_the_model():
+    errors = np.where(np.random.default_rng(0).random(DATA.shape) < 0.05, 1.0, 0.001)
+    model = KalmanDMD().fit(noisy(DATA, errors, seed=5), errors=errors)
+    assert_modes_right(model)
+    assert rms((model.reconstructed_data - DATA)[errors == 1]) < 0.1
