@@ -30,7 +30,7 @@ def assert_modes_right(model):
     own = match(SHAKEN_PAIRS, model.rates)
     off = model.rates[own] - SHAKEN_PAIRS
     assert model._model.name == "general"
-    assert np.all(np.abs([off.real, off.imag]).T < 3.5 * model.result.rates_std[own])
+    assert np.abs(np.column_stack([off.real, off.imag]) / model.result.rates_std[own]).max() < 3.5
 
 
 def test_a_shift_is_an_event_and_leaves_the_modes_alone(tmp_path):
@@ -47,8 +47,10 @@ def test_a_shift_is_an_event_and_leaves_the_modes_alone(tmp_path):
 def test_several_shifts_are_found_and_one_may_lie_in_a_gap():
     data = DATA + SIZES * (T >= 400) - SIZES[::-1] * (T >= 1010)
     data[:, 1000:1020] = np.nan
-    first, second = general_fit(data).jumps
-    assert first.step == 400 and 1000 <= second.step <= 1020
+    model = general_fit(data).model()[0]
+    assert model.shifts.times[0] == 400 and 1000 <= model.shifts.times[1] <= 1020
+    sizes = model.sensors.unwhiten(model.shifts.sizes)
+    np.testing.assert_allclose(sizes, np.hstack([SIZES, -SIZES[::-1]]), atol=0.1 * rms(SIZES))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -143,7 +143,7 @@ def _add_knowledge(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("what you know (default: the data decide)").add_argument
     for name, purpose in (
         ("driven", "whether noise keeps the modes going"),
-        ("robust", "whether to set outliers aside"),
+        ("robust", "whether to set outliers aside; no also takes the time stamps as they stand"),
     ):
         add(f"--{name}", type=_answer, nargs="?", const=True, metavar="yes|no", help=purpose)
         add(f"--no-{name}", dest=name, action="store_false", default=None, help=argparse.SUPPRESS)

@@ -6,7 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, energy, inner_products, invert_gram, masked_gram, solve_rows
+from enkf_dmd.core.arrays import (
+    Array,
+    chunks,
+    energy,
+    inner_products,
+    invert_gram,
+    masked_gram,
+    solve_rows,
+)
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.sensors.whitening import Whitened
 from enkf_dmd.memory import require_memory
@@ -167,6 +175,15 @@ class Lift:
     def noise(self) -> Array:
         """Variance (d,) of the rest about its regression."""
         return self.squares / np.maximum(self.counts - self.cross.shape[1], 1)
+
+    def of_coordinates(self, covariances: Array, rows: slice) -> Array:
+        """The variance (rows, n) of some sensors, from (n, k, k) covariances of the coordinates."""
+        loadings, flat = self.loadings[rows], covariances.reshape(len(covariances), -1).T
+        variance = np.empty((len(loadings), len(covariances)))
+        for part in chunks(len(loadings), len(flat)):
+            products = loadings[part, :, None] * loadings[part, None].conj()
+            variance[part] = (products.reshape(-1, len(flat)) @ flat).real
+        return np.maximum(variance, 0)
 
     def variance(self, weights: Array, rows: slice) -> Array:
         """Variance (rows, n) of (n, j) ``weights`` times the `coefficients`."""

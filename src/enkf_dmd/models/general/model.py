@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import TINY, Array, adjoint, energy
+from enkf_dmd.core.arrays import TINY, Array, adjoint, chunks, energy
 from enkf_dmd.core.estimates.autoregression import window_moments
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.fitted.belief import Belief
@@ -223,13 +223,25 @@ class GeneralModel(WhitenedModel):
         return self._lifted(coordinates, times, rows)
 
     def _from_parameters(self, steps: Array) -> Array:
-        """What the system's own error adds (h, k): the variance of the replicas' forecasts."""
+        """A root (h, k, replicas) of what the system's own error adds: the replicas' scatter."""
         recent, forecasts = Past(self.system, self._stretches(_RECENT)[-1]).filled, []
         for each in self.poles.replicas:
             state = Past(each, recent).states[-1]
             states = ahead(each, state, int(self.belief.time), steps, self.inputs)
             forecasts.append(states @ each.sensing.T + each.direct(inputs_at(self.inputs, steps)))
-        return self.poles.variance(np.array(forecasts))
+        scatter = np.stack(forecasts, axis=2) - np.mean(forecasts, axis=0)[..., None]
+        return scatter * np.sqrt(self.poles.inflation / len(forecasts))
+
+    def _forecast_variance(self, steps: Array, rows: slice, with_parameters: bool) -> Array:
+        """Of the sensors (rows, h) at later steps, but for the rest and the shifts."""
+        system, leads, parts = self.system, steps - self.belief.time, []
+        roots = self._from_parameters(steps) if with_parameters else np.zeros((len(steps), 1, 1))
+        for part in chunks(len(steps), (system.order + len(self.noise)) ** 2):
+            covariances = system.spread(self.belief.covariance, leads[part])
+            covariances = covariances + roots[part] @ adjoint(roots[part])
+            covariances += system.covariance - np.diag(self.noise)
+            parts.append(self.lift.of_coordinates(covariances, rows))
+        return np.hstack(parts)
 
     def next_variance(self, time: Array) -> Array:
         """See `WhitenedModel`. The system's own error adds little to one step."""
@@ -242,14 +254,11 @@ class GeneralModel(WhitenedModel):
     def _variance(self, times: Array, rows: slice, with_parameters: bool) -> Array:
         system, steps = self.system, np.round(times)
         variance = np.tile(unseen_variance(system), (len(steps), 1))
-        if (later := steps >= self.belief.time).any():
-            leads = steps[later] - self.belief.time
-            variance[later] = system.spread(self.belief.covariance, leads, system.sensing)
-            variance[later] += system.covariance.diagonal().real - self.noise
-            variance[later] += self._from_parameters(steps[later]) if with_parameters else 0
         for past, inside, places in self._pasts(steps):
             variance[inside] = past.variance(self.noise)[places]
-        lifted = np.abs(self.lift.loadings[rows]) ** 2 @ np.maximum(variance, 0).T
+        lifted = np.abs(self.lift.loadings[rows]) ** 2 @ variance.T
+        if (later := steps >= self.belief.time).any():
+            lifted[:, later] = self._forecast_variance(steps[later], rows, with_parameters)
         lifted += self.shifts.variance(steps, rows)
         return lifted + self.lift.variance(np.tile(self._constant, (len(steps), 1)), rows)
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, chunks, energy
+from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, energy
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.spectrum import log_eigenvalues
 
@@ -130,22 +130,18 @@ class System:
         amplitudes = bounded_exp(leads[:, None] * rates) * (to_modes @ state)
         return self.like_data(amplitudes @ to_states.T)
 
-    def spread(self, covariance: Array, leads: Array, readout: Array) -> Array:
-        """Variance (h, o) of ``readout @ x`` after so many steps, from a state's ``covariance``."""
-        rates, to_states, to_modes = self.modal
+    def spread(self, covariance: Array, leads: Array) -> Array:
+        """Covariance (h, k, k) of C x after so many steps, from a state's ``covariance``."""
+        rates, _, to_modes = self.modal
         start = to_modes @ covariance @ adjoint(to_modes)
         added = to_modes @ self.gain @ self.covariance @ adjoint(to_modes @ self.gain)
-        sums, shapes = rates[:, None] + rates.conj(), readout @ to_states
+        sums = rates[:, None] + rates.conj()
         sums[sums == 0] = -1e-30
-        products = (shapes[:, :, None] * shapes[:, None].conj()).reshape(len(shapes), -1)
-        variance = np.empty((len(leads), len(shapes)))
-        for part in chunks(len(leads), sums.size):
-            exponents = leads[part, None, None] * sums
-            powers = bounded_exp(exponents)
-            gained = np.where(np.abs(exponents) < 1e-6, exponents, powers - 1)
-            modal = start * powers + added * gained / np.expm1(sums)
-            variance[part] = np.abs(modal.reshape(len(modal), -1) @ products.T)
-        return variance
+        exponents = leads[:, None, None] * sums
+        powers = bounded_exp(exponents)
+        gained = np.where(np.abs(exponents) < 1e-6, exponents, powers - 1)
+        modal = start * powers + added * gained / np.expm1(sums)
+        return self.like_data(self.shapes @ modal @ adjoint(self.shapes))
 
     def _transfer(self, angles: Array, gain: Array, direct: Array) -> Array:
         rates, _, to_modes = self.modal

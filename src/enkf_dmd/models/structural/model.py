@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.arrays import Array, adjoint, chunks, energy
 from enkf_dmd.core.fitted.events import Event
 from enkf_dmd.core.fitted.model import Draw, Split
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
@@ -204,13 +204,13 @@ class StructuralModel(WhitenedModel):
         return self._view(rows).signal(times, self._amplitudes(times))
 
     def _from_rates(self, times: Array) -> Array:
-        """What the error of the modes' rates adds (n, k) to a forecast's variance."""
+        """What the error of the modes' rates adds (n, k, k) to a forecast's covariance."""
         tracker, modes = self.tracker, self.tracker.structure.amplitudes_in(Role.STATE)
         levers = tracker.amplitudes(times)[:, modes] * (times - tracker.belief.time)[:, None]
         effects = levers[:, None, :, None] * tracker.system.loadings[:, modes, None] * [1, 1j]
         effects = effects.real if tracker.design.real else effects
         spread = self.errors.rates[tracker.structure.owners[modes]]
-        return np.einsum("nkja,jab,nkjb->nk", effects, spread, effects.conj()).real
+        return np.einsum("nkja,jab,nljb->nkl", effects, spread, effects.conj())
 
     def _from_response(self, times: Array) -> Array:
         """What the error of the response to the inputs adds (n, c) to the variance."""
@@ -247,19 +247,29 @@ class StructuralModel(WhitenedModel):
         values = self.sensors.unwhiten(values.reshape(spread.shape))
         return values.reshape(shape), self.sensors.unwhiten(spread).reshape(shape)
 
+    def _forecast_variance(self, times: Array, rows: slice) -> Array:
+        """Of the sensors (rows, n) from now on, but for the rest and the response to inputs."""
+        tracker, count, parts = self.tracker, len(self.tracker.structure.noise), []
+        joining = np.kron(np.eye(count), [1] if tracker.design.real else [1, 1j])
+        for part in chunks(len(times), joining.size + joining.shape[1] * len(tracker.belief.mean)):
+            covariances = joining @ tracker.covariance(times[part]) @ adjoint(joining)
+            covariances = covariances + self._from_rates(times[part])
+            parts.append(self.lift.of_coordinates(covariances, rows))
+        return np.hstack(parts)
+
     def signal_variance(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
         tracker, ahead = self.tracker, self._is_ahead(times)
-        channels = np.empty((len(times), len(tracker.system.noise)))
-        channels[ahead] = tracker.variance(times[ahead])
+        channels = np.zeros((len(times), len(tracker.system.noise)))
         if not ahead.all():
             channels[~ahead] = self._smoothing(times[~ahead]).variance()
         if tracker.structure.input_count:
             channels += self._from_response(times)
         parts = 1 if tracker.design.real else 2
         coordinates = channels.reshape(len(times), len(tracker.structure.noise), parts).sum(axis=2)
-        coordinates[ahead] += self._from_rates(times[ahead])
         variance = np.abs(self.lift.loadings[rows]) ** 2 @ coordinates.T
+        if ahead.any():
+            variance[:, ahead] += self._forecast_variance(times[ahead], rows)
         if self.lift.has_rest:
             regressors = self._view(rows).regressors(times, self._amplitudes(times))
             variance += self.lift.variance(regressors, rows)

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, chunks, invert_gram
+from enkf_dmd.core.arrays import Array, adjoint, invert_gram
 from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.models.structural.statespace.design import Design
 from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
@@ -86,23 +86,20 @@ class Tracker:
         slopes = self.design.rate_columns(times, self.coefficients)
         return np.concatenate([columns, slopes]).transpose(1, 2, 0)
 
-    def variance(self, times: Array) -> Array:
-        """Of the channels' signal (n, c) from now on: today's error, and the noise to come."""
-        system, result = self.system, np.empty((len(times), len(self.system.noise)))
-        sensing, partner = system.sensing, system.packing.partner
-        for part in chunks(len(times), result.shape[1] * len(self.belief.mean)):
-            leads = self._leads(times[part])
-            own, cross = system.transitions(leads)
-            moved = sensing * own[:, None] + (sensing * cross[:, None])[..., partner]
-            rows = np.concatenate([moved, self._regressors(times[part])], axis=2)
-            process = np.sum(sensing @ system.stationary * sensing, axis=1)
-            process = process - np.sum(moved @ system.stationary * moved, axis=2)
-            process += np.outer(leads, sensing**2 @ system.walk)
-            for time, size in (each for each in system.impulses if each.time > self.belief.time):
-                process += size**2 * (moved**2 @ system.struck) * (times[part, None] >= time)
-            result[part] = np.abs(np.sum(rows @ self.belief.covariance * rows, axis=2))
-            result[part] += np.maximum(process, 0)
-        return result
+    def covariance(self, times: Array) -> Array:
+        """Of the channels' signal (n, c, c) from now on: today's error, and the noise to come."""
+        system, leads = self.system, self._leads(times)
+        sensing, (own, cross) = system.sensing, system.transitions(leads)
+        moved = sensing * own[:, None] + (sensing * cross[:, None])[..., system.packing.partner]
+        rows = np.concatenate([moved, self._regressors(times)], axis=2)
+        process = sensing @ system.stationary @ sensing.T - moved @ system.stationary @ adjoint(
+            moved
+        )
+        process += leads[:, None, None] * (sensing * system.walk @ sensing.T)
+        for time, size in (each for each in system.impulses if each.time > self.belief.time):
+            struck = size**2 * (moved * system.struck @ adjoint(moved))
+            process += struck * (times >= time)[:, None, None]
+        return rows @ self.belief.covariance @ adjoint(rows) + process
 
     def absorb(
         self,
