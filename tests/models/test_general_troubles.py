@@ -20,7 +20,7 @@ SIZES = DATA.std() * np.array([[2.0], [-1.5], [1.0]])
 
 
 def general_fit(data, inputs=None):
-    blocks = SensorBlocks(lambda: [data], len(data), T)
+    blocks = SensorBlocks(lambda: [data], len(data), T[: data.shape[1]])
     held = None if inputs is None else HeldInputs(T, inputs.T)
     view = coordinates_of(blocks, None)
     return GeneralFit.of(blocks, view, None, False, Rules(), held, np.zeros(0))
@@ -58,6 +58,14 @@ def test_a_slow_disturbance_is_no_shift(seed):
     inputs, response = forced(1500, 8, seed)
     slow = np.array([red_noise(1500, 0.95, 8 * seed + sensor) for sensor in range(8)])
     assert not general_fit(noisy(response + 0.01 * slow / slow.std(), 0.01, seed), inputs).jumps
+
+
+def test_a_smooth_trend_is_no_shift():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        common = rng.standard_normal((5, 2)) @ [red_noise(200, 0.85, 2 * seed + j) for j in (0, 1)]
+        steps = common + rng.standard_normal((5, 200)) + rng.uniform(0, 3, (5, 1))
+        assert not general_fit(np.cumsum(steps, axis=1)).jumps
 
 
 def test_a_blow_is_no_shift():

@@ -9,7 +9,7 @@ from enkf_dmd.core.arrays import Array, adjoint, energy, invert_gram, solve_gram
 from enkf_dmd.core.estimates.penalty import EVENT_MARGIN, event_penalty
 from enkf_dmd.models.general.course import Past, step_columns
 from enkf_dmd.models.general.grid import Stretch
-from enkf_dmd.models.general.selection import Demands, Estimate, first_estimate
+from enkf_dmd.models.general.selection import Demands, Estimate, first_estimate, penalty
 from enkf_dmd.models.general.system import System, recursion
 
 _MOST_SHIFTS = 8  # each costs two estimates, and more of them make a wandering level
@@ -128,15 +128,26 @@ def _next_jump(estimate: Estimate, stretches: list[Stretch], demands: Demands) -
     return _clearest(_pasts(better, stretches)) if better else None
 
 
+def _cost(estimate: Estimate, stretches: list[Stretch]) -> float:
+    """Minus the penalised log-likelihood."""
+    system, pasts = estimate.system, _pasts(estimate, stretches)
+    seen = np.vstack([past.stretch.seen for past in pasts])
+    cost = sum(past.filter.cost(past.innovations) for past in pasts)
+    return cost + penalty(system, len(seen), int(seen.sum()) * (2 - system.real))
+
+
 def without_level_shifts(
     estimate: Estimate, stretches: list[Stretch], demands: Demands
 ) -> tuple[Estimate, list[Stretch], list[Jump]]:
     """From a first estimate: the one without any level shifts, its record, and those shifts."""
     jumps: dict[int, Jump] = {}
+    price = event_penalty(sum(len(each.values) for each in stretches))
     for _ in range(_MOST_SHIFTS):
         jump = _next_jump(estimate, stretches, demands)
         if not jump or not (better := first_estimate(rest := _without(stretches, jump), demands)):
             break
+        if _cost(better, rest) + jump.cost + price >= _cost(estimate, stretches):
+            break  # on a trend, a rough jump can spoil the very system that then confirms it
         estimate, stretches = better, rest
         earlier = jumps[jump.step].sizes if jump.step in jumps else 0
         jumps[jump.step] = jump._replace(sizes=jump.sizes + earlier)
