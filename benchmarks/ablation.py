@@ -23,7 +23,7 @@ from enkf_dmd.core.fitted import history
 from enkf_dmd.experiments.robustness.families import draw, m3_monthly
 from enkf_dmd.experiments.robustness.judging import forecast_error, judge
 from enkf_dmd.experiments.robustness.methods import kalman
-from enkf_dmd.models.structural.selection import comparison, penalties
+from enkf_dmd.models.linear.structural import comparison, penalties
 
 _SEED, _FIRST_M3 = 11, 2
 _RECORDS = {

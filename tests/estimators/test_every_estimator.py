@@ -19,7 +19,7 @@ from enkf_dmd import (
     NonlinearDMD,
 )
 from enkf_dmd.estimators.loading import ESTIMATORS
-from enkf_dmd.models.general.fit import GeneralFit
+from enkf_dmd.models.linear.general.fit import GeneralFit
 
 MODELS = {
     "exact": lambda: ExactDMD(4),

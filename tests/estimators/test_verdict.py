@@ -74,8 +74,8 @@ def test_a_search_ends_with_its_budget_and_says_so(driven, monkeypatch):
 
 
 def test_a_driven_fit_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr("enkf_dmd.models.structural.selection.comparison._ROUNDS", 0)
-    monkeypatch.setattr("enkf_dmd.models.structural.fit._FINAL_ROUNDS", 1)
+    monkeypatch.setattr("enkf_dmd.models.linear.structural.comparison._ROUNDS", 0)
+    monkeypatch.setattr("enkf_dmd.models.linear.structural.fit._FINAL_ROUNDS", 1)
     times = np.sort(np.random.default_rng(0).choice(3000, 800, replace=False))
     model = KalmanDMD(driven=True).fit(noisy(red_noise(3000, 0.98)[times], 1), times / 3.3)
     assert "convergence" in failed(model)

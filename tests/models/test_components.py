@@ -9,8 +9,8 @@ from signals import ROOT, kicked, noisy, red_noise
 
 import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
-from enkf_dmd.models.structural.component import KINDS, Component, Penalty, Proposal, register
-from enkf_dmd.models.structural.statespace.term import Regressor
+from enkf_dmd.models.linear.component import KINDS, Component, Penalty, Proposal, register
+from enkf_dmd.models.linear.statespace.term import Regressor
 
 TIMES = np.arange(420.0)
 HEIGHTS = np.array([[2.0], [-1.0]])
@@ -73,7 +73,7 @@ def test_a_new_kind_is_not_found_where_it_is_not(registered):
 
 
 def test_the_search_the_matrices_the_table_and_the_files_know_no_kind():
-    folder = ROOT / "src/enkf_dmd/models/structural"
+    folder = ROOT / "src/enkf_dmd/models/linear"
     shared = ("component", "estimates", "errors", "model", "results", "storage", "tracker")
     paths = [*folder.glob("s*/*.py"), *(folder / f"{name}.py" for name in shared)]
     assert len(paths) > 20

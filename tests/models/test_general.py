@@ -27,10 +27,10 @@ import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
 from enkf_dmd.core.arrays import match
 from enkf_dmd.experiments.robustness.families import draw
-from enkf_dmd.models.general.course import Past
-from enkf_dmd.models.general.filter import first_covariance
-from enkf_dmd.models.general.grid import Stretch
-from enkf_dmd.models.general.system import System, recursion
+from enkf_dmd.models.linear.general.course import Past
+from enkf_dmd.models.linear.general.filter import first_covariance
+from enkf_dmd.models.linear.general.grid import Stretch
+from enkf_dmd.models.linear.general.system import System, recursion
 from enkf_dmd.views.listing import mode_listing
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
@@ -71,7 +71,7 @@ def test_the_recursion_in_stretches_is_the_plain_loop(count, size):
 def test_the_filter_and_smoother_are_gaussian_conditioning(real, shipped, monkeypatch):
     """Exactly so if the filter never settles early, and to a hundredth of the noise as it ships."""
     if not shipped:
-        monkeypatch.setattr("enkf_dmd.models.general.filter._SETTLED", 1e-13)
+        monkeypatch.setattr("enkf_dmd.models.linear.general.filter._SETTLED", 1e-13)
     slack = 0.01 if shipped else 1e-5
     rng, count = np.random.default_rng(0), 60
 

@@ -10,7 +10,7 @@ from enkf_dmd.core.arrays import match
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import coordinates_of
-from enkf_dmd.models.general.fit import GeneralFit
+from enkf_dmd.models.linear.general.fit import GeneralFit
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 

@@ -11,15 +11,15 @@ from enkf_dmd.core.estimates.autoregression import stationary_moments, window_mo
 from enkf_dmd.core.estimates.peaks import grid_cells, highest_peaks, on_grid
 from enkf_dmd.core.numerics.descent import marquardt_step
 from enkf_dmd.core.rules import Rules
-from enkf_dmd.models.structural.components.correlation import Correlation
-from enkf_dmd.models.structural.components.line import Line
-from enkf_dmd.models.structural.components.oscillator import Oscillator
-from enkf_dmd.models.structural.components.trend import Level, Offset, Slope
-from enkf_dmd.models.structural.selection import penalties
-from enkf_dmd.models.structural.selection.criterion import criterion, is_allowed
-from enkf_dmd.models.structural.statespace.likelihood import Trial
-from enkf_dmd.models.structural.statespace.series import Series
-from enkf_dmd.models.structural.statespace.structure import Structure
+from enkf_dmd.models.linear.components.correlation import Correlation
+from enkf_dmd.models.linear.components.line import Line
+from enkf_dmd.models.linear.components.oscillator import Oscillator
+from enkf_dmd.models.linear.components.trend import Level, Offset, Slope
+from enkf_dmd.models.linear.statespace.likelihood import Trial
+from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.structure import Structure
+from enkf_dmd.models.linear.structural import penalties
+from enkf_dmd.models.linear.structural.criterion import criterion, is_allowed
 
 TIMES = np.arange(60.0)
 VALUES = noisy(kicked(60, 1) + 2, 0.5).T

@@ -8,17 +8,17 @@ from signals import forced, kicked, noisy, uneven_times, with_gaps
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from enkf_dmd.core.rules import HeldInputs
-from enkf_dmd.models.structural.components.correlation import Correlation
-from enkf_dmd.models.structural.components.feedthrough import Feedthrough
-from enkf_dmd.models.structural.components.free_mode import FreeMode
-from enkf_dmd.models.structural.components.line import Line
-from enkf_dmd.models.structural.components.oscillator import Oscillator
-from enkf_dmd.models.structural.components.trend import Level, Offset
-from enkf_dmd.models.structural.statespace.filter import Filter, Schedule
-from enkf_dmd.models.structural.statespace.likelihood import Trial
-from enkf_dmd.models.structural.statespace.parameters import Parameters
-from enkf_dmd.models.structural.statespace.series import Series
-from enkf_dmd.models.structural.statespace.structure import Structure
+from enkf_dmd.models.linear.components.correlation import Correlation
+from enkf_dmd.models.linear.components.feedthrough import Feedthrough
+from enkf_dmd.models.linear.components.free_mode import FreeMode
+from enkf_dmd.models.linear.components.line import Line
+from enkf_dmd.models.linear.components.oscillator import Oscillator
+from enkf_dmd.models.linear.components.trend import Level, Offset
+from enkf_dmd.models.linear.statespace.filter import Filter, Schedule
+from enkf_dmd.models.linear.statespace.likelihood import Trial
+from enkf_dmd.models.linear.statespace.parameters import Parameters
+from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.structure import Structure
 
 
 def some_terms(seed):

@@ -27,13 +27,13 @@ from enkf_dmd.core.sensors.coordinates import (
 from enkf_dmd.core.sensors.noise import are_precise
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.support import GENERAL, STEADY, STRUCTURAL, ways_for
-from enkf_dmd.models.general.fit import GeneralFit
-from enkf_dmd.models.general.model import GeneralModel
+from enkf_dmd.models.linear.components.mode import MOST_STATES
+from enkf_dmd.models.linear.general.fit import GeneralFit
+from enkf_dmd.models.linear.general.model import GeneralModel
+from enkf_dmd.models.linear.model import LinearModel
+from enkf_dmd.models.linear.structural.fit import StructuralFit
 from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
 from enkf_dmd.models.steady.suspicion import KeptGoing
-from enkf_dmd.models.structural.components.mode import MOST_STATES
-from enkf_dmd.models.structural.fit import StructuralFit
-from enkf_dmd.models.structural.model import StructuralModel
 
 _MOST = 60  # modes that another model could have too
 _SNAPSHOTS_FOR_EACH_MODE = 3  # with fewer, exponentials can pass through any record
@@ -139,7 +139,7 @@ class ConstantRates:
 
     def __call__(self, blocks: SensorBlocks, like: WhitenedModel | None = None) -> Found:
         """The model, and its warnings. ``like`` is that of almost the same values."""
-        again = isinstance(like, StructuralModel | GeneralModel) and self._again(blocks, like)
+        again = isinstance(like, LinearModel | GeneralModel) and self._again(blocks, like)
         if like and again:
             again[0].steps = like.steps
             return again
@@ -167,7 +167,7 @@ class ConstantRates:
             return steady.model, steady.warnings
         return _with_constancy(self._best(blocks, view, steady, general), general)
 
-    def _again(self, blocks: SensorBlocks, like: StructuralModel | GeneralModel) -> Found | None:
+    def _again(self, blocks: SensorBlocks, like: LinearModel | GeneralModel) -> Found | None:
         """A model of the same kind."""
         if not np.array_equal(like.sensors.active, blocks.active):
             return None
@@ -254,7 +254,7 @@ class ConstantRates:
         self,
         blocks: SensorBlocks,
         view: Coordinates,
-        like: StructuralModel | None = None,
+        like: LinearModel | None = None,
         rival: float = np.inf,
     ) -> StructuralFit:
         known, view = (

@@ -14,9 +14,9 @@ from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.data.inputs import Delays, Inputs
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.lags import whole_delays
-from enkf_dmd.models.general.grid import stretches_of
-from enkf_dmd.models.structural.delays import profiled_delays
-from enkf_dmd.models.structural.model import StructuralModel
+from enkf_dmd.models.linear.general.grid import stretches_of
+from enkf_dmd.models.linear.model import LinearModel
+from enkf_dmd.models.linear.structural.delays import profiled_delays
 
 _TOO_LATE = "the record is hardly longer than the delay of its inputs"
 _OUTPUTS = 4  # the leading coordinates, from which the whole steps are found
@@ -84,7 +84,7 @@ def find_delays(
     later = whole + (whole > 0)
     blocks = after_unknown_inputs(blocks, inputs, later + (whole > 0), restarts)
     model = fit(blocks, inputs.delayed(later, restarts))
-    if isinstance(model, StructuralModel) and (found := profiled_delays(model, inputs, whole)):
+    if isinstance(model, LinearModel) and (found := profiled_delays(model, inputs, whole)):
         return Delays(*found)
     earlier = fit(blocks, inputs.delayed(whole, restarts))
     steps = later if _criterion(model) + _CLEARLY < _criterion(earlier) else whole

@@ -47,11 +47,11 @@ from enkf_dmd.estimators.saturation import SATURATES, saturates
 from enkf_dmd.estimators.stamps import scatter_of_stamps, steady_clock
 from enkf_dmd.estimators.stream import Stream
 from enkf_dmd.models.drifting.model import DriftingModel
-from enkf_dmd.models.general.fit import restarted
-from enkf_dmd.models.general.model import GeneralModel
+from enkf_dmd.models.linear.general.fit import restarted
+from enkf_dmd.models.linear.general.model import GeneralModel
+from enkf_dmd.models.linear.model import LinearModel
+from enkf_dmd.models.linear.restart import Dynamics
 from enkf_dmd.models.steady.model import SteadyModel
-from enkf_dmd.models.structural.model import StructuralModel
-from enkf_dmd.models.structural.restart import Dynamics
 from enkf_dmd.views.events import event_frame
 from enkf_dmd.views.power import frequency_response
 
@@ -140,7 +140,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
     """
 
     has_uncertainty = True
-    _models = (SteadyModel, StructuralModel, GeneralModel, DriftingModel)
+    _models = (SteadyModel, LinearModel, GeneralModel, DriftingModel)
     _streams = True
     _warns_of_checks = True
 
@@ -371,7 +371,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         held = model.inputs and held
         if isinstance(model, GeneralModel):
             return restarted(model, blocks, held)
-        if isinstance(model, StructuralModel):
+        if isinstance(model, LinearModel):
             dynamics = Dynamics.of_model(model)
         else:
             known = model.decompose(), model.noise_std(), self._fitted.real, blocks.all_times

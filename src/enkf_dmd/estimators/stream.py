@@ -21,10 +21,10 @@ from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 from enkf_dmd.estimators.robust import screen
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.models.general import late_events as general
-from enkf_dmd.models.general.model import GeneralModel
-from enkf_dmd.models.structural import late_events as structural
-from enkf_dmd.models.structural.model import StructuralModel
+from enkf_dmd.models.linear import late_events as structural
+from enkf_dmd.models.linear.general import late_events as general
+from enkf_dmd.models.linear.general.model import GeneralModel
+from enkf_dmd.models.linear.model import LinearModel
 
 _OPENS, _STRAYS = 1e-4, 1e-2  # chances that a calm snapshot opens an episode, and strays in one
 _SHORTEST, _LONGEST = (
@@ -97,11 +97,11 @@ class Stream:
             yield LEVEL_SHIFT, general.with_level_shift(before, held.values, held.steps)
             yield ONSET, general.with_onset(before, surprises)
             return
-        same = isinstance(before, StructuralModel)
+        same = isinstance(before, LinearModel)
         model = (
             before if same else structural.as_structural(before, past, fitted.settings["growth"])
         )
-        if isinstance(model, StructuralModel):
+        if isinstance(model, LinearModel):
             yield LEVEL_SHIFT, structural.with_level_shift(model, time, surprises)
             yield (
                 ONSET,

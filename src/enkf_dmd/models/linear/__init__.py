@@ -1,0 +1,28 @@
+"""The structural model: a sum of terms, each of a registered kind, by maximum likelihood.
+
+    y(t)     = Σ_g c_g f_g(t) + Re Σ_h ℓ_h a_h(t) + v(t)      regressors f, amplitudes a, noise v
+    a_h(t+1) = exp(ω_h) a_h(t) + b_h · u(t) + w_h(t)          inputs u, process noise w
+
+The equations' numbers are those of docs/models.md.
+
+| equation | what | where |
+|---|---|---|
+| (S1) | the regressors | `statespace.design.Design.curves` |
+| (S1), (S2) | the amplitudes as matrices | `statespace.system.system_of` |
+| (S2) | the response to the inputs | `statespace.forcing.forced_amplitudes` |
+| (S3) | one step of any length | `statespace.kernels.covariance_pass` |
+| (S4) | the likelihood, with c integrated out | `statespace.likelihood.Trial` |
+| (S5) | the penalised criterion | `selection.criterion.criterion`, `selection.penalties` |
+| (S6) | the Fisher information | `statespace.parameters.Parameters.derivatives`, `errors` |
+| (2) | what an event would gain at each time | `selection.jumps.Jumps` |
+| (S7) | a forecast's variance | `model.LinearModel.signal_variance` |
+
+`components` has a file for each kind of term, and `component` says what such a file provides.
+`selection.search` chooses among them. `fit` makes a `model` of the winner, which `tracker` and
+`retuning` carry on in a stream, and `restart` takes to another record. `late_events` prepares it
+for an event in a stream, and `delays` finds how late its inputs are.
+"""
+
+from enkf_dmd.models.linear import components
+
+__all__ = ["components"]

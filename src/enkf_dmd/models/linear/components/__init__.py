@@ -1,0 +1,25 @@
+"""One file for each kind of term. Importing a file registers its kinds."""
+
+from enkf_dmd.models.linear.components import (
+    correlation,
+    feedthrough,
+    free_mode,
+    growing_season,
+    level_shift,
+    line,
+    onset,
+    oscillator,
+    trend,
+)
+
+__all__ = [
+    "correlation",
+    "feedthrough",
+    "free_mode",
+    "growing_season",
+    "level_shift",
+    "line",
+    "onset",
+    "oscillator",
+    "trend",
+]

@@ -1,0 +1,344 @@
+"""Fit the general model to a record, or take a fitted one to another record."""
+
+import copy
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.estimates.autoregression import autoregression, regularised
+from enkf_dmd.core.estimates.penalty import event_penalty
+from enkf_dmd.core.fitted.belief import Belief
+from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.verdict import Check, convergence
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white
+from enkf_dmd.core.rules import HeldInputs, Rules
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import Coordinates
+from enkf_dmd.core.sensors.noise import IMPRECISE
+from enkf_dmd.core.sensors.whitening import (
+    MISFIT,
+    NO_MODE,
+    NO_RESPONSE,
+    WRONG_NOISE,
+    is_misfit,
+    is_wrong_noise,
+)
+from enkf_dmd.core.spectrum import is_sharp
+from enkf_dmd.core.whole_steps import are_whole_steps
+from enkf_dmd.errors import DataError
+from enkf_dmd.models.linear.general.course import Past, offset_shift
+from enkf_dmd.models.linear.general.drift import Drift
+from enkf_dmd.models.linear.general.grid import stretches_of
+from enkf_dmd.models.linear.general.imprecise import Imprecise
+from enkf_dmd.models.linear.general.jumps import Jump, without_level_shifts
+from enkf_dmd.models.linear.general.model import GeneralModel
+from enkf_dmd.models.linear.general.poles import Poles, shares
+from enkf_dmd.models.linear.general.realisation import tables
+from enkf_dmd.models.linear.general.refinement import refined
+from enkf_dmd.models.linear.general.selection import (
+    MOST_STATES,
+    Demands,
+    Estimate,
+    first_estimate,
+    offset_penalty,
+    penalty,
+    settled_estimate,
+)
+from enkf_dmd.models.linear.general.shifts import Shifts
+from enkf_dmd.models.linear.general.system import System
+
+_FEWEST = 40  # snapshots: with fewer, only the structural model can be afforded
+_SNAPSHOTS_FOR_EACH_COORDINATE = 8  # even one lag needs that many
+_DITHER = 3e-6  # of a coordinate's spread
+_BURST, _BURST_STEPS = 5, 16  # times the usual squared innovation, which noise never keeps so long
+_BURST_SHARE = 0.1  # of all the squared innovations
+_UNDERSTATED = 1.2  # times the variance: below it, the likelihood has little to gain
+_UNRESOLVED = 0.05  # of the signal
+_ZERO_MEAN = 0.25  # of the spread: with a rank to keep, a smaller mean is not worth one of it
+
+
+def _dithered(values: Array) -> Array:
+    """With a trace of white noise, as a digital filter can leave a band with no power at all.
+
+    The moments cannot resolve such a band, and the checks would blame the model for that.
+    """
+    noise = np.random.default_rng(0).standard_normal(values.shape)  # fixed: results must not vary
+    return values + _DITHER * np.nanstd(values, axis=0) * noise
+
+
+def _scaled(pasts: list[Past]) -> Array:
+    """The innovations (m, k) with unit covariance."""
+    return np.vstack([past.filter.whitened(past.innovations) for past in pasts])
+
+
+def _with_whole_covariance(pasts: list[Past]) -> list[Past]:
+    """The subspace estimate skips the first window's errors, among which a great blow may lie."""
+    scaled, system = _scaled(pasts), pasts[0].system
+    if energy(scaled) < _UNDERSTATED * scaled.size:
+        return pasts
+    errors = scaled @ system.root.T
+    system = replace(system, covariance=regularised(errors.T @ errors.conj() / len(errors)))
+    return [Past(system, past.stretch) for past in pasts]
+
+
+def _are_white(scaled: Array) -> bool:
+    return is_white(scaled.T, scaled.shape[1], len(scaled))
+
+
+def _evidence(
+    model: GeneralModel, pasts: list[Past], blocks: SensorBlocks, checks: list[Check]
+) -> Evidence:
+    steps = np.concatenate([past.stretch.steps for past in pasts])
+    values = np.vstack([past.stretch.values for past in pasts])
+    scaled = _scaled(pasts)
+    cost = sum(past.filter.cost(past.innovations) for past in pasts)
+    # As if the state were known, which it is not at the start or after a gap.
+    errors = scaled @ model.system.root.T
+    view = Coordinates(model.sensors, model.lift, values)
+    return Evidence(
+        times=steps,
+        values=values,
+        errors=np.where(values == values, errors, np.nan),
+        white=_are_white(scaled),
+        log_likelihood=view.log_likelihood(cost, blocks),
+        checks=checks,
+    )
+
+
+@dataclass(frozen=True)
+class GeneralFit:
+    """The best general model of some blocks. Its error bars are found only if it is chosen."""
+
+    blocks: SensorBlocks
+    view: Coordinates
+    noise_given: bool
+    rules: Rules
+    inputs: HeldInputs | None
+    restarts: Array
+    demands: Demands
+    estimate: Estimate
+    settled: bool
+    pasts: list[Past]
+    jumps: list[Jump]
+    imprecise: Imprecise
+
+    @classmethod
+    def of(
+        cls,
+        blocks: SensorBlocks,
+        view: Coordinates,
+        rank: int | None,
+        noise_given: bool,
+        rules: Rules,
+        inputs: HeldInputs | None,
+        restarts: Array,
+    ) -> "GeneralFit | None":
+        """None unless there are enough snapshots, on whole steps of which half have values."""
+        times = blocks.times
+        if len(times) < _FEWEST or not are_whole_steps(times) or np.diff(np.round(times)).min() < 1:
+            return None
+        view = view.leading(max(len(times) // _SNAPSHOTS_FOR_EACH_COORDINATE, view.least))
+        view, imprecise = Imprecise.taken_from(view, blocks)
+        stretches = stretches_of(times, _dithered(view.values), inputs, restarts)
+        if np.vstack([each.seen for each in stretches]).mean() < 0.5:
+            return None
+        means, spreads = np.nanmean(view.values, axis=0), np.nanstd(view.values, axis=0)
+        on_sensors = energy(view.lift.means) > _ZERO_MEAN**2 * energy(spreads)
+        offset = rank is None or on_sensors or bool(np.any(np.abs(means) > _ZERO_MEAN * spreads))
+        demands = Demands(None if rank is None else rank - offset, offset, rules.growth == "stable")
+        if demands.order is not None and not 0 < demands.order <= MOST_STATES:
+            return None
+        with suppress(np.linalg.LinAlgError):
+            if estimate := first_estimate(stretches, demands):
+                jumps: list[Jump] = []
+                if offset and rules.has_events and not len(restarts):
+                    estimate, stretches, jumps = without_level_shifts(estimate, stretches, demands)
+                estimate, settled = settled_estimate(estimate, stretches, demands)
+                pasts = _with_whole_covariance([Past(estimate.system, x) for x in stretches])
+                estimate = replace(estimate, system=pasts[0].system)
+                known = blocks, view, noise_given, rules, inputs, restarts
+                return cls(*known, demands, estimate, settled, pasts, jumps, imprecise)
+        return None
+
+    @cached_property
+    def _refined(self) -> list[Past]:
+        """The record under the likeliest system near the subspace estimate."""
+        estimate, k = self.estimate, self.view.values.shape[1]
+        with suppress(np.linalg.LinAlgError):  # that estimate is then good enough
+            better = refined(estimate.system, estimate.stretches, estimate.means[k:])
+            if better is not estimate.system:
+                return [Past(better, past.stretch) for past in self.pasts]
+        return self.pasts
+
+    def _imprecise_cost(self, pasts: list[Past]) -> float:
+        steps, values, _ = self.imprecise
+        values = values - sum(jump.at(steps) for jump in self.jumps)
+        return self.imprecise._replace(values=values).cost(pasts)
+
+    def _criterion_of(self, pasts: list[Past]) -> float:
+        system, values = pasts[0].system, self.view.values
+        count = int(np.sum(values == values)) * (2 - system.real)
+        cost = sum(past.filter.cost(past.innovations) for past in pasts)
+        cost += offset_penalty(system, np.nanmean(np.abs(values) ** 2, axis=0), len(values))
+        cost += self.view.cost_of_others(np.ones((len(values), 1)))
+        cost += self._imprecise_cost(pasts)
+        cost += sum(event_penalty(len(values)) + jump.cost for jump in self.jumps)
+        return float(cost + penalty(system, len(values), count))
+
+    @cached_property
+    def criterion(self) -> float:
+        """Minus the penalised log-likelihood of all the directions that stand out."""
+        return self._criterion_of(self._refined)
+
+    @cached_property
+    def first_criterion(self) -> float:
+        """That of the subspace estimate, by which another model's untuned starts are judged."""
+        return self._criterion_of(self.pasts)
+
+    @property
+    def is_white(self) -> bool:
+        """Whether the innovations are."""
+        return _are_white(_scaled(self.pasts))
+
+    @cached_property
+    def _bursts(self) -> Array:
+        """Which (m,) steps have blows, if those do much to keep the modes going."""
+        squares = energy(_scaled(self.pasts), axis=1)
+        levels = np.convolve(squares, np.ones(_BURST_STEPS) / _BURST_STEPS)[_BURST_STEPS // 2 :]
+        bursts = levels[: len(squares)] > _BURST * np.median(levels)
+        return bursts & (squares[bursts].sum() > _BURST_SHARE * squares.sum())
+
+    @cached_property
+    def drift(self) -> Drift | None:
+        """How constant the sharp poles are. Blows change the filter's errors too much to tell."""
+        if self._bursts.any():
+            return None
+        states = np.vstack([past.states[:-1] for past in self.pasts])
+        innovations = np.vstack([past.innovations for past in self.pasts])
+        return Drift.of(self.estimate.system, states, innovations)
+
+    def _inputs_matter(self) -> bool:
+        """Whether an autoregression predicts clearly better with them."""
+        estimate, k = self.estimate, self.view.values.shape[1]
+        both, lags = tables(estimate.stretches, estimate.means), estimate.lags
+        spreads = (
+            autoregression(x, k, lags).covariance for x in ([each[:, :k] for each in both], both)
+        )
+        without, with_them = (np.linalg.slogdet(each)[1] for each in spreads)
+        return bool(estimate.variates.count * (without - with_them) > -2 * np.log(FALSE_ALARM))
+
+    def _background(self, system: System, poles: Poles) -> Check:
+        hidden = shares(system) * (is_sharp(system.rates) & ~poles.physical)
+        hidden *= self.rules.is_in_band(system.rates.imag)
+        share = hidden.sum() / shares(system).sum()
+        cycles = system.rates[hidden.argmax()].imag / (2 * np.pi * self.rules.step)
+        advice = (
+            f"a sharp peak near frequency {abs(cycles) if system.real else cycles:.4g} is listed "
+            "as background, as no one mode describes it; a longer record may resolve it"
+        )
+        return Check.of("background", share, share > _UNRESOLVED, advice)
+
+    def _shifts(self) -> Shifts:
+        """The jumps on the sensors."""
+        jumps, loadings = self.jumps, self.view.lift.loadings
+        shape = len(jumps), loadings.shape[1]
+        return Shifts(
+            np.array([float(jump.step) for jump in jumps]),
+            loadings @ np.reshape([jump.sizes for jump in jumps], shape).T,
+            np.abs(loadings) ** 2 @ np.reshape([jump.variances for jump in jumps], shape).T,
+        )
+
+    def model(self) -> tuple[GeneralModel, list[str]]:
+        """The finished model, and its warnings."""
+        blocks, (sensors, lift, values, _), estimate = self.blocks, self.view, self.estimate
+        pasts = self._refined
+        system, last = pasts[-1].system, pasts[-1]
+        lift.regress(
+            sensors.whitened(blocks),
+            values,
+            np.full((len(values), 1), self.demands.offset, values.dtype),
+        )
+        seen_share = np.vstack([past.stretch.seen for past in self.pasts]).mean()
+        poles = Poles.of(estimate, self.demands, seen_share, self._bursts)
+        poles, floor = poles.carried_to(estimate.system, system, 1), system.noise_floor
+        poles = replace(poles, physical=poles.physical & self.rules.is_in_band(system.rates.imag))
+        model = GeneralModel(
+            sensors=sensors,
+            lift=lift,
+            system=system,
+            poles=poles,
+            moments=estimate.moments.sum(axis=0),
+            means=estimate.means,
+            has_offset=self.demands.offset,
+            stable=self.demands.stable,
+            noise=np.minimum(floor, 1) if self.noise_given else floor,
+            belief=Belief(last.stretch.steps[-1] + 1.0, last.states[-1], last.filter.error),
+            inputs=self.inputs,
+            restarts=self.restarts,
+            times=blocks.times.tolist(),
+            values=list(values - sum(jump.at(blocks.times) for jump in self.jumps)),
+            shifts=self._shifts(),
+        )
+        checks = [self._background(system, poles), convergence(self.settled, poor=False)]
+        evidence = _evidence(model, pasts, blocks, checks)
+        left_out = self._imprecise_cost(pasts) + self.imprecise.size * np.log(2 * np.pi) / 2
+        model.evidence = replace(evidence, log_likelihood=evidence.log_likelihood - left_out)
+        possible = {
+            NO_MODE: not poles.physical.any(),
+            NO_RESPONSE: self.inputs is not None and not self._inputs_matter(),
+            WRONG_NOISE: self.noise_given and is_wrong_noise(floor.mean(), 1, len(values)),
+        }
+        return model, [text for text, applies in possible.items() if applies]
+
+
+def _with_own_offset(past: Past) -> Past:
+    """The same, but with the record's own offset if that clearly differs from the system's."""
+    system, stretch = past.system, past.stretch
+    (shift, squares, _), parts = offset_shift(past, stretch.start), 2 - system.real
+    if special.chdtrc(parts * len(shift), parts * squares) > FALSE_ALARM:
+        return past
+    return Past(replace(system, offset=system.offset + shift), stretch)
+
+
+def restarted(
+    model: GeneralModel, blocks: SensorBlocks, inputs: HeldInputs | None
+) -> tuple[GeneralModel, list[str]]:
+    """The same system after another record, and any warnings."""
+    imprecise = False if blocks.errors is None else blocks.errors > IMPRECISE
+    whitened, warnings = model.sensors.known(np.where(imprecise, np.nan, blocks.in_full()))
+    values, times = model.lift.coordinates(whitened), blocks.all_times
+    if not (kept := ~np.isnan(values).all(axis=1)).any():
+        raise DataError("the new record has no value on the sensors of the fit")
+    values, times = values[kept], times[kept]
+    if not are_whole_steps(times) or np.any(np.diff(np.round(times)) < 1):
+        raise DataError(
+            "this model counts in whole steps, and the new record's times are not whole steps "
+            "of the fitted one; resample the record, or fit it by itself"
+        )
+    stretches = stretches_of(times, values, inputs, np.zeros(0))
+    last = Past(model.system, stretches[-1])
+    last = _with_own_offset(last) if model.has_offset else last
+    pasts = [*(Past(last.system, each) for each in stretches[:-1]), last]
+    shift = last.system.offset - model.system.offset
+    moved = replace(
+        model,
+        lift=copy.deepcopy(model.lift),
+        system=last.system,
+        means=model.means + np.pad(shift, (0, len(model.means) - len(shift))),
+        belief=Belief(last.stretch.steps[-1] + 1.0, last.states[-1], last.filter.error),
+        inputs=inputs,
+        restarts=np.zeros(0),
+        keep_history=True,
+        times=times.tolist(),
+        values=list(values),
+        shifts=Shifts.none(len(model.sensors.units)),
+        pending=0,
+        surprise=type(model.surprise)(),
+    )
+    moved.evidence = _evidence(moved, pasts, blocks, [])
+    squares = energy(_scaled(pasts))
+    return moved, warnings + [MISFIT] * is_misfit(squares, int(np.sum(values == values)))

@@ -1,0 +1,290 @@
+"""The same rates and modes on another record. Only the state is found anew."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from enkf_dmd.core.arrays import TINY, Array, energy
+from enkf_dmd.core.estimates.penalty import event_penalty
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM
+from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.rules import HeldInputs, Rules
+from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import MISFIT, Sensors, is_misfit
+from enkf_dmd.core.whole_steps import are_whole_steps
+from enkf_dmd.errors import DataError
+from enkf_dmd.models.linear.components.free_mode import FreeMode, Held
+from enkf_dmd.models.linear.components.line import Line
+from enkf_dmd.models.linear.components.mode import Mode
+from enkf_dmd.models.linear.components.onset import Onset, changes_of_onsets
+from enkf_dmd.models.linear.errors import ParameterErrors, rate_covariances
+from enkf_dmd.models.linear.model import LinearModel
+from enkf_dmd.models.linear.on_sensors import OnSensors, Spread
+from enkf_dmd.models.linear.smoothing import Smoothing
+from enkf_dmd.models.linear.statespace.likelihood import Trial, attempt
+from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.structure import Structure
+from enkf_dmd.models.linear.statespace.term import Role, Term, with_width
+from enkf_dmd.models.linear.structural.fit import evidence_of
+from enkf_dmd.models.linear.structural.jumps import Jumps
+from enkf_dmd.models.linear.structural.retuning import with_diffuse_starts
+from enkf_dmd.models.linear.tracker import Tracker
+
+_MOST_CHANGES = 20  # of the onsets in one record
+_SETTLED = 1000  # snapshots that a noise level from another model counts for
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dynamics:
+    """What a model knows of its system, whatever the record.
+
+    Attributes
+    ----------
+    offset : ((c,), (c, c)) or None
+        Mean and covariance of the offset, if it is constant.
+    """
+
+    sensors: Sensors
+    lift: Lift
+    structure: Structure
+    errors: ParameterErrors
+    regressor_errors: Array
+    whole_steps: bool
+    noise_given: bool
+    offset: tuple[Array, Array] | None = None
+    band: tuple[float, float] | None = None
+
+    @classmethod
+    def of_model(cls, model: LinearModel) -> "Dynamics":
+        """See `_carried_over`."""
+        tracker, design, channels = (
+            model.tracker,
+            model.tracker.design,
+            len(model.tracker.system.noise),
+        )
+        carried = sorted(_carried_over(model), key=lambda each: each.term.place)
+        structure = replace(tracker.structure, terms=tuple(each.term for each in carried))
+        coefficients = np.array([j for each in carried for j in each.coefficients], int)
+        columns = np.array([*coefficients, *(j for each in carried for j in each.columns)], int)
+        # Of the old coefficients only the offset's does not depend on the old record's clock.
+        timeless = np.isin(columns, np.flatnonzero(design.is_trend & design.is_certain))
+        lift = _with_columns(model.lift, columns, timeless | ~np.isin(columns, coefficients))
+        errors = model.errors._replace(
+            rates=np.array([each.rate_covariance for each in carried]).reshape(-1, 2, 2),
+            shapes=np.array([each.shape_variances for each in carried]).reshape(
+                -1, len(structure.noise)
+            ),
+            lever=model.errors.lever[np.isin(range(design.size), coefficients).repeat(channels)],
+        )
+        offset = None
+        if sum(term.role == Role.TREND for term in structure.terms) == 1:
+            place = slice(tracker.slices[1].start, tracker.slices[1].start + channels)
+            offset = tracker.belief.mean[place], tracker.belief.covariance[place, place]
+        return cls(
+            sensors=model.sensors,
+            lift=lift,
+            structure=structure,
+            errors=errors,
+            regressor_errors=errors.rates[[bool(each.coefficients) for each in carried]],
+            whole_steps=tracker.whole_steps,
+            noise_given=model.noise_given,
+            offset=offset,
+            band=model.band,
+        )
+
+    @classmethod
+    def of_result(cls, result: Decomposition, noise: Array, real: bool, steps: Array) -> "Dynamics":
+        """Of constant rates under white ``noise`` (d,), which is NaN where a sensor has no data."""
+        assert result.rates_cov is not None and result.modes_std is not None
+        rates, active = result.rates, noise == noise
+        paired = real & (rates.imag != 0) & np.isin(rates.conj(), rates)
+        kept = np.flatnonzero(~paired | (rates.imag > 0))
+        shapes = result.modes[active][:, kept] / noise[active, None]
+        loadings = np.eye(len(shapes), dtype=float if real else complex)
+        if len(shapes) > max(MOST_SENSORS, len(rates)):
+            both = np.hstack([shapes.real, shapes.imag[:, paired[kept]]]) if real else shapes
+            loadings = np.linalg.qr(both)[0]
+        widths, count = 1 + (paired[kept] | (not real)), loadings.shape[1]
+        modes = tuple(map(_held_mode, rates[kept], shapes.T @ loadings.conj(), widths))
+        # The rest has no signal. Its normal equations only carry the error of the shapes.
+        variances = np.mean((result.modes_std[active][:, kept] / noise[active, None]) ** 2, axis=0)
+        columns = np.repeat(widths / (variances + TINY), widths) if real else 1 / (variances + TINY)
+        lift = Lift(
+            loadings=loadings,
+            means=np.zeros(len(shapes), loadings.dtype),
+            gram=np.diag(columns).astype(loadings.dtype)[None],
+            cross=np.zeros((len(shapes), len(columns)), loadings.dtype),
+            squares=np.maximum(1 - energy(loadings, axis=1), 0) * _SETTLED,
+            counts=np.full(len(shapes), _SETTLED + len(columns), float),
+        )
+        none = np.zeros((0, 0))
+        errors = ParameterErrors(
+            information=none,
+            rates=result.rates_cov[kept],
+            shapes=np.outer(variances / energy(shapes, axis=0), np.ones(count)),
+            numbers=np.zeros(0),
+            root=none,
+            lever=none,
+        )
+        structure = Structure(np.full(count, 1.0 if real else 0.5), real, modes)
+        return cls(
+            sensors=Sensors(active, noise[active]),
+            lift=lift,
+            structure=structure,
+            errors=errors,
+            regressor_errors=np.zeros((0, 2, 2)),
+            whole_steps=are_whole_steps(steps),
+            noise_given=True,
+        )
+
+    def on(
+        self, blocks: SensorBlocks, inputs: HeldInputs | None, rules: Rules
+    ) -> tuple[LinearModel, list[str]]:
+        """The model after a record, and its warnings."""
+        (whitened, warnings), times = self.sensors.known(blocks.in_full()), blocks.all_times
+        coordinates, errors = self.lift.coordinates(whitened), None
+        if blocks.errors is not None:
+            coordinates, errors = self.lift.weighted(whitened, blocks.errors[self.sensors.active])
+        kept = ~np.isnan(coordinates).all(axis=1)
+        if not kept.any():
+            raise DataError("the new record has no value on the sensors of the fit")
+        given = self.structure.noise if self.noise_given else None
+        series = Series(times[kept], coordinates[kept], self.whole_steps, given, rules, inputs)
+        series = series if errors is None else replace(series, errors=errors[kept])
+        # The starts that the fit has seen are a help with few snapshots, unless this one is unlike.
+        versions = [with_diffuse_starts(self.structure, series)]
+        versions += [self.structure] * all(
+            mode.held != Held.ALL for mode in self.structure.of(FreeMode)
+        )
+        trial = min((Trial(series, each) for each in versions), key=lambda each: each.cost)
+        trial, parameter_errors = _with_onsets(trial) if rules.has_events else trial, self.errors
+        for onset in trial.structure.of(Onset):
+            parameter_errors = parameter_errors.with_idle_term(trial.structure.index(onset))
+        tracker = self._with_known_offset(Tracker.after(trial))
+        lift = copy.deepcopy(self.lift)
+        amplitudes = Smoothing(tracker, series, series.times).amplitudes()
+        model = LinearModel(
+            sensors=self.sensors,
+            lift=lift,
+            tracker=tracker,
+            errors=parameter_errors,
+            regressor_errors=self.regressor_errors,
+            varying=Spread.of(
+                OnSensors(tracker, lift, slice(None)).varying(series.times, amplitudes)
+            ),
+            noise_given=self.noise_given,
+            first_time=float(series.times[0]),
+            growth=rules.growth,
+            band=self.band,
+            inputs=inputs,
+            times=series.times.tolist(),
+            values=list(series.values),
+            relative_errors=None if series.errors is None else list(series.errors),
+        )
+        model.evidence = evidence_of(trial, model, blocks, [])
+        return model, warnings + [MISFIT] * is_misfit(trial.squares, series.count)
+
+    def _with_known_offset(self, tracker: Tracker) -> Tracker:
+        """The old offset counts as a measurement of the new, if the two agree."""
+        if self.offset is None:
+            return tracker
+        (mean, covariance), belief = self.offset, tracker.belief
+        place = slice(tracker.slices[1].start, tracker.slices[1].start + len(mean))
+        apart, total = mean - belief.mean[place], covariance + belief.covariance[place, place]
+        if special.chdtrc(len(mean), apart @ np.linalg.solve(total, apart)) < FALSE_ALARM:
+            return tracker
+        gain = np.linalg.solve(total, belief.covariance[place]).T
+        after = belief._replace(
+            mean=belief.mean + gain @ apart, covariance=belief.covariance - gain @ total @ gain.T
+        )
+        return replace(tracker, belief=after)
+
+
+def _with_onsets(plain: Trial) -> Trial:
+    """With the blows that the record shows, if they make the modes explain it."""
+    series, structure = plain.series, plain.structure
+    modes = [x for x in structure.of(Mode) if x.struck or (x.start and x.rate.real < 0)]
+    if not (any(x.struck for x in modes) or (modes and is_misfit(plain.squares, series.count))):
+        return plain
+    struck = (x.but(struck=x.but(start=1.0).with_diffuse_start(series).start) for x in modes)
+    trial = Trial(series, structure.replacing(modes, struck))
+
+    def cost(each: Trial) -> float:
+        return each.cost + len(each.structure.impulses) * event_penalty(len(series.times))
+
+    for _ in range(_MOST_CHANGES):
+        versions = (x for own in changes_of_onsets(trial, Jumps(trial)) for x in own.versions)
+        best = min([trial, *filter(None, (attempt(series, x) for x in versions))], key=cost)
+        if best is trial:
+            break
+        trial = best
+    return plain if is_misfit(trial.squares, series.count) else trial
+
+
+def _held_mode(rate: complex, shape: Array, width: int) -> FreeMode:
+    return FreeMode(complex(rate), with_width(shape, width), start=1.0, held=Held.ALL)
+
+
+class _Carried(NamedTuple):
+    """A term for another record, with its errors and its columns in the old `Lift`."""
+
+    term: Term
+    rate_covariance: Array
+    shape_variances: Array
+    coefficients: list[int]
+    columns: list[int]  # of its amplitudes
+
+
+def _carried_over(model: LinearModel) -> list[_Carried]:
+    """Each regressor beside the trend becomes a mode that keeps its shape, and may start anywhere.
+
+    An event, or a regressor with an envelope, belongs to the old record and is left behind. A
+    season that wanders has one coordinate and so no shape; it stays, with its period held.
+    """
+    tracker, design, structure, errors = (
+        model.tracker,
+        model.tracker.design,
+        model.tracker.structure,
+        model.errors,
+    )
+    rates, found = rate_covariances(tracker, model.regressor_errors), []
+    shapes, wanders = (
+        design.to_complex @ tracker.coefficients,
+        len(structure.amplitudes_in(Role.REGRESSION)),
+    )
+    widths = [max(each.width, 1) if structure.real else 1 for each in structure.amplitudes]
+    owners = structure.owners.repeat(widths)
+    for j, term in enumerate(structure.terms):
+        own = range(len(design.rates))[structure.regressors_of(term)]
+        timed = term.role == Role.REGRESSION and term.envelope(np.zeros(1), 0, 1) is not None
+        if timed or term.is_event:
+            continue
+        if term.role == Role.REGRESSION and not wanders:
+            for h in own:
+                columns = np.flatnonzero(design.groups[h]).tolist()
+                mode = _held_mode(design.rates[h], shapes[h], len(columns) if design.real else 2)
+                orders = design.regressors[h].orders
+                covariance = rates[design.owners[h]] * np.outer(orders, orders)
+                found.append(_Carried(mode, covariance, 0 * errors.shapes[j], [], columns))
+            continue
+        found.append(
+            _Carried(
+                term=term.but(known=True) if isinstance(term, Line) else term,
+                rate_covariance=rates[design.owners[own[0]]] if own else errors.rates[j],
+                shape_variances=errors.shapes[j],
+                coefficients=np.flatnonzero(design.groups[list(own)].any(axis=0)).tolist(),
+                columns=(design.size + np.flatnonzero(owners == j)).tolist(),
+            )
+        )
+    return found
+
+
+def _with_columns(lift: Lift, columns: Array, known: Array) -> Lift:
+    """The rest's regression on some of its columns, with zeros for those that are not ``known``."""
+    gram = lift.gram[:, columns][:, :, columns] * (np.outer(known, known) | np.diag(~known))
+    return replace(lift, gram=gram, cross=lift.cross[:, columns] * known)

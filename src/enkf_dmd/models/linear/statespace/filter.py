@@ -1,0 +1,232 @@
+"""The Kalman filter. Its gains do not depend on the data, so they serve any number of series."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.numerics import effort
+from enkf_dmd.core.rules import SAME_TIME
+from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.system import System
+
+_LONG = 1000  # snapshots with settled gains, from which matrix products beat the plain loop
+_CALL = 1.5e5  # the work of setting up a system and its filter
+_STRIDE = 16  # values that one such product takes at once
+
+
+@cache
+def kernels() -> Any:
+    """Loaded on first use, as a fit that needs no filter should not wait for the compiler."""
+    return import_module("enkf_dmd.models.linear.statespace.kernels")
+
+
+class Schedule(NamedTuple):
+    """What happens to a system from one snapshot to the next."""
+
+    gaps: Array  # (u,) the kinds of step; negative before a record
+    impulses: Array  # (u,) the squared size of any impulse at the end of each
+    which: Array  # (m,) the kind of step before each snapshot
+    precisions: Array  # (m, c) of each value, relative to its channel's noise; zero in a gap
+
+    @classmethod
+    def of(cls, system: System, series: Series) -> "Schedule":
+        """An impulse acts at the first snapshot from its time on."""
+        (gaps, which), times, precisions = series.steps, series.times, series.precisions
+        impulses = np.zeros(len(gaps))
+        for time, size in system.impulses:
+            if times[0] - SAME_TIME < time < times[-1] + SAME_TIME:
+                place, which = np.searchsorted(times, time - SAME_TIME), which.copy()
+                gaps = np.append(gaps, gaps[which[place]])
+                impulses = np.append(impulses, impulses[which[place]] + size**2)
+                which[place] = len(gaps) - 1
+        if system.noise_growth:
+            precisions = precisions / system.noise_factor(times)[:, None]
+        return cls(gaps, impulses, which, precisions)
+
+    def first(self, count: int) -> "Schedule":
+        """Of so many snapshots from the start, with only the kinds of step that they have."""
+        used, which = np.unique(self.which[:count], return_inverse=True)
+        return Schedule(self.gaps[used], self.impulses[used], which, self.precisions[:count])
+
+
+class Filter:
+    """The filter of one system at given times.
+
+    Parameters
+    ----------
+    system : System
+    schedule : Schedule
+    like : Filter, optional
+        Reuse gains just where that one does, so that a small change of the system is smooth.
+    readout : (o, n), optional
+        The functions of the state that `smooth` gives.
+
+    Attributes
+    ----------
+    rows : (m,)
+        Each snapshot's place in ``weights``; settled gains share one.
+    weights : (rows, c)
+        One over each innovation's standard deviation; zero in a gap.
+    covariance : (n, n)
+        After the last snapshot.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        schedule: Schedule,
+        like: "Filter | None" = None,
+        readout: Array | None = None,
+    ) -> None:
+        gaps, impulses, which, seen = schedule
+        added = np.outer(np.maximum(gaps, 0), system.walk) + np.outer(impulses, system.struck)
+        self._size = size = len(system.walk)
+        self._readout = np.empty((0, size)) if readout is None else np.ascontiguousarray(readout)
+        self.rows: Array = np.empty(len(which), int) if like is None else like.rows
+        self.covariance = system.start.copy()
+        motion = *system.transitions(gaps), system.packing.partner
+        self._system, self._schedule, seen = system, schedule, np.ascontiguousarray(seen)
+        self._tables = (
+            system.sensing,
+            system.noise,
+            system.stationary,
+            added,
+            *motion,
+            gaps,
+            which,
+            seen,
+        )
+        gains, self.weights, self._links = kernels().covariance_pass(
+            *(*self._tables, self.covariance, self.rows, like is not None),
+            *(self._readout, np.empty((0, size, size))),
+        )
+        effort.spend(_CALL + len(gains) * (size + 3) ** 2 * (seen.shape[1] + 2))
+        self._passes = system.sensing, *motion, which, self.rows, gains, self.weights
+
+    def log_weights(self) -> Array:
+        """Logarithms (rows, c) of the weights; zero in a gap."""
+        return np.log(self.weights + (self.weights == 0))
+
+    def repeats(self) -> Array:
+        """How many snapshots share each (rows,) row."""
+        return np.bincount(self.rows)
+
+    def whiten(self, columns: Array, states: Array | None = None) -> Array:
+        """Innovations of unit variance for (q, m or fewer, c) series; (q, n) ``states`` move on."""
+        states = np.zeros((len(columns), self._size)) if states is None else states
+        effort.spend(columns.size * (self._size + 6))
+        count, steps = columns.shape[1], max(_STRIDE // columns.shape[2], 1)
+        settled = count - int(np.searchsorted(self.rows, self.rows[count - 1]))
+        if settled < _LONG:
+            return self._step_by_step(columns, states)
+        first, scaled = count - settled // steps * steps, np.empty(columns.shape)
+        scaled[:, :first] = self._step_by_step(columns[:, :first], states)
+        self._in_strides(columns[:, first:], states, first, steps, scaled[:, first:])
+        return scaled
+
+    def _step_by_step(self, columns: Array, states: Array, first: int = 0) -> Array:
+        *motion, which, rows, gains, weights = self._passes
+        passes = *motion, which[first:], rows[first:], gains, weights
+        return kernels().mean_pass(*passes, np.ascontiguousarray(columns), states, np.empty((0, 0)))
+
+    def _in_strides(
+        self, columns: Array, states: Array, first: int, steps: int, scaled: Array
+    ) -> None:
+        """Settled ``steps`` are one linear map, which the loop shows if fed unit vectors."""
+        size, width = self._size, steps * columns.shape[2]
+        units = np.eye(size + width)
+        to_state = units[:, :size].copy()
+        to_news = self._step_by_step(
+            units[:, size:].reshape(len(units), steps, -1), to_state, first
+        )
+        to_news = to_news.reshape(len(units), width)
+        for column, state, result in zip(columns, states, scaled, strict=True):
+            values, news = column.reshape(-1, width), result.reshape(-1, width)
+            before = kernels().linear_pass(to_state[:size], values @ to_state[size:], state)
+            np.matmul(values, to_news[size:], out=news)
+            news += before @ to_news[:size]
+
+    def tracked(self, column: Array) -> tuple[Array, Array]:
+        """The innovations (m, c) of one series, and the predicted states (m, n)."""
+        effort.spend(4 * column.size * (self._size + 6))
+        track, state = np.empty((len(column), self._size)), np.zeros((1, self._size))
+        return kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
+
+    def _history(self) -> Array:
+        """The covariance (rows + 1, n, n) from which each row starts, and the last."""
+        history = np.empty((len(self.weights) + 1, self._size, self._size))
+        history[-1] = self._system.start
+        kernels().covariance_pass(
+            *self._tables, history[-1], self.rows, True, self._readout[:0], history
+        )
+        return history
+
+    def slopes(self, columns: Array) -> Array:
+        """The derivatives of minus the log-likelihood in the `System.numbers`.
+
+        Of (q, m, c) series it counts the squared innovations of all, and their spread once.
+        """
+        system, (gaps, impulses, which, seen) = self._system, self._schedule
+        sensing, own, cross, partner, _, _, gains, weights = self._passes
+        by_sensing, by_own, by_cross, by_gains, by_weights = direct = tuple(
+            np.zeros(table.shape) for table in (sensing, own, cross, gains, weights)
+        )
+        for column in columns:
+            kernels().gradient_pass(*self._passes, *self.tracked(column), direct)
+        by_weights -= self.repeats()[:, None] / np.where(weights > 0, weights, np.inf)
+
+        by_noise, by_added = np.zeros(len(sensing)), np.zeros(own.shape)
+        by_stationary, by_start = np.zeros((2, self._size, self._size))
+        firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
+        effort.spend(_CALL + 4 * len(gains) * (self._size + 3) ** 2 * (len(sensing) + 2))
+        kernels().covariance_gradient_pass(
+            *(sensing, system.stationary, own, cross, partner, gaps, which[firsts], seen[firsts]),
+            *(self._history(), gains, weights, by_gains, by_weights),
+            (by_sensing, by_noise, by_stationary, by_added, by_own, by_cross, by_start),
+        )
+        by_turns = (by_own - 1j * by_cross * system.packing.sense) @ np.abs(
+            system.packing.to_complex.T
+        )
+        return system._replace(
+            rates=(gaps @ (by_turns * system.turns(gaps))).conj(),
+            sensing=by_sensing,
+            noise=by_noise,
+            stationary=by_stationary,
+            walk=np.maximum(gaps, 0) @ by_added,
+            start=by_start,
+            struck=impulses @ by_added,
+        ).numbers()
+
+    def scores(self, scaled: Array) -> Array:
+        """How strongly (q, m, c) innovations speak for a jump just before each snapshot.
+
+        Returns (q, m, n + c): for a jump of each state, and then of each channel's level.
+        """
+        effort.spend(scaled.size * (2 * self._size + 6))
+        return kernels().score_pass(*self._passes, np.ascontiguousarray(scaled))
+
+    def state_information(self) -> Array:
+        """The covariance (m, n, n) that the states' `scores` have by chance."""
+        effort.spend(_CALL + len(self.rows) * (self._size + 3) ** 2 * (self.weights.shape[1] + 2))
+        return kernels().information_pass(*self._passes, 0)
+
+    def level_information(self) -> Array:
+        """The same (m, c, c) for the levels, each of which is a state that one channel sees."""
+        sensing, own, cross, partner, *rest = self._passes
+        (channels, size), levels = sensing.shape, np.ones((len(own), len(sensing)))
+        effort.spend(_CALL + len(self.weights) * (size + channels) ** 2 * (channels + 2))
+        return kernels().information_pass(
+            *(np.hstack([sensing, np.eye(channels)]), np.hstack([own, levels])),
+            *(np.hstack([cross, 0 * levels]), np.append(partner, size + np.arange(channels))),
+            *(*rest, size),
+        )
+
+    def smooth(self, column: Array, variances: Array | None = None) -> Array:
+        """The readout (m, o) given all of one (m, c) series; ``variances`` (m, o) is filled in."""
+        scaled, track = self.tracked(column)
+        variances = np.empty((0, 0)) if variances is None else variances
+        shifts = kernels().backward_pass(*self._passes, self._links, scaled, variances)
+        return track @ self._readout.T + shifts
