@@ -50,7 +50,7 @@ def fitted(request):
 
 
 def test_every_estimator_and_model_is_checked():
-    checked = {(type(each), type(each._model)) for each in (fit(name, DATA) for name in MODELS)}
+    checked = {(type(each), each._model.name) for each in (fit(name, DATA) for name in MODELS)}
     assert checked == {(kind, model) for kind in ESTIMATORS.values() for model in kind._models}
 
 

@@ -57,7 +57,7 @@ def plan(case, steps):
 def test_the_cases_cover_every_model():
     names = {fitted(case)[0]._model.name for case in CASES}
     kinds = (KalmanDMD, NonlinearDMD, EnKFDMD, ExactDMD)
-    assert names == {model.name for kind in kinds for model in kind._models}
+    assert names == {name for kind in kinds for name in kind._models}
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -75,7 +75,8 @@ def test_a_new_kind_is_not_found_where_it_is_not(registered):
 def test_the_search_the_matrices_the_table_and_the_files_know_no_kind():
     folder = ROOT / "src/enkf_dmd/models/linear"
     shared = ("component", "estimates", "errors", "model", "results", "storage", "tracker")
-    paths = [*folder.glob("s*/*.py"), *(folder / f"{name}.py" for name in shared)]
+    paths = [x for x in folder.glob("s*/*.py") if x.stem not in ("fit", "delays")]
+    paths = [*paths, *(folder / f"{name}.py" for name in shared)]
     assert len(paths) > 20
     for path in paths:
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,10 +28,11 @@ import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
 from enkf_dmd.core.arrays import match
 from enkf_dmd.experiments.robustness.families import draw
-from enkf_dmd.models.linear.general.course import Past
-from enkf_dmd.models.linear.general.filter import first_covariance
+from enkf_dmd.models.linear.general.embedding import embedded, halves, without_noise
 from enkf_dmd.models.linear.general.grid import Stretch
-from enkf_dmd.models.linear.general.system import System, recursion
+from enkf_dmd.models.linear.general.past import Past
+from enkf_dmd.models.linear.general.system import FIRST_SPREAD, System, recursion
+from enkf_dmd.models.linear.statespace.system import system_of, transfer
 from enkf_dmd.views.listing import mode_listing
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
@@ -66,14 +68,9 @@ def test_the_recursion_in_stretches_is_the_plain_loop(count, size):
     np.testing.assert_allclose(recursion(matrix, pushes[0], pushes[1:]), states, atol=1e-9)
 
 
-@pytest.mark.parametrize("real", [True, False])
-@pytest.mark.parametrize("shipped", [True, False])
-def test_the_filter_and_smoother_are_gaussian_conditioning(real, shipped, monkeypatch):
-    """Exactly so if the filter never settles early, and to a hundredth of the noise as it ships."""
-    if not shipped:
-        monkeypatch.setattr("enkf_dmd.models.linear.general.filter._SETTLED", 1e-13)
-    slack = 0.01 if shipped else 1e-5
-    rng, count = np.random.default_rng(0), 60
+def random_system(real, seed, count=60):
+    """With three states, two coordinates and an input; and values and inputs of their own."""
+    rng = np.random.default_rng(seed)
 
     def draw(*shape):
         return rng.standard_normal(shape) + (0 if real else 1j * rng.standard_normal(shape))
@@ -84,7 +81,38 @@ def test_the_filter_and_smoother_are_gaussian_conditioning(real, shipped, monkey
         feedthrough=draw(2, 1), gain=draw(3, 2) / 6, offset=draw(2),
         covariance=root @ root.conj().T, centre=draw(3),
     )  # fmt: skip
-    inputs, values = draw(count, 1), draw(count, 2)
+    return system, draw(count, 2), draw(count, 1)
+
+
+@given(st.booleans(), st.integers(0, 100))
+def test_the_modal_form_has_the_spectrum_of_the_innovations_form(real, seed):
+    system, angles = random_system(real, seed)[0], np.linspace(-3, 3, 13)
+    signal, noise = without_noise(system, system.noise_floor)
+    assert np.all(noise > 0.9 * system.noise_floor)
+    modal = system_of(embedded(signal, halves(system, np.arange(3)), noise), True)
+    sensing = modal.loadings @ modal.packing.to_complex
+    density = transfer(modal, sensing.real if real else sensing, angles, 100).T + noise
+    wanted = np.sum(np.abs(system.density_root(angles)) ** 2, axis=2)
+    np.testing.assert_allclose(density, wanted, rtol=1e-3)
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_an_unstable_system_is_filtered_without_losing_digits(real):
+    """Its free run grows by 60 e-foldings. The settled filter of the innovations form is stable."""
+    system, values, inputs = random_system(real, 1, 2000)
+    transition = np.diag([np.exp(0.03), 0.5, -0.3])
+    gain = transition @ np.linalg.pinv(system.sensing)
+    system = replace(system, transition=transition + 0 * gain[0, 0], gain=gain)
+    assert np.abs(np.linalg.eigvals(system.predictor)).max() < 0.99
+    states = Past(system, Stretch(0, values, inputs)).states
+    wanted = system.predicted(values, inputs, system.centre)[:-1]
+    np.testing.assert_allclose(states[-500:], wanted[-500:], atol=1e-2)
+
+
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_filter_and_smoother_are_gaussian_conditioning(real, seed):
+    (system, values, inputs), count = random_system(real, seed), 60
     values[3], values[5, 0], values[50, 1] = np.nan, np.nan, np.nan
     powers = [np.linalg.matrix_power(system.transition, k) for k in range(count)]
     impulses = [np.eye(2), *(system.sensing @ each @ system.gain for each in powers)]
@@ -93,21 +121,23 @@ def test_the_filter_and_smoother_are_gaussian_conditioning(real, shipped, monkey
     )
     first = np.vstack([system.sensing @ each for each in powers])
     joint = spread @ np.kron(np.eye(count), system.covariance) @ spread.conj().T
-    joint += first @ first_covariance(system) @ first.conj().T
+    joint += FIRST_SPREAD * first @ first.conj().T
     states = recursion(system.transition, system.centre, inputs @ system.input_gain.T)[:-1]
     mean = (states @ system.sensing.T + system.direct(inputs)).ravel()
 
-    seen, noise = ~np.isnan(values).ravel(), np.array([0.1, 0.05])
-    signal = joint - np.diag(np.tile(noise, count))
+    seen, past = ~np.isnan(values).ravel(), Past(system, Stretch(0, values, inputs))
     errors, inverse = (values.ravel() - mean)[seen], linalg.inv(joint[seen][:, seen])
-    past = Past(system, Stretch(0, values, inputs))
-    wanted = mean + signal[:, seen] @ inverse @ errors
-    np.testing.assert_allclose(past.signal(noise).ravel(), wanted, atol=slack)
-    left = (signal - signal[:, seen] @ inverse @ signal[seen]).diagonal().real
-    np.testing.assert_allclose(past.variance(noise).ravel(), left, atol=1e-3)
+    wanted = mean + joint[:, seen] @ inverse @ errors
+    np.testing.assert_allclose(past.filled.values.ravel(), wanted, atol=1e-3)
+    left = (joint - joint[:, seen] @ inverse @ joint[seen]).diagonal().real
+    np.testing.assert_allclose(past.gap_variance().ravel(), left, atol=1e-3)
     cost = (errors.conj() @ inverse @ errors).real - np.linalg.slogdet(inverse)[1]
     cost = cost / 2 if real else cost - np.log(2) * seen.sum()
-    assert past.filter.cost(past.innovations) == pytest.approx(cost, abs=0.2 if shipped else slack)
+    assert past.cost == pytest.approx(cost, rel=1e-4)
+    scores = np.zeros(len(seen), values.dtype)
+    scores[seen] = inverse @ errors
+    later = np.cumsum(scores.reshape(count, 2)[::-1], axis=0)[::-1]
+    np.testing.assert_allclose(past.level_scores(), later, atol=0.01)
 
 
 @pytest.mark.slow
@@ -260,8 +290,8 @@ def test_a_field_keeps_all_the_directions_that_stand_out():
 
 def test_the_log_likelihood_is_that_of_the_innovations(fitted):
     model = fitted._model
-    (stretch,) = model._stretches(2000)
-    errors = Past(model.system, stretch).innovations[100:] @ model.lift.loadings.T
+    stretch = Stretch(0, np.array(model.values), np.zeros((2000, 0)))
+    errors = Past(model.tuner.system, stretch).innovations[100:] @ model.lift.loadings.T
     errors *= model.sensors.units
     each = stats.multivariate_normal(cov=np.cov(errors.T)).logpdf(errors).mean()
     assert fitted.log_likelihood / 2000 == pytest.approx(each, abs=0.02)

@@ -48,8 +48,9 @@ def test_several_shifts_are_found_and_one_may_lie_in_a_gap():
     data = DATA + SIZES * (T >= 400) - SIZES[::-1] * (T >= 1010)
     data[:, 1000:1020] = np.nan
     model = general_fit(data).model()[0]
-    assert model.shifts.times[0] == 400 and 1000 <= model.shifts.times[1] <= 1020
-    sizes = model.sensors.unwhiten(model.shifts.sizes)
+    times = [event.time for event in model.events()]
+    assert len(times) == 2 and times[0] == 400 and 1000 <= times[1] <= 1020
+    sizes = model.sensors.unwhiten(model.lift.loadings @ model.tracker.coefficients[1:].T)
     np.testing.assert_allclose(sizes, np.hstack([SIZES, -SIZES[::-1]]), atol=0.1 * rms(SIZES))
 
 

@@ -14,9 +14,9 @@ from enkf_dmd.models.linear.components.free_mode import FreeMode
 from enkf_dmd.models.linear.components.line import Line
 from enkf_dmd.models.linear.components.oscillator import Oscillator
 from enkf_dmd.models.linear.components.trend import Level, Offset
-from enkf_dmd.models.linear.statespace.filter import Filter, Schedule
 from enkf_dmd.models.linear.statespace.likelihood import Trial
 from enkf_dmd.models.linear.statespace.parameters import Parameters
+from enkf_dmd.models.linear.statespace.run import Run
 from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.structure import Structure
 
@@ -59,12 +59,12 @@ def test_the_likelihood_and_the_smoother_are_those_of_statsmodels(seed, even, ga
     series = Series(times, values, even)
     trial, expected = Trial(series, terms), textbook(terms, times, values).smooth()
     assert -trial.cost - series.count * np.log(2 * np.pi) / 2 == pytest.approx(expected.llf, 1e-6)
-    variances = np.empty((300, 4))
-    states = Filter(trial.system, Schedule.of(trial.system, series), readout=np.eye(4)).smooth(
-        series.channels, variances
-    )
+    run = Run(trial.system, series)
+    states = run.smoothed(run.track(series.channels))
     np.testing.assert_allclose(states, expected.smoothed_state.T, atol=1e-5)
-    np.testing.assert_allclose(variances, expected.smoothed_state_cov.diagonal(), atol=1e-4)
+    sensing = trial.system.sensing
+    variances = np.einsum("ci,ijt,cj->tc", sensing, expected.smoothed_state_cov, sensing)
+    np.testing.assert_allclose(run.filter.reading().signal_variance(), variances, atol=1e-4)
 
 
 @pytest.mark.parametrize("count", [2501, 2504])

@@ -149,3 +149,11 @@ def covariance_root(covariance: Array) -> Array:
 def nearest_real(shape: Array) -> Array:
     """The real part of a (k,) shape, at the phase at which that is largest."""
     return (shape * np.exp(-0.5j * np.angle(np.sum(shape**2)))).real.copy()
+
+
+def with_diagonal(matrices: Array, places: Array, value: float) -> Array:
+    """(..., n, n), with new rows and columns that have only a diagonal."""
+    wider = np.insert(np.insert(matrices, places, 0, axis=-1), places, 0, axis=-2)
+    new = places + np.arange(len(places))
+    wider[..., new, new] = value
+    return wider

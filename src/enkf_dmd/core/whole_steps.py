@@ -10,3 +10,8 @@ STEP_SLACK = 0.12  # steps: months, and times that were rounded, still count as 
 def are_whole_steps(times: Array) -> bool:
     """Whether all times are close to whole steps."""
     return bool(np.abs(times - np.round(times)).max() < STEP_SLACK)
+
+
+def are_distinct_steps(times: Array) -> bool:
+    """Whether rising times are close to whole steps, of which no two are the same."""
+    return are_whole_steps(times) and bool(np.all(np.diff(np.round(times)) >= 1))

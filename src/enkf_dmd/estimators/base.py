@@ -7,7 +7,7 @@ import numpy as np
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.fitted.model import Model
+from enkf_dmd.core.fitted.model import Restore
 from enkf_dmd.core.judging.diagnostics import Evidence, diagnose, growth_check, residual_evidence
 from enkf_dmd.core.sensors.blocks import RemoteSlabs, SensorBlocks, Slabs
 from enkf_dmd.data.clock import Clock
@@ -34,7 +34,7 @@ class Estimator(Configurable, Results[AnyModel]):
     keep_history: bool = True
     has_uncertainty: bool = False
 
-    _models: ClassVar[tuple[type[Model], ...]]  # those that `_fit` may return
+    _models: ClassVar[dict[str, Restore]]  # those that `_fit` may return, by their names
     _streams: bool = False  # whether a fit reads the data in blocks
     _warns_of_checks: bool = False  # the paper's methods run as published, and fail many
 

@@ -28,7 +28,7 @@ class ExactDMD(Estimator[BatchModel]):
         PyDMD's name for ``rank``.
     """
 
-    _models = (BatchModel,)
+    _models = {BatchModel.name: BatchModel.restore}
 
     def __init__(self, rank: int | None = None, *, svd_rank: int | None = None) -> None:
         self.rank = rank_setting(rank, svd_rank)

@@ -29,7 +29,6 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.support import GENERAL, STEADY, STRUCTURAL, ways_for
 from enkf_dmd.models.linear.components.mode import MOST_STATES
 from enkf_dmd.models.linear.general.fit import GeneralFit
-from enkf_dmd.models.linear.general.model import GeneralModel
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.structural.fit import StructuralFit
 from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
@@ -43,6 +42,10 @@ _DISAGREES = 4  # standard errors of a growth rate: among dozens of modes, chanc
 _ROUNDING = 1e-6  # e-foldings over the record
 
 Found = tuple[WhitenedModel, list[str]]
+
+
+def _is_suspect(steady: SteadyFit) -> bool:
+    return (steady.suspect or steady.runs_away) and steady.spectrum.rank <= _MOST
 
 
 def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
@@ -103,9 +106,13 @@ def _choose(candidates: list[_Candidate]) -> Found:
     return best.finish()
 
 
-def _precise_part(blocks: SensorBlocks) -> SensorBlocks:
+def _for_directions(blocks: SensorBlocks) -> SensorBlocks:
     """The directions of a field are found without the values whose errors are large."""
-    if blocks.errors is None or blocks.shape[0] <= most_own_coordinates(blocks):
+    return blocks if blocks.shape[0] <= most_own_coordinates(blocks) else _precise(blocks)
+
+
+def _precise(blocks: SensorBlocks) -> SensorBlocks:
+    if blocks.errors is None:
         return blocks
     rest = blocks.without(*np.nonzero(~are_precise(blocks.errors)))
     rest.scale = blocks.scale
@@ -139,7 +146,7 @@ class ConstantRates:
 
     def __call__(self, blocks: SensorBlocks, like: WhitenedModel | None = None) -> Found:
         """The model, and its warnings. ``like`` is that of almost the same values."""
-        again = isinstance(like, LinearModel | GeneralModel) and self._again(blocks, like)
+        again = isinstance(like, LinearModel) and self._again(blocks, like)
         if like and again:
             again[0].steps = like.steps
             return again
@@ -153,11 +160,9 @@ class ConstantRates:
         if STEADY in self._ways:
             with suppress(KeptGoing):
                 steady = self._steady(blocks, patient=rules.driven is False)
-        if steady:
-            suspect = (steady.suspect or steady.runs_away) and steady.spectrum.rank <= _MOST
-            if rules.driven is False or not suspect:
-                return steady.model, steady.warnings
-        view = coordinates_of(_precise_part(blocks), self._units)
+        if steady and (rules.driven is False or not _is_suspect(steady)):
+            return steady.model, steady.warnings
+        view = coordinates_of(_for_directions(blocks), self._units)
         wide = steady is not None and _sees_more(steady, view)
         if steady and wide and steady.white:
             return steady.model, steady.warnings
@@ -167,13 +172,13 @@ class ConstantRates:
             return steady.model, steady.warnings
         return _with_constancy(self._best(blocks, view, steady, general), general)
 
-    def _again(self, blocks: SensorBlocks, like: LinearModel | GeneralModel) -> Found | None:
-        """A model of the same kind."""
+    def _again(self, blocks: SensorBlocks, like: LinearModel) -> Found | None:
+        """By the way of fitting that has won before."""
         if not np.array_equal(like.sensors.active, blocks.active):
             return None
-        view = coordinates_of(_precise_part(blocks), self._units, (like.sensors, like.lift))
+        view = coordinates_of(_for_directions(blocks), self._units, (like.sensors, like.lift))
         general = self._general(blocks, view)
-        if isinstance(like, GeneralModel):
+        if like.name == GENERAL:
             return _with_constancy(general.model(), general) if general else None
         found = self._structural(blocks, view, like=like)
         fits = self.rank is None or found.set_rank(self.rank)
@@ -187,11 +192,7 @@ class ConstantRates:
         general: GeneralFit | None,
     ) -> Found:
         """The one of the least penalised likelihood."""
-        # A lower penalty is no merit in a general model that misses what the steady one has.
-        if GENERAL not in self._ways or (
-            steady and steady.white and general and not general.is_white
-        ):
-            general = None
+        general = general if general and self._competes(general, blocks, steady) else None
         floor = general.first_criterion if general else np.inf
         structural = self._structural(blocks, view, rival=floor)
         is_plain_sum = not (structural.is_driven or structural.is_white)
@@ -202,6 +203,17 @@ class ConstantRates:
         else:
             candidates = [_structural_candidate(structural, self._has_rank(structural, general))]
         return _choose(candidates + ([_general_candidate(general)] if general else []))
+
+    def _competes(
+        self, general: GeneralFit, blocks: SensorBlocks, steady: SteadyFit | None
+    ) -> bool:
+        """A lower penalty is no merit in it where exponentials under white noise do better."""
+        if GENERAL not in self._ways:
+            return False
+        if self.has_errors and STEADY in replace(self, typical_errors=None)._ways:
+            with suppress(KeptGoing):  # but for the errors, such a fit would have ended the choice
+                return _is_suspect(self._steady(_precise(blocks), patient=False))
+        return general.is_white or not (steady and steady.white)
 
     def _has_rank(self, structural: StructuralFit, general: GeneralFit | None) -> bool:
         """Whether it can be brought to any rank that was given. Raise if no model can."""
@@ -259,7 +271,7 @@ class ConstantRates:
     ) -> StructuralFit:
         known, view = (
             (self.rules, self.inputs, self.restarts),
-            for_structure(view, _precise_part(blocks), self._units),
+            for_structure(view, _for_directions(blocks), self._units),
         )
         view = view._replace(others=None) if self.has_errors else view  # those are not weighed
         progress.report("choosing terms")

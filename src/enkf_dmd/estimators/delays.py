@@ -10,12 +10,11 @@ from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.rules import SAME_TIME, HeldInputs
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import coordinates_of
-from enkf_dmd.core.whole_steps import are_whole_steps
+from enkf_dmd.core.whole_steps import are_distinct_steps
 from enkf_dmd.data.inputs import Delays, Inputs
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.lags import whole_delays
 from enkf_dmd.models.linear.general.grid import stretches_of
-from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.structural.delays import profiled_delays
 
 _TOO_LATE = "the record is hardly longer than the delay of its inputs"
@@ -56,7 +55,7 @@ def as_the_model_sees(
 
 
 def _whole_steps(blocks: SensorBlocks, inputs: HeldInputs, restarts: Array) -> Array:
-    if not are_whole_steps(blocks.times) or np.diff(np.round(blocks.times)).min() < 1:
+    if not are_distinct_steps(blocks.times):
         return np.zeros(inputs.values.shape[1])
     values = coordinates_of(blocks, None, limit=_OUTPUTS).values[:, :_OUTPUTS]
     stretches = stretches_of(blocks.times, values - np.nanmean(values, axis=0), inputs, restarts)
@@ -84,7 +83,7 @@ def find_delays(
     later = whole + (whole > 0)
     blocks = after_unknown_inputs(blocks, inputs, later + (whole > 0), restarts)
     model = fit(blocks, inputs.delayed(later, restarts))
-    if isinstance(model, LinearModel) and (found := profiled_delays(model, inputs, whole)):
+    if found := profiled_delays(model, inputs, whole):
         return Delays(*found)
     earlier = fit(blocks, inputs.delayed(whole, restarts))
     steps = later if _criterion(model) + _CLEARLY < _criterion(earlier) else whole

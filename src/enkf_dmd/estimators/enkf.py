@@ -59,7 +59,7 @@ class EnKFDMD(Estimator[EnsembleModel]):
     """
 
     has_uncertainty = True
-    _models = (EnsembleModel,)
+    _models = {EnsembleModel.name: EnsembleModel.restore}
 
     def __init__(
         self,

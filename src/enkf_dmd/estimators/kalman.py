@@ -47,10 +47,11 @@ from enkf_dmd.estimators.saturation import SATURATES, saturates
 from enkf_dmd.estimators.stamps import scatter_of_stamps, steady_clock
 from enkf_dmd.estimators.stream import Stream
 from enkf_dmd.models.drifting.model import DriftingModel
-from enkf_dmd.models.linear.general.fit import restarted
-from enkf_dmd.models.linear.general.model import GeneralModel
+from enkf_dmd.models.linear.general import model as general
+from enkf_dmd.models.linear.general.subspace import Subspace
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.restart import Dynamics
+from enkf_dmd.models.linear.structural.retuning import Scoring
 from enkf_dmd.models.steady.model import SteadyModel
 from enkf_dmd.views.events import event_frame
 from enkf_dmd.views.power import frequency_response
@@ -140,7 +141,12 @@ class KalmanDMD(Estimator[WhitenedModel]):
     """
 
     has_uncertainty = True
-    _models = (SteadyModel, LinearModel, GeneralModel, DriftingModel)
+    _models = {
+        SteadyModel.name: SteadyModel.restore,
+        Scoring.name: LinearModel.restore,
+        Subspace.name: general.restore,
+        DriftingModel.name: DriftingModel.restore,
+    }
     _streams = True
     _warns_of_checks = True
 
@@ -368,17 +374,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self, model: WhitenedModel, blocks: SensorBlocks, held: HeldInputs | None
     ) -> tuple[WhitenedModel, list[str]]:
         """The same system after another record, and any warnings."""
-        held = model.inputs and held
-        if isinstance(model, GeneralModel):
-            return restarted(model, blocks, held)
-        if isinstance(model, LinearModel):
-            dynamics = Dynamics.of_model(model)
-        else:
-            known = model.decompose(), model.noise_std(), self._fitted.real, blocks.all_times
-            dynamics = Dynamics.of_result(*known)
-        return dynamics.on(
-            blocks, held, Rules(driven=False if self.driven is False else None, growth=self.growth)
-        )
+        rules = Rules(driven=False if self.driven is False else None, growth=self.growth)
+        return Dynamics.of(model, blocks.all_times).on(blocks, model.inputs and held, rules)
 
     @progress.shown()
     def apply(self, X: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:

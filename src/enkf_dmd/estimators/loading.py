@@ -85,8 +85,7 @@ def _restore(saved: SavedFit) -> Estimator[Any]:
     estimator = (ESTIMATORS | {InterpolatedDMD.__name__: InterpolatedDMD})[saved.estimator](
         **saved.settings
     )
-    kinds = {model.name: model for model in estimator._models}
     estimator._fitted = saved.fitted(
-        lambda name, state: kinds[name].restore(state, estimator), estimator.settings
+        lambda name, state: estimator._models[name](state, estimator), estimator.settings
     )
     return estimator

@@ -43,7 +43,7 @@ class NonlinearDMD(Estimator[NonlinearModel]):
     """
 
     has_uncertainty = True
-    _models = (NonlinearModel,)
+    _models = {NonlinearModel.name: NonlinearModel.restore}
     _streams = True
     _warns_of_checks = True
 

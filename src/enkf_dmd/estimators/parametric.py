@@ -40,7 +40,7 @@ class InterpolatedDMD(Estimator[InterpolatedModel]):
     """
 
     has_uncertainty = True
-    _models = (InterpolatedModel,)
+    _models = {InterpolatedModel.name: InterpolatedModel.restore}
 
     def __init__(self) -> None:
         self.rank = None

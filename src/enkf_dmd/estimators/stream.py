@@ -21,10 +21,7 @@ from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 from enkf_dmd.estimators.robust import screen
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.models.linear import late_events as structural
-from enkf_dmd.models.linear.general import late_events as general
-from enkf_dmd.models.linear.general.model import GeneralModel
-from enkf_dmd.models.linear.model import LinearModel
+from enkf_dmd.models.linear import late_events
 
 _OPENS, _STRAYS = 1e-4, 1e-2  # chances that a calm snapshot opens an episode, and strays in one
 _SHORTEST, _LONGEST = (
@@ -92,23 +89,11 @@ class Stream:
         self, before: WhitenedModel, held: Later, surprises: Array, past: Array
     ) -> Iterator[tuple[str, WhitenedModel | None]]:
         """The model from ``before``, made ready for each kind of event."""
-        time, fitted = float(held.steps[0]), self._fitted
-        if isinstance(before, GeneralModel):
-            yield LEVEL_SHIFT, general.with_level_shift(before, held.values, held.steps)
-            yield ONSET, general.with_onset(before, surprises)
-            return
-        same = isinstance(before, LinearModel)
-        model = (
-            before if same else structural.as_structural(before, past, fitted.settings["growth"])
-        )
-        if isinstance(model, LinearModel):
-            yield LEVEL_SHIFT, structural.with_level_shift(model, time, surprises)
-            yield (
-                ONSET,
-                structural.with_onset(
-                    structural.with_free_ring_downs(model, past), time, surprises
-                ),
-            )
+        time, growth = float(held.steps[0]), self._fitted.settings["growth"]
+        if model := late_events.as_linear(before, past, growth):
+            yield LEVEL_SHIFT, late_events.with_level_shift(model, time, surprises)
+            model = late_events.with_free_ring_downs(model, past)
+            yield ONSET, late_events.with_onset(model, time, surprises)
 
     def _explained(
         self, before: WhitenedModel, outliers: Outliers | None, held: Later, later: Later
@@ -184,7 +169,7 @@ def _measured(
 ) -> Event:
     """A shift has its coefficient. An onset is as large as the peak that followed."""
     if kind == LEVEL_SHIFT:
-        return after.events(since=float(held.steps[0]))[-1]
+        return after.events(since=float(held.steps[0]) - 0.5)[-1]
     spreads = before.predict_std(held.steps, True)
     peaks = np.nan_to_num(np.abs(surprises)).argmax(axis=1)[:, None]
     sizes, errors = (np.take_along_axis(x, peaks, 1)[:, 0] for x in (np.abs(surprises), spreads))

@@ -1,7 +1,7 @@
 """What an estimator asks of a model. Models see only arrays, and count time in steps."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from enkf_dmd.core.result import Decomposition
 #: From the places (j,) of some modes, and a sensor or None, to what they add (1 or d, n).
 #: Of real data only the real part counts.
 Split = Callable[[Array, int | None], Array]
+
+
+#: From what a saved fit holds of a model, and its estimator, to that model.
+Restore = Callable[[Stored, Any], "Model"]
 
 
 class Draw(NamedTuple):
@@ -36,9 +40,14 @@ def as_exponentials(result: Decomposition, steps: Array) -> Split:
 class Model(Protocol):
     """A fitted model. Values are in the data's units, on all the sensors."""
 
-    name: ClassVar[str]  # in a saved fit
-    #: Whether the errors of its modes allow for their size too, and not only for their shape.
-    errors_include_size: ClassVar[bool] = False
+    @property
+    def name(self) -> str:
+        """In a saved fit."""
+
+    @property
+    def errors_include_size(self) -> bool:
+        """Whether the errors of its modes allow for their size too, and not only their shape."""
+        return False
 
     def update(self, values: Array, steps: Array) -> list[str]:
         """Take in (d, n) values, or raise before changing anything; return any warnings."""

@@ -1,6 +1,6 @@
 """Between the sensors and the few coordinates that the filter sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -14,6 +14,7 @@ from enkf_dmd.core.arrays import (
     invert_gram,
     masked_gram,
     solve_rows,
+    with_diagonal,
 )
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.sensors.whitening import Whitened
@@ -164,6 +165,11 @@ class Lift:
             self.gram = self.gram.repeat(len(seen), axis=0)
         self.gram += weights[: len(self.gram), None, None] * np.outer(regressors.conj(), regressors)
         self.cross += np.outer(weights * np.nan_to_num(rest), regressors.conj())
+
+    def with_regressor(self, place: Array, precision: float) -> Self:
+        """With one more at that (1,) place. Its coefficients are zero, with that precision."""
+        cross = np.insert(self.cross, place, 0, axis=1)
+        return replace(self, gram=with_diagonal(self.gram, place, precision), cross=cross)
 
     def _gram(self, rows: slice) -> Array:
         return self.gram if len(self.gram) == 1 else self.gram[rows]

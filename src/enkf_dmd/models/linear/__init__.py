@@ -1,4 +1,4 @@
-"""The structural model: a sum of terms, each of a registered kind, by maximum likelihood.
+"""The linear model: a sum of terms, each of a registered kind, with one filter for them all.
 
     y(t)     = Σ_g c_g f_g(t) + Re Σ_h ℓ_h a_h(t) + v(t)      regressors f, amplitudes a, noise v
     a_h(t+1) = exp(ω_h) a_h(t) + b_h · u(t) + w_h(t)          inputs u, process noise w
@@ -12,15 +12,16 @@ The equations' numbers are those of docs/models.md.
 | (S2) | the response to the inputs | `statespace.forcing.forced_amplitudes` |
 | (S3) | one step of any length | `statespace.kernels.covariance_pass` |
 | (S4) | the likelihood, with c integrated out | `statespace.likelihood.Trial` |
-| (S5) | the penalised criterion | `selection.criterion.criterion`, `selection.penalties` |
+| (S5) | the penalised criterion | `structural.criterion.criterion`, `structural.penalties` |
 | (S6) | the Fisher information | `statespace.parameters.Parameters.derivatives`, `errors` |
-| (2) | what an event would gain at each time | `selection.jumps.Jumps` |
+| (2) | what an event would gain at each time | `structural.jumps.Jumps` |
 | (S7) | a forecast's variance | `model.LinearModel.signal_variance` |
 
 `components` has a file for each kind of term, and `component` says what such a file provides.
-`selection.search` chooses among them. `fit` makes a `model` of the winner, which `tracker` and
-`retuning` carry on in a stream, and `restart` takes to another record. `late_events` prepares it
-for an event in a stream, and `delays` finds how late its inputs are.
+There are two ways to find the terms: `structural` searches among the kinds, and `general` takes
+them from a subspace estimate. Each gives a `model` and its `tuner`. In a stream the `tracker`
+carries that model on, and `late_events` prepares it for an event. `restart` takes it to another
+record, and `lattice` has what a model needs that exists only at whole steps.
 """
 
 from enkf_dmd.models.linear import components

@@ -29,7 +29,7 @@ class ParameterErrors(NamedTuple):
 
     information: Array  # (P, P) of all the parameters
     rates: Array  # (j, 2, 2) covariance of growth rate and frequency
-    shapes: Array  # (j, k) variance of the loading's entries, over its squared norm
+    shapes: Array  # (j, k) variance of the loading's entries, over its squared norm if any
     numbers: Array  # (P,) the parameters
     root: Array  # (P, P) of their covariance
     lever: Array  # (q, P) as in `Derivatives`
@@ -55,6 +55,12 @@ class ParameterErrors(NamedTuple):
             if old is not None and not term.parameters():
                 rates[j], shapes[j] = old.rates[j], old.shapes[j]
         return cls(local.information, rates, shapes, parameters.vector, root, local.lever)
+
+    @classmethod
+    def untuned(cls, rates: Array, shapes: Array, coefficients: int = 0) -> Self:
+        """For terms that no descent tunes, beside so many real coefficients."""
+        none = np.zeros((0, 0))
+        return cls(none, rates, shapes, np.zeros(0), none, np.zeros((coefficients, 0)))
 
     def with_idle_term(self, place: int) -> Self:
         """For a model with one more term, which has no parameters."""

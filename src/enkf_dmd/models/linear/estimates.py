@@ -11,7 +11,7 @@ from enkf_dmd.core.rules import Rules
 from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.models.linear.errors import ParameterErrors, rate_covariances
 from enkf_dmd.models.linear.on_sensors import OnSensors, Spread
-from enkf_dmd.models.linear.statespace.term import Role
+from enkf_dmd.models.linear.statespace.term import Role, Term
 
 _SAMPLES = 1001  # times at which a regressor's power is taken
 
@@ -103,6 +103,10 @@ class Estimates:
         rest = np.concatenate([regular, self._amplitudes * random @ self.view.to_shapes])
         lifted = self._squared_loadings @ np.abs(self.covariance(weights).diagonal())
         return lifted + self.view.lift.variance(rest[None], slice(None))[:, 0]
+
+    def held_variance(self, term: Term) -> Array:
+        """What the error of a term's coefficient adds (d,), if the filter holds that fixed."""
+        return self._squared_loadings @ self.errors.shapes[self.structure.index(term)]
 
     def trend_power(self) -> Array:
         """The variance in time (d,) of the whole trend."""

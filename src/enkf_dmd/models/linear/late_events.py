@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from enkf_dmd.core.arrays import TINY, Array, chunks, energy
+from enkf_dmd.core.arrays import TINY, Array, chunks, energy, with_diagonal
 from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.rules import Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
@@ -26,14 +26,6 @@ from enkf_dmd.models.linear.statespace.term import Term, with_width
 from enkf_dmd.models.linear.structural.fit import model_of
 
 _DIFFUSE = 10  # times the surprise so far, which a slow swing may yet exceed
-
-
-def _inserted(matrices: Array, places: Array, variance: float) -> Array:
-    """(..., n, n), with new rows and columns that have only a diagonal."""
-    wider = np.insert(np.insert(matrices, places, 0, axis=-1), places, 0, axis=-2)
-    new = places + np.arange(len(places))
-    wider[..., new, new] = variance
-    return wider
 
 
 def _with_term(model: LinearModel, term: Term, spread: float = 0.0) -> LinearModel:
@@ -63,18 +55,14 @@ def _with_term(model: LinearModel, term: Term, spread: float = 0.0) -> LinearMod
     )
     belief = tracker.belief._replace(
         mean=np.insert(tracker.belief.mean, places, 0),
-        covariance=_inserted(tracker.belief.covariance, places, variance),
+        covariance=with_diagonal(tracker.belief.covariance, places, variance),
     )
     return replace(
         model,
         tracker=replace(tracker, structure=structure, design=design, belief=belief),
         errors=errors._replace(lever=np.insert(errors.lever, unknowns, 0, axis=0)),
         regressor_errors=np.insert(model.regressor_errors, owner, 0, axis=0),
-        lift=replace(
-            lift,
-            gram=_inserted(lift.gram, column, spread**-2 if spread else count),
-            cross=np.insert(lift.cross, column, 0, axis=1),
-        ),
+        lift=lift.with_regressor(column, spread**-2 if spread else count),
     )
 
 
@@ -84,10 +72,15 @@ def _size(model: LinearModel, surprises: Array) -> float:
     return _DIFFUSE * float(np.sqrt(energy(whitened, axis=0).max()))
 
 
+def _dated(model: LinearModel, time: float) -> float:
+    """No later than its snapshot's stamp, nor than the step at which that is counted."""
+    return min(time, float(model.step_of(np.array(time))))
+
+
 def with_level_shift(model: LinearModel, time: float, surprises: Array) -> LinearModel:
     """Ready for a jump of the level at that time."""
     model = model if model.tracker.structure.of(Offset) else _with_term(model, Offset())
-    return _with_term(model, LevelShift(time), _size(model, surprises))
+    return _with_term(model, LevelShift(_dated(model, time)), _size(model, surprises))
 
 
 def with_onset(model: LinearModel, time: float, surprises: Array) -> LinearModel | None:
@@ -104,7 +97,7 @@ def with_onset(model: LinearModel, time: float, surprises: Array) -> LinearModel
         x.but(struck=x.struck or wanted / (own * size)) for x, own in zip(modes, seen, strict=True)
     )
     tracker = replace(model.tracker, structure=structure.replacing(modes, struck))
-    return _with_term(replace(model, tracker=tracker), Onset(time, float(size)))
+    return _with_term(replace(model, tracker=tracker), Onset(_dated(model, time), float(size)))
 
 
 def _rebuilt(old: WhitenedModel, lift: Lift, series: Series, structure: Structure) -> LinearModel:
@@ -147,12 +140,14 @@ def with_free_ring_downs(model: LinearModel, times: Array) -> LinearModel:
     return replace(rebuilt, band=model.band)
 
 
-def as_structural(model: WhitenedModel, times: Array, growth: str) -> LinearModel | None:
-    """Constant rates under white noise as a structural model, unless they are too many.
+def as_linear(model: WhitenedModel, times: Array, growth: str) -> LinearModel | None:
+    """A model that can take up events, unless it has too many rates to become one.
 
-    It is fitted to the old model's own signal at the record's ``times``. That gives the same
-    estimates and the same information as the record would, which need not have been kept.
+    Constant rates under white noise are fitted to their own signal at the record's ``times``. That
+    gives the same estimates and information as the record would, which need not have been kept.
     """
+    if isinstance(model, LinearModel):
+        return model
     result, sensors = model.decompose(), model.sensors
     real = np.isrealobj(model.signal(times[:1], slice(1)))
     if len(result.rates) > MOST_STATES:

@@ -1,4 +1,4 @@
-"""A fitted structural model: streaming, forecasts, uncertainty and what it stores."""
+"""A fitted linear model: streaming, forecasts, uncertainty and what it stores."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,7 +16,9 @@ from enkf_dmd.core.result import FEED_THROUGH, Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
+from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.errors import DataError
+from enkf_dmd.models.linear import lattice
 from enkf_dmd.models.linear.component import listed
 from enkf_dmd.models.linear.errors import ParameterErrors
 from enkf_dmd.models.linear.estimates import Estimates, Past
@@ -26,12 +28,11 @@ from enkf_dmd.models.linear.simulation import disturbances
 from enkf_dmd.models.linear.smoothing import Smoothing
 from enkf_dmd.models.linear.statespace import forcing
 from enkf_dmd.models.linear.statespace.series import Series
-from enkf_dmd.models.linear.statespace.structure import Structure
-from enkf_dmd.models.linear.statespace.system import system_of, transfer
-from enkf_dmd.models.linear.statespace.term import Role
+from enkf_dmd.models.linear.statespace.system import transfer
 from enkf_dmd.models.linear.storage import restore_tracker, store_tracker
-from enkf_dmd.models.linear.structural.retuning import BATCH, retuned
+from enkf_dmd.models.linear.structural.retuning import Scoring
 from enkf_dmd.models.linear.tracker import Tracker
+from enkf_dmd.models.linear.tuner import BATCH, Tuner
 
 
 @dataclass(kw_only=True)
@@ -54,19 +55,17 @@ class LinearModel(WhitenedModel):
     restarts : (records - 1,)
         As in `Series`. Only while a fit is judged does a model hold several records.
     times, values : list
-        Snapshots in the coordinates: all of them, or without history those that are pending.
+        Snapshots in the coordinates: all of them, or without history the latest.
     relative_errors : list or None
         Of each of those values, if the fit was given any.
     pending : int
         How many of the last snapshots have not yet tuned the parameters.
     """
 
-    name = "driven"
-    errors_include_size = True
-
     sensors: Sensors
     lift: Lift
     tracker: Tracker
+    tuner: Tuner = field(default_factory=Scoring)
     errors: ParameterErrors
     regressor_errors: Array
     varying: Spread
@@ -83,43 +82,67 @@ class LinearModel(WhitenedModel):
     pending: int = 0
     surprise: Surprise = field(default_factory=Surprise)
 
+    @property
+    def name(self) -> str:
+        """See `Model`."""
+        return self.tuner.name
+
+    @property
+    def errors_include_size(self) -> bool:
+        """See `Model`."""
+        return not self._is_discrete
+
+    @property
+    def _is_discrete(self) -> bool:
+        return self.tracker.structure.is_discrete
+
+    def step_of(self, times: Array) -> Array:
+        """The (n,) times at which the filter counts snapshots."""
+        return np.round(times) if self._is_discrete else times
+
     def _series(self, count: int) -> Series:
         """The last snapshots."""
         given = self.tracker.structure.noise if self.noise_given else None
         times, values = np.array(self.times[-count:]), np.array(self.values[-count:])
-        inputs = self.inputs and self.inputs.between(times[0], times[-1])
-        rules = Rules(growth=self.growth)
         errors = np.array(self.relative_errors[-count:]) if self.relative_errors else None
-        known = given, rules, inputs, self.restarts, errors
-        return Series(times, values, self.tracker.whole_steps, *known)
+        known = given, Rules(growth=self.growth), self._inputs(times[0], times[-1]), self.restarts
+        series = Series(times, values, self.tracker.whole_steps, *known, errors)
+        return lattice.record(series) if self._is_discrete else series
 
-    def record(self) -> Series:
-        """All the snapshots so far."""
-        if not self.keep_history:
+    def _inputs(self, start: float, end: float) -> HeldInputs | None:
+        between = lattice.held if self._is_discrete else HeldInputs.between
+        return self.inputs and between(self.inputs, start, end)
+
+    def record(self, since: float = -np.inf) -> Series:
+        """All the snapshots so far, or without history the tuner's, if they go back that far."""
+        if not (self.keep_history or (self.tuner.lead_in and since >= self.times[0])):
             raise DataError("this model keeps no history; fit it with keep_history=True")
         return self._series(len(self.times))
 
     def _blank(self, times: Array, start: float) -> Series:
         """No values at these times, and the inputs that act from ``start`` on."""
-        inputs = self.inputs and self.inputs.between(start, times.max(initial=start))
+        inputs = self._inputs(start, times.max(initial=start))
         values = np.zeros((len(times), 0), self.lift.means.dtype)
         return Series(
             times, values, self.tracker.whole_steps, inputs=inputs, restarts=self.restarts
         )
 
     def _smoothing(self, times: Array) -> Smoothing:
-        return Smoothing(self.tracker, self.record(), times)
+        return Smoothing(self.tracker, self.record(times.min(initial=np.inf)), self.step_of(times))
 
     def _view(self, rows: slice = slice(None)) -> OnSensors:
         return OnSensors(self.tracker, self.lift, rows)
 
     def forget_history(self) -> None:
         """See `WhitenedModel`."""
-        self.keep_history, self.times, self.values = False, [], []
-        self.relative_errors = None if self.relative_errors is None else []
-        self.inputs = self.inputs and self.inputs.between(
-            max(self.tracker.belief.time - BATCH, self.inputs.times[0]), self.inputs.times[-1]
-        )
+        first = max(len(self.times) - self.tuner.lead_in, 0)
+        self.keep_history, self.times, self.values = False, self.times[first:], self.values[first:]
+        self.relative_errors = self.relative_errors and self.relative_errors[first:]
+        if self.inputs:
+            start = min([self.tracker.belief.time - BATCH, *self.times[:1]])
+            self.inputs = self.inputs.between(
+                max(start, self.inputs.times[0]), self.inputs.times[-1]
+            )
 
     def stand_for(self, joint: WhitenedModel) -> None:
         """See `WhitenedModel`. The shares, too, are those of all the records."""
@@ -127,11 +150,9 @@ class LinearModel(WhitenedModel):
         super().stand_for(joint)
         self.varying = joint.varying
 
-    def _forced(self, times: Array) -> Array:
-        """What inputs add (n, h) to the amplitudes, from the last snapshot on."""
-        return forcing.forced_amplitudes(
-            self.tracker.system, self._blank(times, self.tracker.belief.time)
-        )
+    def _forced(self, times: Array, start: float) -> Array:
+        """What inputs add (n, h) to the amplitudes, from ``start`` on."""
+        return forcing.forced_amplitudes(self.tracker.system, self._blank(times, start))
 
     def _rate_noise(self) -> Array:
         """The variance (h,) that the error of its rate adds in a step to an undriven amplitude."""
@@ -145,22 +166,35 @@ class LinearModel(WhitenedModel):
         return variance
 
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
-        """See `WhitenedModel`."""
-        return self.absorb_later(Later(values, times), limit)
+        """See `WhitenedModel`. A snapshot off its step is moved there, along the forecast."""
+        tracker, (values, time, _) = self.tracker, Later(values, times).part(0, 1)
+        if self._is_discrete:
+            if (step := np.round(time))[0] <= tracker.belief.time:
+                return 1, [lattice.CROWDED] * bool(np.any(values == values))
+            if not are_whole_steps(time):
+                values = values + self.predict(step) - self.predict(time)
+            if step[0] - tracker.belief.time > lattice.LONG_GAP:
+                tracker = tracker.anew(float(step[0]))
+        return self._absorb(tracker, Later(values, self.step_of(time)), limit)
 
     def absorb_later(self, later: Later, limit: float) -> tuple[int, list[str]]:
-        """See `WhitenedModel`."""
-        (values, warnings), now = self.sensors.known(later.values[:, :1]), later.steps[:1]
+        """See `WhitenedModel`. In a discrete model the sensors' noise may be in the states."""
+        if self._is_discrete:
+            return super().absorb_later(later.part(0, 1), limit)
+        return self._absorb(self.tracker, later.part(0, 1), limit)
+
+    def _absorb(self, tracker: Tracker, one: Later, limit: float) -> tuple[int, list[str]]:
+        (values, warnings), now = self.sensors.known(one.values), one.steps
         coordinates, time = self.lift.coordinates(values)[0], float(now[0])
         errors, own = np.ones(len(coordinates)), np.ones(len(values))
-        if later.errors is not None:
-            own = later.errors[self.sensors.active, 0]
+        if one.errors is not None:
+            own = one.errors[self.sensors.active, 0]
             (coordinates,), (errors,) = self.lift.weighted(values, own[:, None])
-        count = int(np.sum(coordinates == coordinates)) * (1 if self.tracker.design.real else 2)
+        count = int(np.sum(coordinates == coordinates)) * (1 if tracker.design.real else 2)
         if not count:
             return 1, warnings
-        forced = self._forced(now)[0]
-        tracker, scaled = self.tracker.absorb(
+        forced = self._forced(now, tracker.belief.time)[0]
+        tracker, scaled = tracker.absorb(
             coordinates, errors, time, forced, self._rate_noise(), self.growth
         )
         view, amplitudes = OnSensors(tracker, self.lift, slice(None)), tracker.amplitudes(now)
@@ -171,59 +205,61 @@ class LinearModel(WhitenedModel):
             return 0, warnings
         self.tracker, self.varying = tracker, self.varying.adding(view.varying(now, amplitudes))
         self.lift.absorb(*snapshot, own)
+        self._keep(time, coordinates, None if one.errors is None else errors)
+        if self.pending >= max(BATCH, 4 * tracker.design.size):
+            self._retune()
+        surprised = self.surprise.observe(energy(scaled), count) > ALARM
+        return 1, warnings + [SURPRISED] * bool(surprised)
+
+    def _keep(self, time: float, coordinates: Array, errors: Array | None) -> None:
+        usual = np.ones(len(coordinates))
+        if errors is not None and self.relative_errors is None:
+            self.relative_errors = [usual] * len(self.times)
+        if self.relative_errors is not None:
+            self.relative_errors.append(usual if errors is None else errors)
         self.times.append(time)
         self.values.append(coordinates)
-        if later.errors is not None and self.relative_errors is None:
-            self.relative_errors = [np.ones(len(errors))] * (len(self.times) - 1)
-        if self.relative_errors is not None:
-            self.relative_errors.append(errors)
         self.pending += 1
-        if self.pending >= max(BATCH, 4 * tracker.design.size):
-            batch, self.pending = self._series(self.pending), 0
-            self.tracker, self.errors = retuned(tracker, self.errors, batch, time - self.first_time)
-            if not self.keep_history:
-                self.forget_history()
-        return 1, warnings + [SURPRISED] * bool(
-            self.surprise.observe(energy(scaled), count) > ALARM
-        )
+
+    def _retune(self) -> None:
+        recent, span = self._recent(self.pending), self.tracker.belief.time - self.first_time
+        found = self.tuner.retuned(self.tracker, self.errors, recent, self.pending, span)
+        (tracker, self.errors, self.tuner), self.pending = found, 0
+        self.tracker, self.varying = tracker, self.varying.for_modes(tracker)
+        if not self.keep_history:
+            self.forget_history()
+
+    def _recent(self, least: int = 0) -> Series:
+        return self._series(max(least, self.tuner.lead_in))
 
     def _is_ahead(self, times: Array) -> Array:
         """Which (n,) times need no smoother."""
         return (times >= self.tracker.belief.time) | (not self.tracker.structure.amplitudes)
 
-    def _amplitudes(self, times: Array) -> Array:
+    def _at_steps(self, times: Array) -> Array:
         tracker, ahead = self.tracker, self._is_ahead(times)
-        amplitudes = np.empty((len(times), len(tracker.system.rates)), complex)
-        amplitudes[ahead] = tracker.amplitudes(times[ahead]) + self._forced(times[ahead])
+        amplitudes, later = np.empty((len(times), len(tracker.system.rates)), complex), times[ahead]
+        amplitudes[ahead] = tracker.amplitudes(later) + self._forced(later, tracker.belief.time)
         if not ahead.all():
             amplitudes[~ahead] = self._smoothing(times[~ahead]).amplitudes()
         return amplitudes
+
+    def _amplitudes(self, times: Array) -> Array:
+        if self._is_discrete:
+            return lattice.between(self._at_steps, self.tracker.system.rates, times)
+        return self._at_steps(times)
 
     def signal(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
         return self._view(rows).signal(times, self._amplitudes(times))
 
-    def _from_rates(self, times: Array) -> Array:
-        """What the error of the modes' rates adds (n, k, k) to a forecast's covariance."""
-        tracker, modes = self.tracker, self.tracker.structure.amplitudes_in(Role.STATE)
-        levers = tracker.amplitudes(times)[:, modes] * (times - tracker.belief.time)[:, None]
-        effects = levers[:, None, :, None] * tracker.system.loadings[:, modes, None] * [1, 1j]
-        effects = effects.real if tracker.design.real else effects
-        spread = self.errors.rates[tracker.structure.owners[modes]]
-        return np.einsum("nkja,jab,nljb->nkl", effects, spread, effects.conj())
-
-    def _from_response(self, times: Array) -> Array:
-        """What the error of the response to the inputs adds (n, c) to the variance."""
-        assert self.inputs is not None
-        tracker, design = self.tracker, self.tracker.design
-        series = self._blank(times, self.inputs.times[0])
-        columns = design.columns(design.basis(times), len(tracker.structure.noise))
-
-        def signal(structure: Structure, change: Array) -> Array:
-            system = system_of(structure, tracker.whole_steps)
-            return forcing.response(system, series) + np.tensordot(change, columns, 1)
-
-        return self.errors.variance(tracker.structure, signal)
+    def trusted_signal(self, times: Array, rows: slice) -> Array:
+        """See `WhitenedModel`. The fit of a discrete model seeks no onsets."""
+        if not self._is_discrete:
+            return self.signal(times, rows)
+        return (
+            self.signal(times, rows) + self.lift.loadings[rows] @ self._smoothing(times).excused().T
+        )
 
     def response(self, frequencies: Array) -> tuple[Array, Array]:
         """From inputs to sensors (d, u, n) at (n,) cycles a step, and its standard error."""
@@ -232,48 +268,54 @@ class LinearModel(WhitenedModel):
         shape = len(self.sensors.active), self.inputs.values.shape[1], len(angles)
         if not tracker.structure.input_count:
             return np.zeros(shape, complex), np.full(shape, np.nan)
-
-        def in_coordinates(structure: Structure, _: Array) -> Array:
-            system = system_of(structure, tracker.whole_steps)
-            return forcing.frequency_response(system, system.loadings.T, angles, real)
-
-        view = self._view()
+        view, size = self._view(), shape[1] * shape[2]
         values = forcing.frequency_response(tracker.system, view.shapes, angles, real)
-        variance = self.errors.variance(tracker.structure, in_coordinates)
-        variance = np.abs(self.lift.loadings) ** 2 @ variance.reshape(len(variance), -1)
+        variance = self.tuner.response_variance(tracker, self.errors, angles)
+        variance = np.abs(self.lift.loadings) ** 2 @ variance.reshape(len(variance), size)
         weights = forcing.frequency_response(tracker.system, view.to_shapes, angles, real)
-        weights = np.pad(weights.reshape(len(weights), -1).T, [(0, 0), (tracker.design.size, 0)])
+        weights = np.pad(weights.reshape(len(weights), size).T, [(0, 0), (tracker.design.size, 0)])
         spread = np.sqrt(variance + self.lift.variance(weights, slice(None)))
         values = self.sensors.unwhiten(values.reshape(spread.shape))
         return values.reshape(shape), self.sensors.unwhiten(spread).reshape(shape)
 
-    def _forecast_variance(self, times: Array, rows: slice) -> Array:
-        """Of the sensors (rows, n) from now on, but for the rest and the response to inputs."""
+    def _forecast_variance(self, times: Array, rows: slice, estimated: bool) -> Array:
+        """Of the sensors (rows, n) from now on, with the error of what was ``estimated`` or not."""
         tracker, count, parts = self.tracker, len(self.tracker.structure.noise), []
         joining = np.kron(np.eye(count), [1] if tracker.design.real else [1, 1j])
         for part in chunks(len(times), joining.size + joining.shape[1] * len(tracker.belief.mean)):
             covariances = joining @ tracker.covariance(times[part]) @ adjoint(joining)
-            covariances = covariances + self._from_rates(times[part])
+            if estimated:
+                later = self._blank(times[part], tracker.belief.time)
+                more = self.tuner.forecast_covariance(tracker, self.errors, self._recent, later)
+                covariances = covariances + more
             parts.append(self.lift.of_coordinates(covariances, rows))
         return np.hstack(parts)
 
-    def signal_variance(self, times: Array, rows: slice) -> Array:
-        """See `WhitenedModel`."""
-        tracker, ahead = self.tracker, self._is_ahead(times)
-        channels = np.zeros((len(times), len(tracker.system.noise)))
+    def _variance(self, times: Array, rows: slice, estimated: bool) -> Array:
+        tracker, times = self.tracker, self.step_of(times)
+        channels, ahead = np.zeros((len(times), len(tracker.system.noise))), self._is_ahead(times)
         if not ahead.all():
             channels[~ahead] = self._smoothing(times[~ahead]).variance()
-        if tracker.structure.input_count:
-            channels += self._from_response(times)
+        if estimated and self.inputs and tracker.structure.input_count:
+            at = self._blank(times, self.inputs.times[0])
+            channels += self.tuner.forced_variance(tracker, self.errors, at)
         parts = 1 if tracker.design.real else 2
         coordinates = channels.reshape(len(times), len(tracker.structure.noise), parts).sum(axis=2)
         variance = np.abs(self.lift.loadings[rows]) ** 2 @ coordinates.T
         if ahead.any():
-            variance[:, ahead] += self._forecast_variance(times[ahead], rows)
+            variance[:, ahead] += self._forecast_variance(times[ahead], rows, estimated)
         if self.lift.has_rest:
             regressors = self._view(rows).regressors(times, self._amplitudes(times))
             variance += self.lift.variance(regressors, rows)
         return variance
+
+    def signal_variance(self, times: Array, rows: slice) -> Array:
+        """See `WhitenedModel`."""
+        return self._variance(times, rows, estimated=True)
+
+    def next_variance(self, time: Array) -> Array:
+        """See `WhitenedModel`. The parameters' errors add little to one step."""
+        return self._variance(time, slice(None), estimated=False)
 
     def noise_variances(self) -> Array:
         """See `WhitenedModel`."""
@@ -335,14 +377,14 @@ class LinearModel(WhitenedModel):
         """The amplitudes (n, h) if no process noise came after the first of these past times."""
         system, start = self.tracker.system, self.inputs.times[0] if self.inputs else times[0]
         amplitudes, free = self._amplitudes(times), self.tracker.structure.undriven
-        course = forcing.forced_amplitudes(system, self._blank(times, start))
+        course = self._forced(times, start)
         course += (amplitudes[0] - course[0]) * system.turns(times - times[0])
         course[:, free] = amplitudes[:, free]
         return course
 
     def simulate(self, steps: Array, rng: np.random.Generator) -> Draw:
         """See `Model`."""
-        tracker, model = self.tracker, self
+        tracker, model, steps = self.tracker, self, self.step_of(steps)
         if steps[0] >= (now := tracker.belief.time):
             mean = tracker.belief.mean + gaussian(rng, tracker.belief.covariance)[0]
             model = replace(
@@ -356,7 +398,8 @@ class LinearModel(WhitenedModel):
     def regular(self, steps: Array, sensor: int | None = None) -> Array:
         """See `Model`."""
         free, start = self.tracker.structure.undriven, self.inputs.times[0] if self.inputs else 0.0
-        amplitudes = forcing.forced_amplitudes(self.tracker.system, self._blank(steps, start))
+        at = self._blank(self.step_of(steps), start)
+        amplitudes = forcing.expected_amplitudes(self.tracker.system, at)
         if len(free):
             amplitudes[:, free] = self._amplitudes(steps)[:, free]
         return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)
@@ -385,6 +428,7 @@ class LinearModel(WhitenedModel):
             **self.lift.store(),
             **store_tracker(self.tracker),
             **self.errors.store(),
+            **self.tuner.store(),
             "regressor_covariances": self.regressor_errors,
             "varying_count": self.varying.snapshots,
             "varying_mean": self.varying.mean,
@@ -403,12 +447,13 @@ class LinearModel(WhitenedModel):
         }
 
     @classmethod
-    def restore(cls, stored: Stored, settings: Any) -> Self:
+    def restore(cls, stored: Stored, settings: Any, tuner: Tuner | None = None) -> Self:
         """See `Model`."""
         return cls(
             sensors=Sensors.restore(stored),
             lift=Lift.restore(stored),
             tracker=restore_tracker(stored),
+            tuner=tuner or Scoring(),
             errors=ParameterErrors.restore(stored),
             regressor_errors=stored["regressor_covariances"],
             varying=Spread(

@@ -27,6 +27,13 @@ class Spread(NamedTuple):
         mean = levels.mean(axis=0)
         return cls(len(levels), mean, energy(levels - mean, axis=0))
 
+    def for_modes(self, tracker: Tracker) -> "Spread":
+        """With a column for each coordinate and each mode, as a pair of poles may part or form."""
+        structure = tracker.structure
+        count = len(structure.noise) + len(structure.amplitudes_in(Role.STATE))
+        mean, squares = (np.pad(x, (0, count))[:count] for x in (self.mean, self.squares))
+        return Spread(self.snapshots, mean, squares)
+
     def adding(self, levels: Array) -> "Spread":
         """With (n, k) more values."""
         count, mean = self.snapshots + len(levels), levels.mean(axis=0)
@@ -47,6 +54,8 @@ class OnSensors:
             self.to_shapes = np.hstack(
                 [system.packing.to_complex, each[:, len(each) - system.direct :]]
             )
+        if system.is_discrete:  # its coordinates are all the directions that stand out
+            self.to_shapes = each[:, :0]
 
     def regressors(self, times: Array, amplitudes: Array) -> Array:
         """What the rest is regressed on (n, j), given the (n, h) amplitudes."""

@@ -9,15 +9,18 @@ from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.estimates.penalty import event_penalty
+from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
 from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.noise import IMPRECISE
 from enkf_dmd.core.sensors.whitening import MISFIT, Sensors, is_misfit
-from enkf_dmd.core.whole_steps import are_whole_steps
+from enkf_dmd.core.whole_steps import are_distinct_steps, are_whole_steps
 from enkf_dmd.errors import DataError
+from enkf_dmd.models.linear import lattice
 from enkf_dmd.models.linear.components.free_mode import FreeMode, Held
 from enkf_dmd.models.linear.components.line import Line
 from enkf_dmd.models.linear.components.mode import Mode
@@ -32,8 +35,9 @@ from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.term import Role, Term, with_width
 from enkf_dmd.models.linear.structural.fit import evidence_of
 from enkf_dmd.models.linear.structural.jumps import Jumps
-from enkf_dmd.models.linear.structural.retuning import with_diffuse_starts
+from enkf_dmd.models.linear.structural.retuning import Scoring, with_diffuse_starts
 from enkf_dmd.models.linear.tracker import Tracker
+from enkf_dmd.models.linear.tuner import Tuner
 
 _MOST_CHANGES = 20  # of the onsets in one record
 _SETTLED = 1000  # snapshots that a noise level from another model counts for
@@ -58,9 +62,18 @@ class Dynamics:
     noise_given: bool
     offset: tuple[Array, Array] | None = None
     band: tuple[float, float] | None = None
+    tuner: Tuner = Scoring()
 
     @classmethod
-    def of_model(cls, model: LinearModel) -> "Dynamics":
+    def of(cls, model: WhitenedModel, steps: Array) -> "Dynamics":
+        """Of any model with constant rates, for a record at those (m,) steps."""
+        if isinstance(model, LinearModel):
+            return cls._of_model(model)
+        real = np.isrealobj(model.signal(np.zeros(1), slice(1)))
+        return cls._of_result(model.decompose(), model.noise_std(), real, steps)
+
+    @classmethod
+    def _of_model(cls, model: LinearModel) -> "Dynamics":
         """See `_carried_over`."""
         tracker, design, channels = (
             model.tracker,
@@ -95,10 +108,13 @@ class Dynamics:
             noise_given=model.noise_given,
             offset=offset,
             band=model.band,
+            tuner=model.tuner,
         )
 
     @classmethod
-    def of_result(cls, result: Decomposition, noise: Array, real: bool, steps: Array) -> "Dynamics":
+    def _of_result(
+        cls, result: Decomposition, noise: Array, real: bool, steps: Array
+    ) -> "Dynamics":
         """Of constant rates under white ``noise`` (d,), which is NaN where a sensor has no data."""
         assert result.rates_cov is not None and result.modes_std is not None
         rates, active = result.rates, noise == noise
@@ -122,14 +138,8 @@ class Dynamics:
             squares=np.maximum(1 - energy(loadings, axis=1), 0) * _SETTLED,
             counts=np.full(len(shapes), _SETTLED + len(columns), float),
         )
-        none = np.zeros((0, 0))
-        errors = ParameterErrors(
-            information=none,
-            rates=result.rates_cov[kept],
-            shapes=np.outer(variances / energy(shapes, axis=0), np.ones(count)),
-            numbers=np.zeros(0),
-            root=none,
-            lever=none,
+        errors = ParameterErrors.untuned(
+            result.rates_cov[kept], np.outer(variances / energy(shapes, axis=0), np.ones(count))
         )
         structure = Structure(np.full(count, 1.0 if real else 0.5), real, modes)
         return cls(
@@ -142,20 +152,34 @@ class Dynamics:
             noise_given=True,
         )
 
+    def _series(
+        self, blocks: SensorBlocks, inputs: HeldInputs | None, rules: Rules
+    ) -> tuple[Series, list[str]]:
+        """A record in the coordinates, and any warnings."""
+        values, errors, discrete = blocks.in_full(), blocks.errors, self.structure.is_discrete
+        if discrete and errors is not None:
+            values, errors = np.where(errors > IMPRECISE, np.nan, values), None
+        whitened, warnings = self.sensors.known(values)
+        coordinates = self.lift.coordinates(whitened)
+        if errors is not None:
+            coordinates, errors = self.lift.weighted(whitened, errors[self.sensors.active])
+        if not (kept := ~np.isnan(coordinates).all(axis=1)).any():
+            raise DataError("the new record has no value on the sensors of the fit")
+        given, times = self.structure.noise if self.noise_given else None, blocks.all_times[kept]
+        series = Series(times, coordinates[kept], self.whole_steps, given, rules, inputs)
+        if discrete and not are_distinct_steps(times):
+            raise DataError(
+                "this model counts in whole steps, and the new record's times are not whole steps "
+                "of the fitted one; resample the record, or fit it by itself"
+            )
+        series = series if errors is None else replace(series, errors=errors[kept])
+        return lattice.record(series) if discrete else series, warnings
+
     def on(
         self, blocks: SensorBlocks, inputs: HeldInputs | None, rules: Rules
     ) -> tuple[LinearModel, list[str]]:
         """The model after a record, and its warnings."""
-        (whitened, warnings), times = self.sensors.known(blocks.in_full()), blocks.all_times
-        coordinates, errors = self.lift.coordinates(whitened), None
-        if blocks.errors is not None:
-            coordinates, errors = self.lift.weighted(whitened, blocks.errors[self.sensors.active])
-        kept = ~np.isnan(coordinates).all(axis=1)
-        if not kept.any():
-            raise DataError("the new record has no value on the sensors of the fit")
-        given = self.structure.noise if self.noise_given else None
-        series = Series(times[kept], coordinates[kept], self.whole_steps, given, rules, inputs)
-        series = series if errors is None else replace(series, errors=errors[kept])
+        series, warnings = self._series(blocks, inputs, rules)
         # The starts that the fit has seen are a help with few snapshots, unless this one is unlike.
         versions = [with_diffuse_starts(self.structure, series)]
         versions += [self.structure] * all(
@@ -172,6 +196,7 @@ class Dynamics:
             sensors=self.sensors,
             lift=lift,
             tracker=tracker,
+            tuner=self.tuner,
             errors=parameter_errors,
             regressor_errors=self.regressor_errors,
             varying=Spread.of(
@@ -257,8 +282,7 @@ def _carried_over(model: LinearModel) -> list[_Carried]:
         design.to_complex @ tracker.coefficients,
         len(structure.amplitudes_in(Role.REGRESSION)),
     )
-    widths = [max(each.width, 1) if structure.real else 1 for each in structure.amplitudes]
-    owners = structure.owners.repeat(widths)
+    owners = structure.owners[np.nonzero(OnSensors(tracker, model.lift, slice(0)).to_shapes.T)[1]]
     for j, term in enumerate(structure.terms):
         own = range(len(design.rates))[structure.regressors_of(term)]
         timed = term.role == Role.REGRESSION and term.envelope(np.zeros(1), 0, 1) is not None

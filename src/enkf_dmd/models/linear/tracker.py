@@ -9,12 +9,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from enkf_dmd.core.arrays import Array, adjoint, invert_gram
 from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.models.linear.statespace.design import Design
 from enkf_dmd.models.linear.statespace.filter import Filter, Schedule
-from enkf_dmd.models.linear.statespace.forcing import forced_amplitudes
+from enkf_dmd.models.linear.statespace.forcing import expected_amplitudes
 from enkf_dmd.models.linear.statespace.likelihood import Trial
 from enkf_dmd.models.linear.statespace.series import as_channels, filter_times, from_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
@@ -45,9 +46,8 @@ class Tracker:
         lever = np.vstack([-states[1:].T, np.eye(len(unknowns))])
         covariance = lever @ spread @ lever.T
         covariance[: states.shape[1], : states.shape[1]] += trial.filter.covariance
-        forced = (
-            forced_amplitudes(trial.system, series)[-1] @ trial.system.packing.to_complex.conj()
-        )
+        forced = expected_amplitudes(trial.system, series)[-1]
+        forced = forced @ trial.system.packing.to_complex.conj()
         mean = np.concatenate([states[0] + forced.real - unknowns @ states[1:], unknowns])
         belief = Belief(float(series.times[-1]), mean, covariance)
         return cls(trial.structure, design, series.whole_steps, belief)
@@ -67,8 +67,23 @@ class Tracker:
     @property
     def coefficients(self) -> Array:
         """Of the regressors (p, k)."""
-        table = self.belief.mean[self.slices[1]].reshape(self.design.size, len(self.system.noise))
+        return self._as_table(self.belief.mean[self.slices[1]])
+
+    def _as_table(self, unknowns: Array) -> Array:
+        table = unknowns.reshape(self.design.size, len(self.system.noise))
         return from_channels(table, self.design.real)
+
+    def regression(self, times: Array, unknowns: Array | None = None) -> Array:
+        """What the regressors add (n, k), with their own coefficients or with (q,) others."""
+        table = self.coefficients if unknowns is None else self._as_table(unknowns)
+        return self.design.basis(times) @ table
+
+    def anew(self, time: float) -> Self:
+        """As if a record began at that time. Only the coefficients are remembered."""
+        (states, _, _), (_, mean, covariance), system = self.slices, self.belief, self.system
+        first = (system.first @ system.packing.to_complex.conj()).real
+        covariance = block_diag(system.start, covariance[states.stop :, states.stop :])
+        return replace(self, belief=Belief(time, np.append(first, mean[states.stop :]), covariance))
 
     def _leads(self, times: Array) -> Array:
         counted = filter_times(np.append(times, self.belief.time), self.whole_steps)

@@ -9,6 +9,7 @@ from enkf_dmd.models.linear.components import (
     line,
     onset,
     oscillator,
+    pole,
     trend,
 )
 
@@ -21,5 +22,6 @@ __all__ = [
     "line",
     "onset",
     "oscillator",
+    "pole",
     "trend",
 ]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from enkf_dmd.core.arrays import TINY, Array, adjoint, covariance_root
+from enkf_dmd.core.arrays import TINY, Array, covariance_root
 from enkf_dmd.core.spectrum import from_eigenvalues
 from enkf_dmd.models.linear.component import Component, Penalty, Proposal, register
 from enkf_dmd.models.linear.components.oscillator import (
@@ -22,7 +22,7 @@ from enkf_dmd.models.linear.components.oscillator import (
 from enkf_dmd.models.linear.statespace.likelihood import Trial
 from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.structure import Structure
-from enkf_dmd.models.linear.statespace.system import packing
+from enkf_dmd.models.linear.statespace.system import balance, packing
 from enkf_dmd.models.linear.statespace.term import (
     Covariances,
     Encoding,
@@ -53,22 +53,6 @@ def _oscillators(terms: tuple[Term, ...]) -> list[Oscillator]:
     return [term for term in terms if isinstance(term, Oscillator)]
 
 
-def _balance(modes: list[Oscillator], process: Array, whole_steps: bool) -> Array:
-    """The stationary covariance (n, n), if that of one step's ``process`` noise is given."""
-    rates, total = np.array([mode.rate for mode in modes]), np.zeros(process.shape)
-    to_complex = packing(tuple(mode.width for mode in modes)).to_complex
-    for others, mirror in ((rates.conj(), to_complex), (rates, to_complex.conj())):
-        sums = rates[:, None] + others
-        if whole_steps:  # such noise can have any covariance; continuous noise cannot
-            kept = -1 / np.expm1(sums)
-        else:
-            size = np.sqrt(2 * rates.real / np.expm1(2 * rates.real))
-            kept = -np.outer(size, size) / sums
-        spread = to_complex @ process @ adjoint(mirror)
-        total += (adjoint(to_complex) @ (spread * kept) @ mirror).real / 2
-    return total
-
-
 @register
 @dataclass(frozen=True, eq=False)
 class Correlation(Component):
@@ -80,10 +64,9 @@ class Correlation(Component):
 
     def couple(self, covariances: Covariances) -> None:
         """See `Term`."""
-        modes = _oscillators(covariances.terms)
-        first = covariances.states_of(modes[0]).start
-        block = (slice(first, first + len(self.root)),) * 2
-        stationary = _balance(modes, self.root @ self.root.T, covariances.whole_steps)
+        count = len(_oscillators(covariances.terms))  # their place is the first
+        block, own = (slice(len(self.root)),) * 2, covariances.amplitudes[:count]
+        stationary = balance(own, self.root @ self.root.T, covariances.whole_steps)
         covariances.start[block] += stationary - covariances.stationary[block]
         covariances.stationary[block] = stationary
 

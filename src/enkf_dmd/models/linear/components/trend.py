@@ -113,7 +113,8 @@ class Offset(Component):
         weights -= (estimates.now - estimates.reference) * slope * estimates.is_coefficient
         row = _trend_row(estimates, 0j, weights, np.zeros((2, 2)))
         kind = "trend" if sum(not x.is_event for x in _trend_terms(structure)) > 1 else "offset"
-        return [row._replace(kind=kind, power=estimates.trend_power() + TINY)]
+        power, variance = estimates.trend_power() + TINY, estimates.held_variance(self)
+        return [row._replace(kind=kind, power=power, shape_variance=row.shape_variance + variance)]
 
     def summary(self, estimates: Estimates) -> dict[str, Any]:
         """See `Component`."""

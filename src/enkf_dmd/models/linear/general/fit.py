@@ -1,41 +1,34 @@
-"""Fit the general model to a record, or take a fitted one to another record."""
+"""Fit the general model to a record."""
 
-import copy
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.estimates.autoregression import autoregression, regularised
 from enkf_dmd.core.estimates.penalty import event_penalty
-from enkf_dmd.core.fitted.belief import Belief
 from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.judging.verdict import Check, convergence
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
-from enkf_dmd.core.sensors.noise import IMPRECISE
 from enkf_dmd.core.sensors.whitening import (
-    MISFIT,
     NO_MODE,
     NO_RESPONSE,
     WRONG_NOISE,
-    is_misfit,
     is_wrong_noise,
 )
 from enkf_dmd.core.spectrum import is_sharp
-from enkf_dmd.core.whole_steps import are_whole_steps
-from enkf_dmd.errors import DataError
-from enkf_dmd.models.linear.general.course import Past, offset_shift
+from enkf_dmd.core.whole_steps import are_distinct_steps
 from enkf_dmd.models.linear.general.drift import Drift
 from enkf_dmd.models.linear.general.grid import stretches_of
 from enkf_dmd.models.linear.general.imprecise import Imprecise
 from enkf_dmd.models.linear.general.jumps import Jump, without_level_shifts
-from enkf_dmd.models.linear.general.model import GeneralModel
+from enkf_dmd.models.linear.general.model import model_of
+from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.poles import Poles, shares
 from enkf_dmd.models.linear.general.realisation import tables
 from enkf_dmd.models.linear.general.refinement import refined
@@ -48,8 +41,10 @@ from enkf_dmd.models.linear.general.selection import (
     penalty,
     settled_estimate,
 )
-from enkf_dmd.models.linear.general.shifts import Shifts
+from enkf_dmd.models.linear.general.subspace import Subspace, sensor_noise
 from enkf_dmd.models.linear.general.system import System
+from enkf_dmd.models.linear.model import LinearModel
+from enkf_dmd.models.linear.statespace.series import Series
 
 _FEWEST = 40  # snapshots: with fewer, only the structural model can be afforded
 _SNAPSHOTS_FOR_EACH_COORDINATE = 8  # even one lag needs that many
@@ -72,7 +67,7 @@ def _dithered(values: Array) -> Array:
 
 def _scaled(pasts: list[Past]) -> Array:
     """The innovations (m, k) with unit covariance."""
-    return np.vstack([past.filter.whitened(past.innovations) for past in pasts])
+    return np.vstack([past.scaled for past in pasts])
 
 
 def _with_whole_covariance(pasts: list[Past]) -> list[Past]:
@@ -90,14 +85,14 @@ def _are_white(scaled: Array) -> bool:
 
 
 def _evidence(
-    model: GeneralModel, pasts: list[Past], blocks: SensorBlocks, checks: list[Check]
+    model: LinearModel, pasts: list[Past], blocks: SensorBlocks, checks: list[Check]
 ) -> Evidence:
     steps = np.concatenate([past.stretch.steps for past in pasts])
     values = np.vstack([past.stretch.values for past in pasts])
     scaled = _scaled(pasts)
-    cost = sum(past.filter.cost(past.innovations) for past in pasts)
+    cost = sum(past.cost for past in pasts)
     # As if the state were known, which it is not at the start or after a gap.
-    errors = scaled @ model.system.root.T
+    errors = scaled @ pasts[0].system.root.T
     view = Coordinates(model.sensors, model.lift, values)
     return Evidence(
         times=steps,
@@ -139,7 +134,7 @@ class GeneralFit:
     ) -> "GeneralFit | None":
         """None unless there are enough snapshots, on whole steps of which half have values."""
         times = blocks.times
-        if len(times) < _FEWEST or not are_whole_steps(times) or np.diff(np.round(times)).min() < 1:
+        if len(times) < _FEWEST or not are_distinct_steps(times):
             return None
         view = view.leading(max(len(times) // _SNAPSHOTS_FOR_EACH_COORDINATE, view.least))
         view, imprecise = Imprecise.taken_from(view, blocks)
@@ -182,7 +177,7 @@ class GeneralFit:
     def _criterion_of(self, pasts: list[Past]) -> float:
         system, values = pasts[0].system, self.view.values
         count = int(np.sum(values == values)) * (2 - system.real)
-        cost = sum(past.filter.cost(past.innovations) for past in pasts)
+        cost = sum(past.cost for past in pasts)
         cost += offset_penalty(system, np.nanmean(np.abs(values) ** 2, axis=0), len(values))
         cost += self.view.cost_of_others(np.ones((len(values), 1)))
         cost += self._imprecise_cost(pasts)
@@ -217,7 +212,7 @@ class GeneralFit:
         """How constant the sharp poles are. Blows change the filter's errors too much to tell."""
         if self._bursts.any():
             return None
-        states = np.vstack([past.states[:-1] for past in self.pasts])
+        states = np.vstack([past.states for past in self.pasts])
         innovations = np.vstack([past.innovations for past in self.pasts])
         return Drift.of(self.estimate.system, states, innovations)
 
@@ -242,49 +237,32 @@ class GeneralFit:
         )
         return Check.of("background", share, share > _UNRESOLVED, advice)
 
-    def _shifts(self) -> Shifts:
-        """The jumps on the sensors."""
-        jumps, loadings = self.jumps, self.view.lift.loadings
-        shape = len(jumps), loadings.shape[1]
-        return Shifts(
-            np.array([float(jump.step) for jump in jumps]),
-            loadings @ np.reshape([jump.sizes for jump in jumps], shape).T,
-            np.abs(loadings) ** 2 @ np.reshape([jump.variances for jump in jumps], shape).T,
-        )
-
-    def model(self) -> tuple[GeneralModel, list[str]]:
-        """The finished model, and its warnings."""
+    def _finished(self, system: System, poles: Poles) -> LinearModel:
         blocks, (sensors, lift, values, _), estimate = self.blocks, self.view, self.estimate
-        pasts = self._refined
-        system, last = pasts[-1].system, pasts[-1]
-        lift.regress(
-            sensors.whitened(blocks),
-            values,
-            np.full((len(values), 1), self.demands.offset, values.dtype),
-        )
-        seen_share = np.vstack([past.stretch.seen for past in self.pasts]).mean()
-        poles = Poles.of(estimate, self.demands, seen_share, self._bursts)
-        poles, floor = poles.carried_to(estimate.system, system, 1), system.noise_floor
-        poles = replace(poles, physical=poles.physical & self.rules.is_in_band(system.rates.imag))
-        model = GeneralModel(
-            sensors=sensors,
-            lift=lift,
+        tuner = Subspace(
             system=system,
             poles=poles,
             moments=estimate.moments.sum(axis=0),
             means=estimate.means,
             has_offset=self.demands.offset,
-            stable=self.demands.stable,
-            noise=np.minimum(floor, 1) if self.noise_given else floor,
-            belief=Belief(last.stretch.steps[-1] + 1.0, last.states[-1], last.filter.error),
-            inputs=self.inputs,
-            restarts=self.restarts,
-            times=blocks.times.tolist(),
-            values=list(values - sum(jump.at(blocks.times) for jump in self.jumps)),
-            shifts=self._shifts(),
         )
+        noise = sensor_noise(system, self.noise_given)
+        known = noise if self.noise_given else None, self.rules, self.inputs, self.restarts
+        series = Series(blocks.times, values, True, *known)
+        model = model_of(tuner, noise, self.jumps, series, sensors, lift)
+        lift.regress(sensors.whitened(blocks), values, model.tracker.design.basis(blocks.times))
+        return model
+
+    def model(self) -> tuple[LinearModel, list[str]]:
+        """The finished model, and its warnings."""
+        pasts, estimate, values = self._refined, self.estimate, self.view.values
+        seen_share = np.vstack([past.stretch.seen for past in pasts]).mean()
+        system, poles = pasts[0].system, Poles.of(estimate, self.demands, seen_share, self._bursts)
+        poles, floor = poles.carried_to(estimate.system, system, 1), system.noise_floor
+        poles = replace(poles, physical=poles.physical & self.rules.is_in_band(system.rates.imag))
+        model = self._finished(system, poles)
         checks = [self._background(system, poles), convergence(self.settled, poor=False)]
-        evidence = _evidence(model, pasts, blocks, checks)
+        evidence = _evidence(model, pasts, self.blocks, checks)
         left_out = self._imprecise_cost(pasts) + self.imprecise.size * np.log(2 * np.pi) / 2
         model.evidence = replace(evidence, log_likelihood=evidence.log_likelihood - left_out)
         possible = {
@@ -293,52 +271,3 @@ class GeneralFit:
             WRONG_NOISE: self.noise_given and is_wrong_noise(floor.mean(), 1, len(values)),
         }
         return model, [text for text, applies in possible.items() if applies]
-
-
-def _with_own_offset(past: Past) -> Past:
-    """The same, but with the record's own offset if that clearly differs from the system's."""
-    system, stretch = past.system, past.stretch
-    (shift, squares, _), parts = offset_shift(past, stretch.start), 2 - system.real
-    if special.chdtrc(parts * len(shift), parts * squares) > FALSE_ALARM:
-        return past
-    return Past(replace(system, offset=system.offset + shift), stretch)
-
-
-def restarted(
-    model: GeneralModel, blocks: SensorBlocks, inputs: HeldInputs | None
-) -> tuple[GeneralModel, list[str]]:
-    """The same system after another record, and any warnings."""
-    imprecise = False if blocks.errors is None else blocks.errors > IMPRECISE
-    whitened, warnings = model.sensors.known(np.where(imprecise, np.nan, blocks.in_full()))
-    values, times = model.lift.coordinates(whitened), blocks.all_times
-    if not (kept := ~np.isnan(values).all(axis=1)).any():
-        raise DataError("the new record has no value on the sensors of the fit")
-    values, times = values[kept], times[kept]
-    if not are_whole_steps(times) or np.any(np.diff(np.round(times)) < 1):
-        raise DataError(
-            "this model counts in whole steps, and the new record's times are not whole steps "
-            "of the fitted one; resample the record, or fit it by itself"
-        )
-    stretches = stretches_of(times, values, inputs, np.zeros(0))
-    last = Past(model.system, stretches[-1])
-    last = _with_own_offset(last) if model.has_offset else last
-    pasts = [*(Past(last.system, each) for each in stretches[:-1]), last]
-    shift = last.system.offset - model.system.offset
-    moved = replace(
-        model,
-        lift=copy.deepcopy(model.lift),
-        system=last.system,
-        means=model.means + np.pad(shift, (0, len(model.means) - len(shift))),
-        belief=Belief(last.stretch.steps[-1] + 1.0, last.states[-1], last.filter.error),
-        inputs=inputs,
-        restarts=np.zeros(0),
-        keep_history=True,
-        times=times.tolist(),
-        values=list(values),
-        shifts=Shifts.none(len(model.sensors.units)),
-        pending=0,
-        surprise=type(model.surprise)(),
-    )
-    moved.evidence = _evidence(moved, pasts, blocks, [])
-    squares = energy(_scaled(pasts))
-    return moved, warnings + [MISFIT] * is_misfit(squares, int(np.sum(values == values)))

@@ -6,9 +6,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.rules import SAME_TIME, HeldInputs
-
-LONG_GAP = 500  # steps: the filter walks through a shorter gap, and starts anew after a longer
-_HOLD = 0.2  # steps: an input whose time was rounded up still belongs to its step
+from enkf_dmd.models.linear.lattice import LONG_GAP, inputs_at
 
 
 class Stretch(NamedTuple):
@@ -27,13 +25,6 @@ class Stretch(NamedTuple):
     def seen(self) -> Array:
         """Which (m, k) have a value."""
         return self.values == self.values
-
-
-def inputs_at(inputs: HeldInputs | None, steps: Array) -> Array:
-    """Those (m, u) that hold at whole steps."""
-    return (
-        np.zeros((len(steps), 0)) if inputs is None else inputs.values[inputs.places(steps + _HOLD)]
-    )
 
 
 def stretches_of(

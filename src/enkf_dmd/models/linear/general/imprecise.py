@@ -8,7 +8,7 @@ from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
 from enkf_dmd.core.sensors.noise import IMPRECISE
-from enkf_dmd.models.linear.general.course import Past
+from enkf_dmd.models.linear.general.past import Past
 
 _FACTORS = np.geomspace(1e-4, 1, 60)  # on the errors' variance, over the most that could be right
 
@@ -37,16 +37,16 @@ class Imprecise(NamedTuple):
         return int(np.sum(self.values == self.values)) * (1 + np.iscomplexobj(self.values))
 
     def cost(self, pasts: list[Past]) -> float:
-        """Minus their log-likelihood given the others, as `Filter.cost` counts it.
+        """Minus their log-likelihood given the others, as `Past.cost` counts it.
 
         With it the model is judged on the same data as one that weighs them.
         """
         if not self.size:
             return 0.0
-        none, parts = np.zeros(self.values.shape[1]), 1 + np.iscomplexobj(self.values)
+        parts = 1 + np.iscomplexobj(self.values)
         places = np.searchsorted(np.concatenate([x.stretch.steps for x in pasts]), self.steps)
-        squares = np.abs(self.values - np.vstack([x.signal(none) for x in pasts])[places]) ** 2
-        unknown, total = np.vstack([past.variance(none) for past in pasts])[places], 0.0
+        squares = np.abs(self.values - np.vstack([x.filled.values for x in pasts])[places]) ** 2
+        unknown, total = np.vstack([past.gap_variance() for past in pasts])[places], 0.0
         for square, variance, error in zip(squares.T, unknown.T, self.errors.T, strict=True):
             if (own := square == square).any():
                 most = 2 * np.mean(square[own] / error[own] ** 2) + TINY

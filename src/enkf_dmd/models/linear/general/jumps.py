@@ -7,8 +7,8 @@ from scipy.ndimage import uniform_filter1d
 
 from enkf_dmd.core.arrays import Array, adjoint, energy, invert_gram, solve_gram
 from enkf_dmd.core.estimates.penalty import EVENT_MARGIN, event_penalty
-from enkf_dmd.models.linear.general.course import Past, step_columns
 from enkf_dmd.models.linear.general.grid import Stretch
+from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.selection import Demands, Estimate, first_estimate, penalty
 from enkf_dmd.models.linear.general.system import System, recursion
 
@@ -51,8 +51,7 @@ def _step_response(system: System, count: int) -> Array:
 
 def _likeliest_place(past: Past) -> int:
     """Where a jump would save the most squares, with the offset free (de Jong and Penzer, 1998)."""
-    scores = past.filter.smooth(past.stretch, past.states, past.innovations).scores[:, :_SCANNED]
-    scores = np.cumsum(scores[::-1], axis=0)[::-1, :, None]
+    scores = past.level_scores()[:, :_SCANNED, None]
     response = _step_response(past.system, len(scores))
     own, shared = (np.cumsum(adjoint(response) @ x, axis=0)[::-1] for x in (response, response[-1]))
     lever = shared @ invert_gram(own[0])
@@ -74,9 +73,9 @@ def _long_run_variance(errors: Array) -> float:
 
 def _measured(past: Past, step: int) -> tuple[Jump, float]:
     """The jump at a step, and the nats that it gains over what the unrest around it could."""
-    errors, k = past.filter.whitened(past.innovations), len(past.system.offset)
-    offset = step_columns(past, past.stretch.start)
-    both = np.column_stack([step_columns(past, step), errors.ravel()])
+    errors, k = past.scaled, len(past.system.offset)
+    offset = past.step_columns(past.stretch.start)
+    both = np.column_stack([past.step_columns(step), errors.ravel()])
     both = both - offset @ solve_gram(adjoint(offset) @ offset, adjoint(offset) @ both)
     columns, errors = both[:, :-1], both[:, -1].reshape(errors.shape)
     covariance = invert_gram(adjoint(columns) @ columns)
@@ -93,7 +92,7 @@ def _measured(past: Past, step: int) -> tuple[Jump, float]:
 
 def _clearest(pasts: list[Past]) -> Jump | None:
     """The likeliest level shift, if it pays for its time and its sizes."""
-    best, most = None, event_penalty(sum(len(past.innovations) for past in pasts))
+    best, most = None, event_penalty(sum(len(past.scaled) for past in pasts))
     for past in pasts:
         jump, gain = _measured(past, past.stretch.start + _likeliest_place(past))
         if gain - jump.cost > most:
@@ -103,17 +102,17 @@ def _clearest(pasts: list[Past]) -> Jump | None:
 
 def _behind_a_slow_pole(pasts: list[Past]) -> Jump | None:
     """The step nearest to the slowest pole's part. A shift in a gap surprises no such system."""
-    past = max(pasts, key=lambda each: len(each.innovations))
-    system, count = past.system, len(past.innovations)
+    past = max(pasts, key=lambda each: len(each.scaled))
+    system, count = past.system, len(past.scaled)
     slowest = int(np.abs(system.rates).argmin())
     if abs(system.rates[slowest]) * count > _SLOW:
         return None
-    amplitude = past.states[1:] @ system.modal[2][slowest]
+    amplitude = past.states @ system.modal[2][slowest]
     before = np.arange(1, count)
     sums, spans = np.cumsum(amplitude - amplitude.mean())[:-1], before * (count - before) / count
     last = int(np.argmax(np.abs(sums) ** 2 / spans))
     sizes = system.like_data(-sums[last] / spans[last] * system.shapes[:, slowest])
-    return Jump(past.stretch.start + last + 1, sizes, np.abs(sizes) ** 2)
+    return Jump(past.stretch.start + last, sizes, np.abs(sizes) ** 2)
 
 
 def _pasts(estimate: Estimate, stretches: list[Stretch]) -> list[Past]:
@@ -132,7 +131,7 @@ def _cost(estimate: Estimate, stretches: list[Stretch]) -> float:
     """Minus the penalised log-likelihood."""
     system, pasts = estimate.system, _pasts(estimate, stretches)
     seen = np.vstack([past.stretch.seen for past in pasts])
-    cost = sum(past.filter.cost(past.innovations) for past in pasts)
+    cost = sum(past.cost for past in pasts)
     return cost + penalty(system, len(seen), int(seen.sum()) * (2 - system.real))
 
 

@@ -10,6 +10,7 @@ from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, match, runs
 from enkf_dmd.core.estimates.autoregression import most_lags, window_moments
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.result import BACKGROUND, SIGNIFICANT
 from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.models.linear.general.realisation import system_of, tables
 from enkf_dmd.models.linear.general.selection import Demands, Estimate
@@ -18,6 +19,7 @@ from enkf_dmd.models.linear.general.system import System
 _HIGHER_ORDERS = (4, 10)  # more states, with which a mode must stay where it is
 _STAYS = 0.5  # of a peak's half-width: a pole that moves less still describes the same peak
 _UNDRIVEN = 0.5  # of a pole's variance: if noise keeps up less, inputs or a start make the rest
+_ALONE = 0.01  # the same: if noise keeps up less, it does not drive the mode
 _LEAST_SHARE = 1e-5  # of the variance of a typical coordinate, for each half of a pair
 _DECAY_LAGS = 24  # longer windows would seldom fit between two blows
 _UNKNOWN = np.pi**2 / 3  # variance of a rate that could be anything the sampling allows
@@ -43,6 +45,11 @@ def driven_share(system: System) -> Array:
     rates, _, to_modes = system.modal
     added = energy(to_modes @ system.gain @ system.root, axis=1)
     return np.minimum(added / (np.abs(np.expm1(2 * rates.real)) * modal_power(system) + TINY), 1)
+
+
+def size_variances(system: System, count: float) -> Array:
+    """Of each (n,) modal amplitude's size over so many snapshots, relative to its square."""
+    return driven_share(system) / (4 * np.abs(system.rates.real) * count + 1)
 
 
 def _makes_a_peak(system: System) -> Array:
@@ -147,6 +154,27 @@ class Poles:
             physical=self.physical[order] & self.physical[order][mirror],
             inflation=self.inflation * shrink,
         )
+
+    def listing_order(self, system: System) -> Array:
+        """The modes by rising frequency, and then the background."""
+        rates = system.rates
+        return np.lexsort((-rates.imag, rates.real, np.abs(rates.imag), ~self.physical))
+
+    def kinds(self, system: System, count: float) -> list[str]:
+        """As the table names them, for a system that was estimated from so many snapshots."""
+        rates, errors = system.rates, np.sqrt(self.covariances[:, 0, 0])
+        lasts = np.abs(rates.real) < np.minimum(SIGNIFICANT * errors + 1 / count, np.pi / count)
+        turns, alone = rates.imag != 0, driven_share(system) < _ALONE
+        named = {
+            BACKGROUND: ~self.physical,
+            "steady": lasts & turns,
+            "growing": rates.real > SIGNIFICANT * errors,
+            "forced": alone & (system.feedthrough.size > 0),
+            "ring-down": alone & turns,
+            "decay": alone,
+            "driven": turns,
+        }
+        return np.select(list(named.values()), list(named), "red noise").tolist()
 
     def variance(self, values: Array) -> Array:
         """Of an estimate, from its values (replicas, ...) in each of the replicas."""

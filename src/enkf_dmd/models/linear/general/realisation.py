@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
-from enkf_dmd.core.arrays import Array, adjoint
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.estimates.autoregression import regularised
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.models.linear.general.grid import Stretch
-from enkf_dmd.models.linear.general.system import System
+from enkf_dmd.models.linear.general.system import System, riccati
 
 
 def tables(stretches: Sequence[Stretch], means: Array) -> list[Array]:
@@ -52,12 +51,5 @@ def _settled_filter(transition: Array, sensing: Array, residual: Array) -> tuple
     process, shared, noise = (
         each / size for each in (regularised(residual[:n, :n]), residual[:n, n:], residual[n:, n:])
     )
-    try:
-        error = linalg.solve_discrete_are(
-            adjoint(transition), adjoint(sensing), process, noise, s=shared
-        )
-    except ValueError as failure:  # how the solver reports some ill-conditioned pencils
-        raise np.linalg.LinAlgError(str(failure)) from failure
-    covariance = sensing @ error @ adjoint(sensing) + noise
-    cross = transition @ error @ adjoint(sensing) + shared
-    return adjoint(np.linalg.solve(covariance, adjoint(cross))), covariance * size
+    gain, covariance = riccati(transition, sensing, process, shared, noise)
+    return gain, covariance * size

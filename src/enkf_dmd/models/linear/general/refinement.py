@@ -14,9 +14,9 @@ from scipy import fft
 from enkf_dmd.core.arrays import Array, adjoint
 from enkf_dmd.core.estimates.autoregression import regularised
 from enkf_dmd.core.numerics.descent import marquardt_step
-from enkf_dmd.models.linear.general.course import CLEARLY_WORSE, Past, simulation_error
 from enkf_dmd.models.linear.general.grid import Stretch
-from enkf_dmd.models.linear.general.system import System, recursion
+from enkf_dmd.models.linear.general.past import Past
+from enkf_dmd.models.linear.general.system import CLEARLY_WORSE, System, recursion
 
 _ROUNDS, _RETRIES = 6, 4
 _MOST_PARAMETERS = 1000  # with more, the sensors show the states and regression is as good
@@ -33,12 +33,12 @@ class _Trial(NamedTuple):
     @classmethod
     def of(cls, system: System, stretches: list[Stretch]) -> "_Trial":
         pasts = [Past(system, each) for each in stretches]
-        return cls(system, pasts, sum(past.filter.cost(past.innovations) for past in pasts))
+        return cls(system, pasts, sum(past.cost for past in pasts))
 
     def standardised(self) -> System:
         """With the innovations' covariance as they show it, and states of unit covariance."""
         system = self.system
-        errors = np.vstack([past.filter.whitened(past.innovations) for past in self.pasts])
+        errors = np.vstack([past.scaled for past in self.pasts])
         errors = errors @ system.root.T
         states = np.vstack([past.states for past in self.pasts]) - system.centre
         root = np.linalg.cholesky(regularised(states.T @ states.conj() / len(states)))
@@ -60,8 +60,8 @@ def _equations(trial: _Trial, mean_inputs: Array) -> tuple[Array, Array]:
     descent = np.zeros((n + k, width), sensing.dtype)
     spectra = np.zeros((_BANDS, width, width), complex)
     for past in trial.pasts:
-        sensed = (past.states[:-1] - system.centre) @ system.sensing.T
-        errors = past.filter.whitened(past.innovations)
+        sensed = (past.states - system.centre) @ system.sensing.T
+        errors = past.scaled
         signals = np.hstack([sensed, errors, past.stretch.inputs - mean_inputs])
         pushes = errors[::-1] @ sensing.conj()
         later = recursion(adjoint(system.predictor), 0 * system.centre, pushes)[-2::-1]
@@ -129,6 +129,6 @@ def refined(system: System, stretches: list[Stretch], mean_inputs: Array) -> Sys
         if before - trial.cost < _TOLERANCE:
             break
     if len(mean_inputs):  # where the model cannot be right, a step may trade the response away
-        before, after = (simulation_error(each.system, stretches) for each in (first, trial))
+        before, after = (each.system.simulation_error(stretches) for each in (first, trial))
         trial = first if after > CLEARLY_WORSE * before else trial
     return system if trial is first else trial.standardised()

@@ -16,11 +16,10 @@ from enkf_dmd.core.estimates.autoregression import (
 )
 from enkf_dmd.core.estimates.penalty import OFFSET_PRIOR, PEAK_SEARCH, parameter_penalty
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
-from enkf_dmd.models.linear.general.course import CLEARLY_WORSE, simulation_error
-from enkf_dmd.models.linear.general.filter import Filter, first_covariance
 from enkf_dmd.models.linear.general.grid import Stretch
+from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.realisation import system_of, tables
-from enkf_dmd.models.linear.general.system import System, recursion
+from enkf_dmd.models.linear.general.system import CLEARLY_WORSE, FIRST_SPREAD, System, recursion
 
 MOST_STATES = 80  # beyond them, the work on each order would outweigh the whole fit
 BLOCKS = 12  # of the jackknife: its errors are then known to a fifth
@@ -86,7 +85,7 @@ def _settled_errors(system: System, stretch: Stretch, skipped: int) -> Array:
     while len(effects) < skipped:
         effects, power = [*effects, *(np.array(effects) @ power)], power @ power
     columns = np.vstack(effects[:skipped])
-    gram = adjoint(columns) @ columns + np.linalg.inv(first_covariance(system))
+    gram = adjoint(columns) @ columns + np.eye(system.order) / FIRST_SPREAD
     shift = solve_gram(
         gram, adjoint(columns) @ (errors[:skipped] @ system.whitener.T).reshape(-1, 1)
     )
@@ -136,14 +135,14 @@ class _Orders:
         if system is None or not system.feedthrough.size:
             return likeliest
         error, chance = (
-            simulation_error(system, self._stretches) / CLEARLY_WORSE,
+            system.simulation_error(self._stretches) / CLEARLY_WORSE,
             np.sqrt(self._count * len(system.offset)),
         )
         for lower in range(order - 1, 0, -1):
             cost, system = self.rate(variates, lower)
             if system is None or cost > least + chance:
                 break
-            if (own := simulation_error(system, self._stretches)) < error:
+            if (own := system.simulation_error(self._stretches)) < error:
                 best, error = (least, system), own
         return best
 
@@ -212,17 +211,13 @@ def settled_estimate(
         choice = replace(demands, order=best.system.order), best.lags
     for done in progress.track(range(_ROUNDS), "filling gaps"):
         system = estimate.system
-        pairs = [(Filter(system, each.seen), each) for each in stretches]
-        cost = sum(own.cost(own.forward(each)[1]) for own, each in pairs)
-        cost, work = (
-            cost + penalty(system, count, values),
-            work + sum(x.unsettled for x, _ in pairs),
-        )
+        pasts = [Past(system, each) for each in stretches]
+        cost = sum(past.cost for past in pasts) + penalty(system, count, values)
+        work += sum(past.unsettled for past in pasts)
         gain, (least, best) = least - cost, (cost, estimate) if cost < least else (least, best)
         if gain < np.sqrt(values) / 10:  # the draws alone move the cost by that much
             return best, True
         if done == _ROUNDS - 1 or (done and work > _UNSETTLED_STEPS):
             break
-        drawn = [each._replace(values=own.draw(each, rng)) for own, each in pairs]
-        estimate = _without_gaps(drawn, *choice) or estimate
+        estimate = _without_gaps([past.drawn(rng) for past in pasts], *choice) or estimate
     return best, False

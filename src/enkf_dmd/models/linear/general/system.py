@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
-from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, energy
+from enkf_dmd.core.arrays import Array, adjoint, energy
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.spectrum import log_eigenvalues
+from enkf_dmd.models.linear.general.grid import Stretch
 
-_BRIEF = -0.7  # growth rate a step
+FIRST_SPREAD = 3.0  # variance of a first state, over the record's: it often is the largest
+CLEARLY_WORSE = 1.1  # times a `System.simulation_error`
 _FLOOR_FREQUENCIES = 128  # a floor is flat, so a coarse grid finds it
 
 
@@ -35,6 +38,22 @@ def recursion(matrix: Array, first: Array, pushes: Array) -> Array:
         carried = carried @ matrix.T
         table[1:, step] += carried
     return states[: count + 1]
+
+
+def riccati(
+    transition: Array, sensing: Array, process: Array, shared: Array, noise: Array
+) -> tuple[Array, Array]:
+    """The settled filter's gain (n, k) and its innovations' covariance (k, k), for such noises."""
+    process, noise = ((each + adjoint(each)) / 2 for each in (process, noise))
+    try:
+        error = linalg.solve_discrete_are(
+            adjoint(transition), adjoint(sensing), process, noise, s=shared
+        )
+    except ValueError as failure:  # how the solver reports some ill-conditioned pencils
+        raise np.linalg.LinAlgError(str(failure)) from failure
+    covariance = sensing @ error @ adjoint(sensing) + noise
+    cross = transition @ error @ adjoint(sensing) + shared
+    return adjoint(np.linalg.solve(covariance, adjoint(cross))), covariance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,11 +116,6 @@ class System:
         """Logarithms (n,) of the poles."""
         return self.modal[0]
 
-    @property
-    def lasting_rates(self) -> Array:
-        """`rates`, with zero for a pole so brief that it says nothing of the time between steps."""
-        return np.where(self.rates.real > _BRIEF, self.rates, 0)
-
     @cached_property
     def shapes(self) -> Array:
         """What each modal amplitude adds (k, n) to the coordinates."""
@@ -120,28 +134,13 @@ class System:
         pushes = (values - self.direct(inputs)) @ self.gain.T + inputs @ self.input_gain.T
         return recursion(self.predictor, first, pushes)
 
-    def free(self, state: Array, leads: Array, lasting: bool = False) -> Array:
-        """The (h, n) states after so many steps with no inputs and no innovations.
-
-        For a fraction of a step only the ``lasting`` poles should move.
-        """
-        rates, to_states, to_modes = self.modal
-        rates = self.lasting_rates if lasting else rates
-        amplitudes = bounded_exp(leads[:, None] * rates) * (to_modes @ state)
-        return self.like_data(amplitudes @ to_states.T)
-
-    def spread(self, covariance: Array, leads: Array) -> Array:
-        """Covariance (h, k, k) of C x after so many steps, from a state's ``covariance``."""
-        rates, _, to_modes = self.modal
-        start = to_modes @ covariance @ adjoint(to_modes)
-        added = to_modes @ self.gain @ self.covariance @ adjoint(to_modes @ self.gain)
-        sums = rates[:, None] + rates.conj()
-        sums[sums == 0] = -1e-30
-        exponents = leads[:, None, None] * sums
-        powers = bounded_exp(exponents)
-        gained = np.where(np.abs(exponents) < 1e-6, exponents, powers - 1)
-        modal = start * powers + added * gained / np.expm1(sums)
-        return self.like_data(self.shapes @ modal @ adjoint(self.shapes))
+    def simulation_error(self, stretches: list[Stretch]) -> float:
+        """The sum of squares of what the inputs alone do not explain, in stretches without gaps."""
+        total = 0.0
+        for _, values, inputs in stretches:
+            states = recursion(self.transition, self.centre, inputs @ self.input_gain.T)[:-1]
+            total += energy(values - states @ self.sensing.T - self.direct(inputs))
+        return total
 
     def _transfer(self, angles: Array, gain: Array, direct: Array) -> Array:
         rates, _, to_modes = self.modal

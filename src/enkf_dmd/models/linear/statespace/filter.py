@@ -14,6 +14,8 @@ from enkf_dmd.models.linear.statespace.system import System
 
 _LONG = 1000  # snapshots with settled gains, from which matrix products beat the plain loop
 _CALL = 1.5e5  # the work of setting up a system and its filter
+_SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate
+_NEARLY_SETTLED = 1e-5  # the same for a discrete system, whose cost is never differentiated
 _STRIDE = 16  # values that one such product takes at once
 
 
@@ -61,8 +63,8 @@ class Filter:
     schedule : Schedule
     like : Filter, optional
         Reuse gains just where that one does, so that a small change of the system is smooth.
-    readout : (o, n), optional
-        The functions of the state that `smooth` gives.
+    reads : bool
+        Whether `signal` and `signal_variance` will be asked for.
 
     Attributes
     ----------
@@ -79,12 +81,12 @@ class Filter:
         system: System,
         schedule: Schedule,
         like: "Filter | None" = None,
-        readout: Array | None = None,
+        reads: bool = False,
     ) -> None:
         gaps, impulses, which, seen = schedule
         added = np.outer(np.maximum(gaps, 0), system.walk) + np.outer(impulses, system.struck)
         self._size = size = len(system.walk)
-        self._readout = np.empty((0, size)) if readout is None else np.ascontiguousarray(readout)
+        self._tolerance = _NEARLY_SETTLED if system.is_discrete else _SETTLED
         self.rows: Array = np.empty(len(which), int) if like is None else like.rows
         self.covariance = system.start.copy()
         motion = *system.transitions(gaps), system.packing.partner
@@ -100,8 +102,8 @@ class Filter:
             seen,
         )
         gains, self.weights, self._links = kernels().covariance_pass(
-            *(*self._tables, self.covariance, self.rows, like is not None),
-            *(self._readout, np.empty((0, size, size))),
+            *(*self._tables, self.covariance, self.rows, self._tolerance, like is not None),
+            *(system.sensing[: None if reads else 0], np.empty((0, size, size)), np.empty((0, 0))),
         )
         effort.spend(_CALL + len(gains) * (size + 3) ** 2 * (seen.shape[1] + 2))
         self._passes = system.sensing, *motion, which, self.rows, gains, self.weights
@@ -109,6 +111,10 @@ class Filter:
     def log_weights(self) -> Array:
         """Logarithms (rows, c) of the weights; zero in a gap."""
         return np.log(self.weights + (self.weights == 0))
+
+    def log_spread(self) -> float:
+        """The sum of the logarithms of all the innovations' standard deviations."""
+        return -float(self.repeats() @ self.log_weights().sum(axis=1))
 
     def repeats(self) -> Array:
         """How many snapshots share each (rows,) row."""
@@ -149,20 +155,34 @@ class Filter:
             np.matmul(values, to_news[size:], out=news)
             news += before @ to_news[:size]
 
-    def tracked(self, column: Array) -> tuple[Array, Array]:
-        """The innovations (m, c) of one series, and the predicted states (m, n)."""
+    def tracked(
+        self, column: Array, pushes: Array | None = None, state: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The innovations (m, c) of one series, and the predicted states (m, n).
+
+        Those are written over any (m, n) ``pushes`` of the state. A (1, n) ``state`` moves on.
+        """
         effort.spend(4 * column.size * (self._size + 6))
-        track, state = np.empty((len(column), self._size)), np.zeros((1, self._size))
+        track = np.zeros((len(column), self._size)) if pushes is None else pushes
+        state = np.zeros((1, self._size)) if state is None else state
         return kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
+
+    def _replay(self, covariance: Array, history: Array, scores: Array) -> None:
+        known = self.rows, self._tolerance, True, self._system.sensing[:0]
+        kernels().covariance_pass(*self._tables, covariance, *known, history, scores)
 
     def _history(self) -> Array:
         """The covariance (rows + 1, n, n) from which each row starts, and the last."""
         history = np.empty((len(self.weights) + 1, self._size, self._size))
         history[-1] = self._system.start
-        kernels().covariance_pass(
-            *self._tables, history[-1], self.rows, True, self._readout[:0], history
-        )
+        self._replay(history[-1], history, np.empty((0, 0)))
         return history
+
+    def hindsight(self, scaled: Array) -> Array:
+        """What (m, c) innovations add to the predicted states (m, n), once all are known."""
+        scores = np.ascontiguousarray(self.scores(scaled[None])[0, :, : self._size])
+        self._replay(self._system.start.copy(), np.empty((0, self._size, self._size)), scores)
+        return scores
 
     def slopes(self, columns: Array) -> Array:
         """The derivatives of minus the log-likelihood in the `System.numbers`.
@@ -224,9 +244,22 @@ class Filter:
             *(*rest, size),
         )
 
-    def smooth(self, column: Array, variances: Array | None = None) -> Array:
-        """The readout (m, o) given all of one (m, c) series; ``variances`` (m, o) is filled in."""
+    def reading(self) -> "Filter":
+        """The same filter, which also ``reads``."""
+        return Filter(self._system, self._schedule, self, reads=True)
+
+    def _backwards(self, scaled: Array, variances: Array) -> Array:
+        return kernels().backward_pass(
+            *self._passes, self._links, scaled, variances, self._tolerance
+        )
+
+    def signal(self, column: Array) -> Array:
+        """What the states explain (m, c) of one series, given all of it."""
         scaled, track = self.tracked(column)
-        variances = np.empty((0, 0)) if variances is None else variances
-        shifts = kernels().backward_pass(*self._passes, self._links, scaled, variances)
-        return track @ self._readout.T + shifts
+        return track @ self._system.sensing.T + self._backwards(scaled, np.empty((0, 0)))
+
+    def signal_variance(self) -> Array:
+        """That (m, c) of the `signal`."""
+        variances = np.empty(self._schedule.precisions.shape)
+        self._backwards(np.zeros(variances.shape), variances)
+        return np.abs(variances)

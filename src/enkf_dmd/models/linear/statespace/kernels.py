@@ -11,7 +11,7 @@ from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.numerics.compiled import compiled
 
 _AT_REST = 1e-14  # relative change of a state that is only rounding
-_SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate
+_NEGLIGIBLE = 1e-8  # a gain, or a relative change, that moves no estimate
 
 
 @compiled
@@ -34,21 +34,33 @@ def _sandwich(matrix: Array, own: Array, cross: Array, partner: Array, scratch: 
 
 
 @compiled
+def _multiply(matrix: Array, vector: Array, scratch: Array) -> None:
+    for i in range(len(scratch)):
+        total = 0.0
+        for j in range(len(scratch)):
+            total += matrix[i, j] * vector[j]
+        scratch[i] = total
+    for i in range(len(scratch)):
+        vector[i] = scratch[i]
+
+
+@compiled
 def covariance_pass(
     sensing: Array, noise: Array, stationary: Array, added: Array, own: Array, cross: Array,
     partner: Array, gaps: Array, which: Array, seen: Array, covariance: Array, rows: Array,
-    follow: bool, readout: Array, history: Array,
+    tolerance: float, follow: bool, readout: Array, history: Array, scores: Array,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
     """Advance ``covariance``; fill in ``rows`` or ``follow`` them; return gains, weights, links.
 
-    Any ``history`` gets the covariance from which each row starts.
+    Any ``history`` gets the covariance from which each row starts. Any ``scores`` are multiplied
+    by the covariance of each predicted state.
     """
     count, channels = seen.shape
     size, room = len(partner), rows[-1] + 1 if follow else count
     gains, weights = np.empty((room, channels, size)), np.empty((room, channels))
     links = np.empty((room, len(readout), size + 1))
     scratch, shared = np.empty((size, size)), np.empty(size)
-    row, settled, start = -1, False, covariance.copy()
+    row, settled, start, predicted = -1, False, covariance.copy(), np.empty((size, size))
     for t in range(count):
         if follow:
             repeats = rows[t] == row
@@ -58,6 +70,8 @@ def covariance_pass(
                 repeats = repeats and seen[t, c] == seen[t - 1, c]
             rows[t] = row + (not repeats)
         if repeats:
+            if len(scores):
+                _multiply(predicted, scores[t], shared)
             continue
         row += 1
         for i in range(size if len(history) else 0):
@@ -75,6 +89,11 @@ def covariance_pass(
                 covariance[i, j] = start[i, j]
         for i in range(size):
             covariance[i, i] += added[which[t], i]
+        if len(scores):
+            for i in range(size):
+                for j in range(size):
+                    predicted[i, j] = covariance[i, j]
+            _multiply(predicted, scores[t], shared)
         for c in range(len(readout)):
             links[row, c, size] = 0.0
             for i in range(size):
@@ -106,7 +125,7 @@ def covariance_pass(
                 total += abs(gains[row, c, i])
                 effect += abs(gains[row, c, i] * sensing[c, i])
             # Gains die out without process noise. An empty snapshot has none to judge by.
-            steady = change <= _SETTLED * total or effect < _SETTLED and total < _SETTLED
+            steady = change <= tolerance * total or effect < _NEGLIGIBLE and total < _NEGLIGIBLE
             settled = settled and steady and weights[row, c] > 0
     return gains[: row + 1], weights[: row + 1], links[: row + 1]
 
@@ -181,7 +200,10 @@ def mean_pass(
     sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
     gains: Array, weights: Array, columns: Array, states: Array, track: Array,
 ) -> Array:  # fmt: skip
-    """Advance ``states``; return the scaled innovations; ``track`` gets the predicted states."""
+    """Advance ``states``; return the scaled innovations.
+
+    Any ``track`` holds what is added to the state in each step, and gets the predicted states.
+    """
     width, count, channels = columns.shape
     size, scaled = len(partner), np.empty(columns.shape)
     state, before = np.empty(size), np.empty(size)
@@ -204,6 +226,7 @@ def mean_pass(
                 value = own[gap, i] * before[i] + cross[gap, i] * before[partner[i]]
                 state[i] = _flushed(value)
             for i in range(size if len(track) else 0):
+                state[i] += track[t, i]
                 track[t, i] = state[i]
             for c in range(channels):
                 innovation = columns[column, t, c]
@@ -277,16 +300,18 @@ def gradient_pass(
 @compiled
 def backward_pass(
     sensing: Array, own: Array, cross: Array, partner: Array, which: Array, rows: Array,
-    gains: Array, weights: Array, links: Array, scaled: Array, variances: Array,
+    gains: Array, weights: Array, links: Array, scaled: Array, variances: Array, tolerance: float,
 ) -> Array:  # fmt: skip
     """Return what the later snapshots add to each readout; fill in its ``variances`` if any."""
     count, channels = scaled.shape
     size, outputs = len(partner), links.shape[1]
     r, N = np.zeros(size), np.zeros((size, size))
     scratch, vector = np.empty((size, size)), np.empty(size)
-    shifts, size_of_N = np.zeros((count, outputs)), size if len(variances) else 0
+    shifts, diagonal, settled = np.zeros((count, outputs)), np.zeros(size), False
     for t in range(count - 1, -1, -1):
         gap, row = which[t], rows[t]
+        settled = settled and row == rows[t + 1]
+        size_of_N = size if len(variances) and not settled else 0
         for c in range(channels - 1, -1, -1):
             news, both = scaled[t, c] * weights[row, c], weights[row, c] ** 2
             for i in range(size):
@@ -306,7 +331,7 @@ def backward_pass(
             for i in range(size):
                 shifts[t, c] += links[row, c, i] * r[i]
             if len(variances):
-                variances[t, c] = links[row, c, size]
+                variances[t, c] = variances[t + 1, c] if settled else links[row, c, size]
             for i in range(size_of_N):
                 for j in range(size):
                     variances[t, c] -= links[row, c, i] * N[i, j] * links[row, c, j]
@@ -315,8 +340,10 @@ def backward_pass(
         for i in range(size):
             r[i] = own[gap, i] * vector[i] + cross[gap, partner[i]] * vector[partner[i]]
         if size_of_N:
+            settled = True
             for i in range(size):
-                vector[i] = cross[gap, partner[i]]
+                settled = settled and abs(N[i, i] - diagonal[i]) <= tolerance * N[i, i]
+                diagonal[i], vector[i] = N[i, i], cross[gap, partner[i]]
             _sandwich(N, own[gap], vector, partner, scratch)
     return shifts
 
@@ -388,7 +415,7 @@ def information_pass(
             for j in range(size - first):
                 blocks[t, i, j] = N[first + i, first + j]
             bend = blocks[t, i, i] - 2 * blocks[t + 1, i, i] + blocks[t + 2, i, i]
-            settled = settled and abs(bend) <= _SETTLED * blocks[t, i, i]
+            settled = settled and abs(bend) <= _NEGLIGIBLE * blocks[t, i, i]
         for i in range(size):
             vector[i] = cross[gap, partner[i]]
         _sandwich(N, own[gap], vector, partner, scratch)

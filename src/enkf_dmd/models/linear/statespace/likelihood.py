@@ -81,7 +81,7 @@ class Trial:
         mean = root @ (self._cross @ root)
         self.innovations = (data - mean @ self.whitened).reshape(series.channels.shape)
         self.squares = energy(self.innovations)
-        self._spread = -float(self.filter.repeats() @ self.filter.log_weights().sum(axis=1))
+        self._spread = self.filter.log_spread()
         self.misfit = self._spread + (self.squares + prior @ mean**2) / 2
         self.diffuse = Posterior(mean, root, prior, self.misfit + volume - np.log(prior).sum() / 2)
 

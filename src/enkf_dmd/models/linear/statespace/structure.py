@@ -143,6 +143,11 @@ class Structure:
         """Whether any term has process noise."""
         return any(each.stationary or each.walk for each in self.amplitudes)
 
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether any term is."""
+        return any(term.is_discrete for term in self.terms)
+
     @property
     def has_states(self) -> bool:
         """Whether the filter has any."""

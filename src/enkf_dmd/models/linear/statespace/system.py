@@ -5,15 +5,16 @@ Each amplitude turns and decays at its rate, so a step of any length is in close
 and W is that of the process noise on amplitudes that do not decay.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, bounded_exp, chunks
+from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, chunks
 from enkf_dmd.models.linear.statespace.series import as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
-from enkf_dmd.models.linear.statespace.term import Covariances, Impulse, NoiseGrowth
+from enkf_dmd.models.linear.statespace.term import Amplitude, Covariances, Impulse, NoiseGrowth
 
 _LEAST_EXPONENT = 60  # noise that has shrunk by more is below all rounding
 _FADING = 4  # e-foldings over the record, at which red noise peaks as a walk does in Welch's method
@@ -53,6 +54,8 @@ class System(NamedTuple):
     struck: Array  # (n,) the variance that an impulse of unit size adds
     impulses: tuple[Impulse, ...]
     noise_growth: NoiseGrowth | None
+    first: Array  # (h,) the amplitudes' mean at the first snapshot
+    is_discrete: bool
 
     def numbers(self) -> Array:
         """All that a filter's gains depend on, as one real vector."""
@@ -90,7 +93,7 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
             row[:] = each.gains
     variances = np.array([(x.stationary, x.walk, x.start, x.struck) for x in amplitudes])
     stationary, walk, start, struck = variances.reshape(-1, 4)[packed.owner].T
-    layout = structure.terms, structure.states_of, whole_steps
+    layout = amplitudes, structure.terms, structure.states_of, whole_steps
     covariances = Covariances(np.diag(stationary), np.diag(stationary + start), *layout)
     for term in structure.terms:
         term.couple(covariances)
@@ -108,7 +111,26 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
         struck=struck,
         impulses=structure.impulses,
         noise_growth=next(filter(None, (term.noise_growth() for term in structure.terms)), None),
+        first=np.array([each.first for each in amplitudes], complex),
+        is_discrete=structure.is_discrete,
     )
+
+
+def balance(amplitudes: Sequence[Amplitude], process: Array, whole_steps: bool) -> Array:
+    """S (n, n) of some amplitudes, if the covariance of one step's ``process`` noise is given."""
+    amplitudes = [each for each in amplitudes if each.width]
+    rates, total = np.array([each.rate for each in amplitudes]), np.zeros(process.shape)
+    to_complex = packing(tuple(each.width for each in amplitudes)).to_complex
+    for others, mirror in ((rates.conj(), to_complex), (rates, to_complex.conj())):
+        sums = rates[:, None] + others
+        if whole_steps:  # such noise can have any covariance; continuous noise cannot
+            kept = -1 / np.expm1(sums)
+        else:
+            size = np.sqrt(2 * rates.real / np.expm1(2 * rates.real))
+            kept = -np.outer(size, size) / sums
+        spread = to_complex @ process @ adjoint(mirror)
+        total += (adjoint(to_complex) @ (spread * kept) @ mirror).real / 2
+    return total
 
 
 def transfer(system: System, sensing: Array, frequencies: Array, span: float) -> Array:

@@ -44,6 +44,7 @@ class Amplitude(NamedTuple):
     start: float = 0.0  # the variance as a record begins, beyond the stationary one
     gains: Array | None = None  # (u,) what each input adds to it in one step
     struck: float = 0.0  # the variance that an `Impulse` of unit size adds
+    first: complex = 0j  # its mean as a record begins
 
 
 class Impulse(NamedTuple):
@@ -65,6 +66,7 @@ class Covariances(NamedTuple):
 
     stationary: Array
     start: Array
+    amplitudes: list[Amplitude]
     terms: "tuple[Term, ...]"
     states_of: "Callable[[Term], slice]"
     whole_steps: bool
@@ -128,6 +130,8 @@ class Term:
     is_stationary: ClassVar[bool] = False
     #: Whether it happened in one record, at the time that its field ``time`` holds.
     is_event: ClassVar[bool] = False
+    #: Whether it is defined at whole steps only, and its model with it: see `lattice`.
+    is_discrete: ClassVar[bool] = False
 
     def but(self, **changes: Any) -> Self:
         """A copy with some changes. `dataclasses.replace` would be much of a short fit's time."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.models.linear.components.feedthrough import Feedthrough
 from enkf_dmd.models.linear.model import LinearModel
@@ -57,13 +58,16 @@ def _along(profile: _Profile, delays: Array, j: int) -> tuple[float, float]:
 
 
 def profiled_delays(
-    model: LinearModel, inputs: HeldInputs, delays: Array
+    model: WhitenedModel, inputs: HeldInputs, delays: Array
 ) -> tuple[Array, Array] | None:
     """The likeliest (u,) delays near those that are not zero, and their standard errors.
 
     The ``model`` was fitted one step beyond them, where a feed-through stands in for any fraction
-    of that step. The result is None if the model needs its feed-through at every delay.
+    of that step. The result is None if the model needs its feed-through at every delay,
+    or has no terms that a descent could tune.
     """
+    if not isinstance(model, LinearModel) or model.tracker.structure.is_discrete:
+        return None
     fitted = Trial(model.record(), model.tracker.structure)
     plain = fitted.structure.without(*fitted.structure.of(Feedthrough))
     if not plain.input_count or not (start := attempt(fitted.series, plain)):

@@ -1,17 +1,23 @@
 """Tune a model that goes on in a stream, on one batch of snapshots at a time."""
 
+from collections.abc import Callable
+from typing import ClassVar, Self
+
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.fitted.stored import Arrays
 from enkf_dmd.models.linear.errors import ParameterErrors
+from enkf_dmd.models.linear.statespace import forcing
 from enkf_dmd.models.linear.statespace.likelihood import attempt
 from enkf_dmd.models.linear.statespace.parameters import Parameters, with_numbers
-from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.series import Series, as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
+from enkf_dmd.models.linear.statespace.system import system_of
+from enkf_dmd.models.linear.statespace.term import Role
 from enkf_dmd.models.linear.structural.descent import scoring_step
 from enkf_dmd.models.linear.tracker import Tracker
 
-BATCH = 256  # snapshots for each step in the parameters: long beside the filter's memory
 _BATCH_DAMPING = 4.0  # in units of the scales: no batch may move an ill-known parameter far
 
 
@@ -30,7 +36,7 @@ def _faded(tracker: Tracker) -> list[int]:
     return [structure.owners[j] for j in faded]
 
 
-def retuned(
+def _scored(
     tracker: Tracker, errors: ParameterErrors, batch: Series, span: float
 ) -> tuple[Tracker, ParameterErrors]:
     """One scoring step, on a ``batch`` as a record of its own; ``span`` is that of all so far."""
@@ -56,3 +62,49 @@ def retuned(
     numbers: Array = np.where(starts, old, moved)
     errors = ParameterErrors.of(parameters, local, errors)._replace(numbers=numbers)
     return tracker.retuned(with_numbers(tracker.structure, numbers)), errors
+
+
+class Scoring:
+    """The `Tuner` of terms that were found by maximum likelihood. The errors are all its state."""
+
+    name: ClassVar[str] = "driven"
+    lead_in: ClassVar[int] = 0
+
+    def retuned(
+        self, tracker: Tracker, errors: ParameterErrors, recent: Series, new: int, span: float
+    ) -> tuple[Tracker, ParameterErrors, Self]:
+        """See `Tuner`."""
+        return *_scored(tracker, errors, recent, span), self
+
+    def forecast_covariance(
+        self, tracker: Tracker, errors: ParameterErrors, recent: Callable[[], Series], later: Series
+    ) -> Array:
+        """See `Tuner`: what the error of the modes' rates adds."""
+        times, modes = later.times, tracker.structure.amplitudes_in(Role.STATE)
+        levers = tracker.amplitudes(times)[:, modes] * (times - tracker.belief.time)[:, None]
+        effects = levers[:, None, :, None] * tracker.system.loadings[:, modes, None] * [1, 1j]
+        effects = effects.real if tracker.design.real else effects
+        spread = errors.rates[tracker.structure.owners[modes]]
+        return np.einsum("nkja,jab,nljb->nkl", effects, spread, effects.conj())
+
+    def forced_variance(self, tracker: Tracker, errors: ParameterErrors, at: Series) -> Array:
+        """See `Tuner`."""
+
+        def signal(structure: Structure, change: Array) -> Array:
+            forced = forcing.response(system_of(structure, tracker.whole_steps), at)
+            return forced + as_channels(tracker.regression(at.times, change), structure.real)
+
+        return errors.variance(tracker.structure, signal)
+
+    def response_variance(self, tracker: Tracker, errors: ParameterErrors, angles: Array) -> Array:
+        """See `Tuner`."""
+
+        def response(structure: Structure, _: Array) -> Array:
+            system = system_of(structure, tracker.whole_steps)
+            return forcing.frequency_response(system, system.loadings.T, angles, structure.real)
+
+        return errors.variance(tracker.structure, response)
+
+    def store(self) -> Arrays:
+        """Nothing."""
+        return {}
