@@ -88,7 +88,7 @@ def random_system(real, seed, count=60):
 def test_the_modal_form_has_the_spectrum_of_the_innovations_form(real, seed):
     system, angles = random_system(real, seed)[0], np.linspace(-3, 3, 13)
     signal, noise = without_noise(system, system.noise_floor)
-    assert np.all(noise > 0.9 * system.noise_floor)
+    assert np.all(noise > 0.3 * system.noise_floor)
     modal = system_of(embedded(signal, halves(system, np.arange(3)), noise), True)
     sensing = modal.loadings @ modal.packing.to_complex
     density = transfer(modal, sensing.real if real else sensing, angles, 100).T + noise

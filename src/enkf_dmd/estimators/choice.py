@@ -177,7 +177,7 @@ class ConstantRates:
         if not np.array_equal(like.sensors.active, blocks.active):
             return None
         view = coordinates_of(_for_directions(blocks), self._units, (like.sensors, like.lift))
-        general = self._general(blocks, view)
+        general = self._general(blocks, view, like)
         if like.name == GENERAL:
             return _with_constancy(general.model(), general) if general else None
         found = self._structural(blocks, view, like=like)
@@ -255,12 +255,14 @@ class ConstantRates:
             blocks, self.rank, self.noise, self.rules.growth, patient, None, self.rounds_to
         )
 
-    def _general(self, blocks: SensorBlocks, view: Coordinates) -> GeneralFit | None:
+    def _general(
+        self, blocks: SensorBlocks, view: Coordinates, like: LinearModel | None = None
+    ) -> GeneralFit | None:
         progress.report("fitting the general model")
         known = self.noise is not None, self.rules, self.inputs, self.restarts
         if self.has_errors and view.least < view.values.shape[1]:
             return None  # the two would then be judged on different directions of the field
-        return GeneralFit.of(blocks, view, self.rank, *known)
+        return GeneralFit.of(blocks, view, self.rank, *known, like)
 
     def _structural(
         self,

@@ -104,7 +104,7 @@ def coordinates_of(
     means, spreads = map(np.concatenate, zip(*moments, strict=True))
     moving, count = int(np.sum(~blocks.stuck)), blocks.shape[0]
     few = moving <= most_own_coordinates(blocks)
-    if like and not few:
+    if like:
         units = like[0].units / blocks.scale
     elif noise is not None:
         units = noise / blocks.scale

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -24,10 +24,10 @@ from enkf_dmd.core.sensors.whitening import (
 from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.core.whole_steps import are_distinct_steps
 from enkf_dmd.models.linear.general.drift import Drift
-from enkf_dmd.models.linear.general.grid import stretches_of
+from enkf_dmd.models.linear.general.grid import Stretch, stretches_of
 from enkf_dmd.models.linear.general.imprecise import Imprecise
-from enkf_dmd.models.linear.general.jumps import Jump, without_level_shifts
-from enkf_dmd.models.linear.general.model import model_of
+from enkf_dmd.models.linear.general.jumps import Jump, without, without_level_shifts
+from enkf_dmd.models.linear.general.model import jumps_of, model_of
 from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.poles import Poles, shares
 from enkf_dmd.models.linear.general.realisation import tables
@@ -104,6 +104,18 @@ def _evidence(
     )
 
 
+def _start(
+    stretches: list[Stretch], demands: Demands, seeks_shifts: bool, like: LinearModel | None
+) -> tuple[Estimate | None, list[Stretch], list[Jump]]:
+    """A first estimate, the record without its level shifts, and those shifts."""
+    if like and isinstance(like.tuner, Subspace):
+        stretches = reduce(without, jumps := jumps_of(like), stretches)
+        return first_estimate(stretches, demands, like.tuner.system), stretches, jumps
+    if (estimate := first_estimate(stretches, demands)) and seeks_shifts:
+        return without_level_shifts(estimate, stretches, demands)
+    return estimate, stretches, []
+
+
 @dataclass(frozen=True)
 class GeneralFit:
     """The best general model of some blocks. Its error bars are found only if it is chosen."""
@@ -131,8 +143,12 @@ class GeneralFit:
         rules: Rules,
         inputs: HeldInputs | None,
         restarts: Array,
+        like: LinearModel | None = None,
     ) -> "GeneralFit | None":
-        """None unless there are enough snapshots, on whole steps of which half have values."""
+        """None unless there are enough snapshots, on whole steps of which half have values.
+
+        A model of almost the same values in the same coordinates, ``like``, saves work.
+        """
         times = blocks.times
         if len(times) < _FEWEST or not are_distinct_steps(times):
             return None
@@ -148,10 +164,10 @@ class GeneralFit:
         if demands.order is not None and not 0 < demands.order <= MOST_STATES:
             return None
         with suppress(np.linalg.LinAlgError):
-            if estimate := first_estimate(stretches, demands):
-                jumps: list[Jump] = []
-                if offset and rules.has_events and not len(restarts):
-                    estimate, stretches, jumps = without_level_shifts(estimate, stretches, demands)
+            seeks_shifts = offset and rules.has_events and not len(restarts)
+            like = like if like and like.lift.loadings.shape == view.lift.loadings.shape else None
+            estimate, stretches, jumps = _start(stretches, demands, seeks_shifts, like)
+            if estimate:
                 estimate, settled = settled_estimate(estimate, stretches, demands)
                 pasts = _with_whole_covariance([Past(estimate.system, x) for x in stretches])
                 estimate = replace(estimate, system=pasts[0].system)

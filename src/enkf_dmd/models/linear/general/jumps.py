@@ -36,7 +36,7 @@ class Jump(NamedTuple):
         return (steps[:, None] > self.step - 0.5) * self.sizes
 
 
-def _without(stretches: list[Stretch], jump: Jump) -> list[Stretch]:
+def without(stretches: list[Stretch], jump: Jump) -> list[Stretch]:
     """The record, had there been no such jump."""
     return [each._replace(values=each.values - jump.at(each.steps)) for each in stretches]
 
@@ -123,7 +123,7 @@ def _next_jump(estimate: Estimate, stretches: list[Stretch], demands: Demands) -
     """A system that had to follow a shift shows it roughly, so one without it has the last word."""
     pasts = _pasts(estimate, stretches)
     rough = pasts and (_clearest(pasts) or _behind_a_slow_pole(pasts))
-    better = rough and first_estimate(_without(stretches, rough), demands)
+    better = rough and first_estimate(without(stretches, rough), demands)
     return _clearest(_pasts(better, stretches)) if better else None
 
 
@@ -143,7 +143,7 @@ def without_level_shifts(
     price = event_penalty(sum(len(each.values) for each in stretches))
     for _ in range(_MOST_SHIFTS):
         jump = _next_jump(estimate, stretches, demands)
-        if not jump or not (better := first_estimate(rest := _without(stretches, jump), demands)):
+        if not jump or not (better := first_estimate(rest := without(stretches, jump), demands)):
             break
         if _cost(better, rest) + jump.cost + price >= _cost(estimate, stretches):
             break  # on a trend, a rough jump can spoil the very system that then confirms it

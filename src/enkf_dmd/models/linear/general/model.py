@@ -60,6 +60,15 @@ def model_of(
     )
 
 
+def jumps_of(model: LinearModel) -> list[Jump]:
+    """Those that `model_of` was given."""
+    tracker, shifts = model.tracker, model.tracker.structure.of(LevelShift)
+    variances = tracker.belief.covariance.diagonal()[tracker.slices[1]]
+    variances = variances.reshape(*tracker.coefficients.shape, 2 - tracker.design.real).sum(axis=2)
+    each = zip(shifts, tracker.coefficients[1:], variances[1:], strict=True)
+    return [Jump(round(shift.time), *rest) for shift, *rest in each]
+
+
 def restore(stored: Stored, settings: Any) -> LinearModel:
     """Undo `LinearModel.store`, or read what formats 3 to 5 hold in its place."""
     tuner = Subspace.restore(stored)

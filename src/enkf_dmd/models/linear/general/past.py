@@ -51,9 +51,9 @@ class Past:
         return from_channels(self._run.signal(states), self.system.real) + self.system.offset
 
     @property
-    def unsettled(self) -> int:
-        """Steps that needed a covariance, which are most of the work."""
-        return len(self._run.filter.weights)
+    def work(self) -> float:
+        """That of its filter, which gaps keep from settling."""
+        return self._run.filter.work
 
     @cached_property
     def states(self) -> Array:

@@ -16,6 +16,7 @@ from enkf_dmd.core.estimates.autoregression import (
 )
 from enkf_dmd.core.estimates.penalty import OFFSET_PRIOR, PEAK_SEARCH, parameter_penalty
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.models.linear.general.grid import Stretch
 from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.realisation import system_of, tables
@@ -30,7 +31,8 @@ _JUDGED = 20_000  # snapshots, on which orders are compared
 _STEEPEST_RISE = 25  # e-foldings over a record: no data show more, but a zero can hide such a pole
 _FEW_GAPS = 0.03  # of the values: however they are filled, the lags and the order stay
 _ROUNDS = 10  # of filling the gaps
-_UNSETTLED_STEPS = 60_000  # of the filter in all those rounds
+_SEED = 0  # of their draws, which are part of the algorithm and must not make results vary
+_MOST_WORK = effort.FULL / 5  # of the filter in all those rounds
 
 
 @dataclass(frozen=True)
@@ -187,9 +189,16 @@ def _interpolated(stretch: Stretch) -> Stretch:
     return stretch._replace(values=interpolate_gaps(stretch.values.T, stretch.steps).T)
 
 
-def first_estimate(stretches: list[Stretch], demands: Demands) -> Estimate | None:
-    """With straight lines across the gaps; None if the record is too short for any system."""
-    return _without_gaps(list(map(_interpolated, stretches)), demands)
+def first_estimate(
+    stretches: list[Stretch], demands: Demands, like: System | None = None
+) -> Estimate | None:
+    """With the gaps drawn from a system ``like`` it, or else bridged by straight lines.
+
+    It is None if the record is too short for any system.
+    """
+    rng = np.random.default_rng(_SEED)
+    filled = [Past(like, x).drawn(rng) if like else _interpolated(x) for x in stretches]
+    return _without_gaps(filled, demands)
 
 
 def settled_estimate(
@@ -202,8 +211,7 @@ def settled_estimate(
     """
     if all(each.seen.all() for each in stretches):
         return best, True
-    # The draws are fixed: they are part of the algorithm, and must not make results vary.
-    rng, estimate, least, work = np.random.default_rng(0), best, np.inf, 0
+    rng, estimate, least, work = np.random.default_rng(_SEED), best, np.inf, 0.0
     count = sum(len(each.values) for each in stretches)
     values = sum(int(each.seen.sum()) for each in stretches) * (2 - best.system.real)
     choice = demands, 0
@@ -213,11 +221,11 @@ def settled_estimate(
         system = estimate.system
         pasts = [Past(system, each) for each in stretches]
         cost = sum(past.cost for past in pasts) + penalty(system, count, values)
-        work += sum(past.unsettled for past in pasts)
+        work += sum(past.work for past in pasts)
         gain, (least, best) = least - cost, (cost, estimate) if cost < least else (least, best)
         if gain < np.sqrt(values) / 10:  # the draws alone move the cost by that much
             return best, True
-        if done == _ROUNDS - 1 or (done and work > _UNSETTLED_STEPS):
+        if done == _ROUNDS - 1 or (done and work > _MOST_WORK):
             break
         estimate = _without_gaps([past.drawn(rng) for past in pasts], *choice) or estimate
     return best, False

@@ -11,6 +11,7 @@ from enkf_dmd.core.arrays import Array, adjoint, energy
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.spectrum import log_eigenvalues
 from enkf_dmd.models.linear.general.grid import Stretch
+from enkf_dmd.models.linear.statespace.filter import kernels
 
 FIRST_SPREAD = 3.0  # variance of a first state, over the record's: it often is the largest
 CLEARLY_WORSE = 1.1  # times a `System.simulation_error`
@@ -18,26 +19,9 @@ _FLOOR_FREQUENCIES = 128  # a floor is flat, so a coarse grid finds it
 
 
 def recursion(matrix: Array, first: Array, pushes: Array) -> Array:
-    """States (m + 1, n) of ``x(t+1) = matrix @ x(t) + pushes[t]``, from the ``first``.
-
-    Stretches of the record advance side by side, so that the loops are short.
-    """
-    count, size = pushes.shape
-    length = int(np.sqrt(count)) + 1
-    stretches = count // length + 1
-    states = np.zeros((stretches * length, size), np.result_type(matrix, first, pushes))
-    states[1 : count + 1], states[0] = pushes, first
-    table = states.reshape(stretches, length, size)
-    for step in range(1, length):
-        table[:, step] += table[:, step - 1] @ matrix.T
-    leap = np.linalg.matrix_power(matrix, length)
-    for stretch in range(1, stretches):
-        table[stretch, -1] += leap @ table[stretch - 1, -1]
-    carried = table[:-1, -1]
-    for step in range(length - 1):
-        carried = carried @ matrix.T
-        table[1:, step] += carried
-    return states[: count + 1]
+    """States (m + 1, n) of ``x(t+1) = matrix @ x(t) + pushes[t]``, from the ``first``."""
+    kind, padded = np.result_type(matrix, first, pushes), np.pad(pushes, [(0, 1), (0, 0)])
+    return kernels().linear_pass(*(np.array(x, kind, order="C") for x in (matrix, padded, first)))
 
 
 def riccati(

@@ -74,6 +74,8 @@ class Filter:
         One over each innovation's standard deviation; zero in a gap.
     covariance : (n, n)
         After the last snapshot.
+    work : float
+        What its gains have cost, as `effort` counts it.
     """
 
     def __init__(
@@ -105,7 +107,8 @@ class Filter:
             *(*self._tables, self.covariance, self.rows, self._tolerance, like is not None),
             *(system.sensing[: None if reads else 0], np.empty((0, size, size)), np.empty((0, 0))),
         )
-        effort.spend(_CALL + len(gains) * (size + 3) ** 2 * (seen.shape[1] + 2))
+        self.work = _CALL + len(gains) * (size + 3) ** 2 * (seen.shape[1] + 2)
+        effort.spend(self.work)
         self._passes = system.sensing, *motion, which, self.rows, gains, self.weights
 
     def log_weights(self) -> Array:
@@ -148,10 +151,10 @@ class Filter:
         to_news = self._step_by_step(
             units[:, size:].reshape(len(units), steps, -1), to_state, first
         )
-        to_news = to_news.reshape(len(units), width)
+        to_news, transition = to_news.reshape(len(units), width), to_state[:size].T.copy()
         for column, state, result in zip(columns, states, scaled, strict=True):
             values, news = column.reshape(-1, width), result.reshape(-1, width)
-            before = kernels().linear_pass(to_state[:size], values @ to_state[size:], state)
+            before = kernels().linear_pass(transition, values @ to_state[size:], state)
             np.matmul(values, to_news[size:], out=news)
             news += before @ to_news[:size]
 

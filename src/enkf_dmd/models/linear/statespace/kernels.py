@@ -245,16 +245,16 @@ def mean_pass(
 
 @compiled
 def linear_pass(transition: Array, pushes: Array, state: Array) -> Array:
-    """Advance ``state`` to ``state @ transition + push``; return what it was before each push."""
+    """Advance ``state`` to ``transition @ state + push``; return what it was before each push."""
     count, size = pushes.shape
-    before = np.empty((count, size))
+    before = np.empty_like(pushes)
     for t in range(count):
         for i in range(size):
             before[t, i] = state[i]
         for i in range(size):
             value = pushes[t, i]
             for j in range(size):
-                value += before[t, j] * transition[j, i]
+                value += transition[i, j] * before[t, j]
             state[i] = _flushed(value)
     return before
 
