@@ -103,3 +103,13 @@ def test_a_stored_selection_keeps_its_rows_and_its_data():
     np.testing.assert_allclose(model.forecast([84, 87.5]), [[1, -1]], atol=0.05)
     np.testing.assert_allclose(model.residuals[0], 3 + t / 20, atol=0.2)
     assert model.table()["kind"].tolist() == ["steady"]
+
+
+def test_a_stored_general_fit_keeps_a_shift_that_its_coordinates_hardly_see():
+    """Of 16 sensors and without history. Its band did not allow for related coordinates."""
+    model = enkf_dmd.load(STORED / "format_5" / "shifted_field.nc")
+    expected = xr.load_dataset(STORED / "format_5" / "shifted_field_forecast.nc")
+    mean, spread = model.forecast(steps=5, return_std=True)
+    np.testing.assert_allclose(mean, expected["mean"], atol=1e-8)
+    np.testing.assert_allclose(spread, expected["std"], rtol=0.5)
+    assert model.events["time"].tolist() == [640] and model.update(mean).events.shape[0] == 1

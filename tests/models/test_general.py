@@ -59,7 +59,7 @@ def assert_finds(model, truth):
 
 
 @given(st.integers(0, 40), st.integers(1, 4))
-def test_the_recursion_in_stretches_is_the_plain_loop(count, size):
+def test_the_compiled_recursion_is_the_plain_loop(count, size):
     rng = np.random.default_rng(count)
     matrix, pushes = rng.normal(0, 0.4, (size, size)), rng.standard_normal((count + 1, size))
     states = [pushes[0]]
@@ -226,6 +226,28 @@ def test_an_update_takes_gaps_and_times_between_the_steps(fitted):
     assert model.reconstructed_data.shape == (3, 2037)
     model.update(data[:, 2900:2950], np.arange(2900, 2950))  # after a long gap
     assert rms(model.forecast([2950])[:, 0] - data[:, 2950]) < 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("real", "history"), [(True, False), (False, True)])
+def test_events_and_a_long_gap_outlast_the_new_estimates_of_a_stream(real, history, tmp_path):
+    data, times = shaken(2400, real=real) + 2, np.arange(2400.0)
+    data[:, 1300:] += [[4], [0], [-3]]
+    ringing = 8 * shapes(3, len(SHAKEN))[:, :1] * np.exp(SHAKEN[0] * times[:900])
+    data[:, 1500:] += ringing.real if real else ringing
+    times[1900:] += 1e5
+    model = general(KalmanDMD(keep_history=history).fit(data[:, :1200], times[:1200]))
+    model.update(data[:, 1200:2000], times[1200:2000]).save(tmp_path / "fit.nc")
+    model = enkf_dmd.load(tmp_path / "fit.nc").update(data[:, 2000:-1], times[2000:-1])
+    assert model.events["time"].tolist() == [1300, 1500]
+    assert model.events["kind"].tolist() == ["level shift", "onset"]
+    assert_finds(model, SHAKEN_PAIRS if real else SHAKEN)
+    mean, spread = model.forecast(times[-1:], return_std=True)
+    assert np.all(np.abs(mean - data[:, -1:]) < 4 * spread) and spread.max() < 0.4 * rms(
+        data[1] - 2
+    )
+    level = model.forecast(times[-1:] + 2000)[:, 0]
+    np.testing.assert_allclose(level, [6, 2, -1], atol=0.3)
 
 
 def test_apply_finds_the_state_and_the_offset_of_another_record(fitted):
