@@ -24,8 +24,8 @@ from enkf_dmd.core.sensors.coordinates import (
     for_structure,
     most_own_coordinates,
 )
-from enkf_dmd.core.sensors.noise import are_precise
 from enkf_dmd.errors import DataError
+from enkf_dmd.estimators.robust import precise_part
 from enkf_dmd.estimators.support import GENERAL, STEADY, STRUCTURAL, ways_for
 from enkf_dmd.models.linear.components.mode import MOST_STATES
 from enkf_dmd.models.linear.general.fit import GeneralFit
@@ -108,15 +108,7 @@ def _choose(candidates: list[_Candidate]) -> Found:
 
 def _for_directions(blocks: SensorBlocks) -> SensorBlocks:
     """The directions of a field are found without the values whose errors are large."""
-    return blocks if blocks.shape[0] <= most_own_coordinates(blocks) else _precise(blocks)
-
-
-def _precise(blocks: SensorBlocks) -> SensorBlocks:
-    if blocks.errors is None:
-        return blocks
-    rest = blocks.without(*np.nonzero(~are_precise(blocks.errors)))
-    rest.scale = blocks.scale
-    return rest if np.array_equal(rest.active, blocks.active) else blocks
+    return blocks if blocks.shape[0] <= most_own_coordinates(blocks) else precise_part(blocks)
 
 
 def _choice(model: str, terms: str, criterion: float, kept: bool) -> history.Step:
@@ -212,7 +204,7 @@ class ConstantRates:
             return False
         if self.has_errors and STEADY in replace(self, typical_errors=None)._ways:
             with suppress(KeptGoing):  # but for the errors, such a fit would have ended the choice
-                return _is_suspect(self._steady(_precise(blocks), patient=False))
+                return _is_suspect(self._steady(precise_part(blocks), patient=False))
         return general.is_white or not (steady and steady.white)
 
     def _has_rank(self, structural: StructuralFit, general: GeneralFit | None) -> bool:

@@ -14,6 +14,7 @@ from enkf_dmd.core.whole_steps import are_distinct_steps
 from enkf_dmd.data.inputs import Delays, Inputs
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.lags import whole_delays
+from enkf_dmd.estimators.robust import without_spikes
 from enkf_dmd.models.linear.general.grid import stretches_of
 from enkf_dmd.models.linear.structural.delays import profiled_delays
 
@@ -21,7 +22,7 @@ _TOO_LATE = "the record is hardly longer than the delay of its inputs"
 _OUTPUTS = 4  # the leading coordinates, from which the whole steps are found
 _STEP_TEST = 4  # changes of an input: with no more, it was at rest before the record too
 _FEWEST = 3  # snapshots that must be left
-_CLEARLY = 3.0  # nats by which a later input with a feed-through must beat the earlier one
+_CLEARLY = 3.0  # nats by which a later input must beat an earlier one
 _WITHIN_A_STEP = 12**-0.5  # standard deviation of a time that is known to the nearest step
 
 
@@ -57,6 +58,7 @@ def as_the_model_sees(
 def _whole_steps(blocks: SensorBlocks, inputs: HeldInputs, restarts: Array) -> Array:
     if not are_distinct_steps(blocks.times):
         return np.zeros(inputs.values.shape[1])
+    blocks = without_spikes(blocks)
     values = coordinates_of(blocks, None, limit=_OUTPUTS).values[:, :_OUTPUTS]
     stretches = stretches_of(blocks.times, values - np.nanmean(values, axis=0), inputs, restarts)
     try:
@@ -77,14 +79,18 @@ def find_delays(
     inputs: HeldInputs,
     restarts: Array,
 ) -> Delays:
-    """A regression gives the whole steps. Only if any input is late does ``fit`` refine them."""
+    """A regression gives the whole steps. Only if any input is late does ``fit`` judge them.
+
+    A smooth input can make a slow response look late, so they have to beat no delay at all.
+    """
     if not (whole := _whole_steps(blocks, inputs, restarts)).any():
         return Delays.exactly(whole)
     later = whole + (whole > 0)
     blocks = after_unknown_inputs(blocks, inputs, later + (whole > 0), restarts)
-    model = fit(blocks, inputs.delayed(later, restarts))
-    if found := profiled_delays(model, inputs, whole):
-        return Delays(*found)
-    earlier = fit(blocks, inputs.delayed(whole, restarts))
-    steps = later if _criterion(model) + _CLEARLY < _criterion(earlier) else whole
-    return Delays(steps, np.where(whole > 0, _WITHIN_A_STEP, np.nan))
+    model, prompt = (fit(blocks, x) for x in (inputs.delayed(later, restarts), inputs))
+    least, found = _criterion(model), profiled_delays(model, inputs, whole)
+    if not found:
+        earlier = _criterion(fit(blocks, inputs.delayed(whole, restarts)))
+        steps, least = (later, least) if least + _CLEARLY < earlier else (whole, earlier)
+        found = steps, np.where(whole > 0, _WITHIN_A_STEP, np.nan)
+    return Delays(*found) if least + _CLEARLY < _criterion(prompt) else Delays.exactly(0 * whole)

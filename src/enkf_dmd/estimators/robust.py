@@ -10,6 +10,7 @@ from enkf_dmd.core.arrays import Array, chunks
 from enkf_dmd.core.fitted.whitened import Later, Screen, WhitenedModel
 from enkf_dmd.core.judging.outliers import COMMON, find_outliers, find_spikes, without_blows
 from enkf_dmd.core.sensors.blocks import SensorBlocks
+from enkf_dmd.core.sensors.noise import IMPRECISE, are_precise
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 
 # From the data, and perhaps a model of almost the same, to a model and its warnings.
@@ -54,8 +55,23 @@ def is_sparse(blocks: SensorBlocks) -> bool:
     return bool(resting.sum() > _RESTING * counts.sum())
 
 
+def precise_part(blocks: SensorBlocks) -> SensorBlocks:
+    """The values that a method should use if it cannot weigh them by their errors."""
+    if blocks.errors is None:
+        return blocks
+    rest = blocks.without(*np.nonzero(~are_precise(blocks.errors)))
+    rest.scale = blocks.scale
+    return rest if np.array_equal(rest.active, blocks.active) else blocks
+
+
+def without_spikes(blocks: SensorBlocks) -> SensorBlocks:
+    """The `precise_part`, less the outliers that show before any fit."""
+    return _Sifting(precise_part(blocks), eager=False).rest
+
+
 def _spikes(blocks: SensorBlocks, eager: bool) -> Array:
     """A start that outliers cannot spoil. If the first sensors have none, they are rare."""
+    blocks = precise_part(blocks)  # a value with a large error of its own would look like a spike
     search = partial(find_spikes, times=blocks.times, total=blocks.counts.sum(), eager=eager)
     values = blocks.first()
     some = chunks(len(values), len(blocks.times), _GLANCE)[0]
@@ -79,7 +95,10 @@ def _judge(model: WhitenedModel, blocks: SensorBlocks, aside: Array, eager: bool
         values = values * (scale / model.sensors.units[span][own, None])
         signal = model.trusted_signal(times, span)[own]
         variance, level = model.signal_variance(times, span)[own], model.noise_at(times, span)[own]
-        level = level * errors[0] ** 2 if errors else level
+        if errors and model.weighs_errors:
+            level = level * errors[0] ** 2
+        elif errors:  # it has left these out anyway, and does not know their noise
+            values = np.where(errors[0] > IMPRECISE, np.nan, values)
         unseen = np.isin(places := starts[:, None] + columns, aside)
         # The fit leans towards a value that it has seen, and may miss one that it has not.
         seen = np.maximum(level - variance, _LEAST_OWN_SHARE * level)
@@ -101,8 +120,7 @@ class _Sifting:
 
     def __init__(self, blocks: SensorBlocks, eager: bool) -> None:
         self._blocks, self._eager, self.largest = blocks, eager, 0.0
-        # A value with a large error of its own would look like a spike.
-        self._set_aside(_spikes(blocks, eager) if blocks.errors is None else np.zeros(0, int))
+        self._set_aside(_spikes(blocks, eager))
 
     def _set_aside(self, places: Array) -> None:
         self.aside, blocks = places, self._blocks

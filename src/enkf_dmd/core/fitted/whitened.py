@@ -92,6 +92,11 @@ class WhitenedModel(Model, ABC):
     def forget_history(self) -> None:
         """Keep only what the future needs, from now on."""
 
+    @property
+    def weighs_errors(self) -> bool:
+        """Whether it uses values with large errors too."""
+        return False
+
     def take_evidence(self) -> Evidence:
         """That of a new fit, which it then no longer holds."""
         evidence, self.evidence = self.evidence, None

@@ -93,6 +93,11 @@ class LinearModel(WhitenedModel):
         return not self._is_discrete
 
     @property
+    def weighs_errors(self) -> bool:
+        """See `WhitenedModel`. In a discrete model the sensors' noise may be in the states."""
+        return not self._is_discrete
+
+    @property
     def _is_discrete(self) -> bool:
         return self.tracker.structure.is_discrete
 
@@ -178,8 +183,8 @@ class LinearModel(WhitenedModel):
         return self._absorb(tracker, Later(values, self.step_of(time)), limit)
 
     def absorb_later(self, later: Later, limit: float) -> tuple[int, list[str]]:
-        """See `WhitenedModel`. In a discrete model the sensors' noise may be in the states."""
-        if self._is_discrete:
+        """See `WhitenedModel`."""
+        if not self.weighs_errors:
             return super().absorb_later(later.part(0, 1), limit)
         return self._absorb(self.tracker, later.part(0, 1), limit)
 

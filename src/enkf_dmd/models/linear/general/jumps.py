@@ -49,8 +49,8 @@ def _step_response(system: System, count: int) -> Array:
     return ((units[:, None] - states @ system.sensing.T) @ system.whitener.T).transpose(1, 2, 0)
 
 
-def _likeliest_place(past: Past) -> int:
-    """Where a jump would save the most squares, with the offset free (de Jong and Penzer, 1998)."""
+def _likeliest_place(past: Past) -> tuple[int, float]:
+    """Where a jump gains most, and the nats, with the offset free (de Jong and Penzer, 1998)."""
     scores = past.level_scores()[:, :_SCANNED, None]
     response = _step_response(past.system, len(scores))
     own, shared = (np.cumsum(adjoint(response) @ x, axis=0)[::-1] for x in (response, response[-1]))
@@ -58,7 +58,8 @@ def _likeliest_place(past: Past) -> int:
     scores, own = scores - lever @ scores[0], own - lever @ adjoint(shared)
     inner = slice(EVENT_MARGIN, 1 - EVENT_MARGIN)
     gains = (adjoint(scores[inner]) @ solve_gram(own[inner], scores[inner])).real.ravel()
-    return EVENT_MARGIN + int(np.argmax(gains * past.stretch.seen[inner].any(axis=1)))
+    gains = gains * past.stretch.seen[inner].any(axis=1) / (1 + past.system.real)
+    return EVENT_MARGIN + int(gains.argmax()), float(gains.max())
 
 
 def _long_run_variance(errors: Array) -> float:
@@ -94,7 +95,11 @@ def _clearest(pasts: list[Past]) -> Jump | None:
     """The likeliest level shift, if it pays for its time and its sizes."""
     best, most = None, event_penalty(sum(len(past.scaled) for past in pasts))
     for past in pasts:
-        jump, gain = _measured(past, past.stretch.start + _likeliest_place(past))
+        place, gain = _likeliest_place(past)
+        least = Jump(place, np.zeros(_SCANNED, past.scaled.dtype), np.ones(_SCANNED)).cost
+        if past.scaled.shape[1] > _SCANNED and gain - least < most:
+            continue  # measuring it in all the coordinates of a field would be most of the fit
+        jump, gain = _measured(past, past.stretch.start + place)
         if gain - jump.cost > most:
             best, most = jump, gain - jump.cost
     return best
