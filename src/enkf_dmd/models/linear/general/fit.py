@@ -180,7 +180,7 @@ class GeneralFit:
         """The record under the likeliest system near the subspace estimate."""
         estimate, k = self.estimate, self.view.values.shape[1]
         with suppress(np.linalg.LinAlgError):  # that estimate is then good enough
-            better = refined(estimate.system, estimate.stretches, estimate.means[k:])
+            better = refined(estimate.system, [x.stretch for x in self.pasts], estimate.means[k:])
             if better is not estimate.system:
                 return [Past(better, past.stretch) for past in self.pasts]
         return self.pasts

@@ -39,7 +39,8 @@ class _Trial(NamedTuple):
         """With the innovations' covariance as they show it, and states of unit covariance."""
         system = self.system
         errors = np.vstack([past.scaled for past in self.pasts])
-        errors = errors @ system.root.T
+        seen = np.vstack([past.stretch.seen for past in self.pasts]).mean(axis=0)
+        errors = errors / np.sqrt(seen) @ system.root.T
         states = np.vstack([past.states for past in self.pasts]) - system.centre
         root = np.linalg.cholesky(regularised(states.T @ states.conj() / len(states)))
         return replace(
@@ -105,7 +106,7 @@ def _radius(matrix: Array) -> float:
 
 
 def refined(system: System, stretches: list[Stretch], mean_inputs: Array) -> System:
-    """A likelier system for ``stretches`` without gaps, which is no less stable."""
+    """A likelier system, which is no less stable."""
     n, k = system.gain.shape
     free = np.ones((n + k, 2 * k + len(mean_inputs)), bool)
     free[n:, : 2 * k] = False

@@ -119,11 +119,11 @@ class System:
         return recursion(self.predictor, first, pushes)
 
     def simulation_error(self, stretches: list[Stretch]) -> float:
-        """The sum of squares of what the inputs alone do not explain, in stretches without gaps."""
+        """The sum of squares of what the inputs alone do not explain."""
         total = 0.0
         for _, values, inputs in stretches:
             states = recursion(self.transition, self.centre, inputs @ self.input_gain.T)[:-1]
-            total += energy(values - states @ self.sensing.T - self.direct(inputs))
+            total += energy(np.nan_to_num(values - states @ self.sensing.T - self.direct(inputs)))
         return total
 
     def _transfer(self, angles: Array, gain: Array, direct: Array) -> Array:
