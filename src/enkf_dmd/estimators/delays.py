@@ -22,7 +22,7 @@ _TOO_LATE = "the record is hardly longer than the delay of its inputs"
 _OUTPUTS = 4  # the leading coordinates, from which the whole steps are found
 _STEP_TEST = 4  # changes of an input: with no more, it was at rest before the record too
 _FEWEST = 3  # snapshots that must be left
-_CLEARLY = 3.0  # nats by which a later input must beat an earlier one
+_CLEARLY = 3.0  # nats by which other delays must beat those of the regression
 _WITHIN_A_STEP = 12**-0.5  # standard deviation of a time that is known to the nearest step
 
 
@@ -81,7 +81,7 @@ def find_delays(
 ) -> Delays:
     """A regression gives the whole steps. Only if any input is late does ``fit`` judge them.
 
-    A smooth input can make a slow response look late, so they have to beat no delay at all.
+    A smooth input can make a slow response look late, so no delay at all is tried too.
     """
     if not (whole := _whole_steps(blocks, inputs, restarts)).any():
         return Delays.exactly(whole)
@@ -93,4 +93,4 @@ def find_delays(
         earlier = _criterion(fit(blocks, inputs.delayed(whole, restarts)))
         steps, least = (later, least) if least + _CLEARLY < earlier else (whole, earlier)
         found = steps, np.where(whole > 0, _WITHIN_A_STEP, np.nan)
-    return Delays(*found) if least + _CLEARLY < _criterion(prompt) else Delays.exactly(0 * whole)
+    return Delays.exactly(0 * whole) if _criterion(prompt) + _CLEARLY < least else Delays(*found)

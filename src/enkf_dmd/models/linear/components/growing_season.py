@@ -68,7 +68,7 @@ class GrowingSeason(Line):
 
     @classmethod
     def proposals(cls, trial: Trial, periodogram: Periodogram) -> Iterator[Proposal]:
-        """Let a season grow, alone or beside the trend, or stop it."""
+        """Let a season grow with the level, or share that level with the trend in another way."""
         structure, series = trial.structure, trial.series
         seasons = [x for x in structure.of(Line) if x.tied_frequencies() and not x.grows]
         if not seasons or series.rules.driven is False or not (growth := _level_growth(series)):
@@ -83,8 +83,6 @@ class GrowingSeason(Line):
             new = cls.like(old, growth, series)
             alone = structure.without(old, *trend).adding(new.but(wander=0.0))
             yield Proposal("let the season grow with the level", [alone], starts_neutral=True)
-            beside = structure.swapping(old, new.but(has_level=False))
-            yield Proposal("let the season grow beside the trend", [beside], starts_neutral=True)
 
     @classmethod
     def better_start(cls, plain: Trial, best: Trial) -> Trial:

@@ -321,9 +321,11 @@ def _changes_of(line: Line, trial: Trial) -> Iterator[Proposal]:
         yield to("hold the growth at zero", Line(1j * line.rate.imag))
     elif line.harmonics == 1 and not (line.wander or line.whole or line.grows):
         yield to("free the growth", line.but(grows=True))
-    if line.wander:
-        yield to("fix the season's shape", line.but(wander=0.0))
-    elif series.sensors == 1 and not line.grows and (line.harmonics > 1 or line.whole):
+    if (
+        series.sensors == 1
+        and not (line.grows or line.wander)
+        and (line.harmonics > 1 or line.whole)
+    ):
         # A line close by may beat with it, in imitation of a season that changes.
         close = [x for x in lines if abs(x.rate.imag - line.rate.imag) * series.span < 2 * np.pi]
         versions = _wandering(structure.without(*close), line, trial)
