@@ -166,11 +166,12 @@ def flaws() -> Rows:
     rng, count, finer = np.random.default_rng(1), 3000, 8
     dense = kept_going(3, count * finer, rates=DRIVEN_RATES / finer)
     data, kept = dense[:, ::finer], np.sort(rng.choice(count * finer, count, replace=False))
-    errors = np.exp(0.5 * rng.standard_normal(data.shape))
+    clean = kept_going(3, count * finer, 0, DRIVEN_RATES / finer)[:, ::finer]
+    errors = np.std(data - clean) * np.exp(0.5 * rng.standard_normal(data.shape))
     records = {
         "jittered time stamps": (data, np.arange(count) + rng.uniform(-0.2, 0.2, count), None),
         "uneven times": (dense[:, kept], kept / finer, None),
-        "unequal errors": (data + errors * rng.standard_normal(data.shape), None, errors),
+        "unequal errors": (clean + errors * rng.standard_normal(data.shape), None, errors),
         "5% of gaps": (np.where(rng.random(data.shape) < 0.05, np.nan, data), None, None),
     }
 
@@ -181,7 +182,7 @@ def flaws() -> Rows:
     plain, *others = in_turns(*fits, repeats=2)
     yield "seconds without a flaw", plain, ""
     for name, own in zip(records, others, strict=True):
-        yield f"over that, with {name}", own / plain, "<= 3"
+        yield f"over that, with {name}", own / plain, "<= 3, guard 3.6"
 
 
 def inputs() -> Rows:

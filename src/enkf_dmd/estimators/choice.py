@@ -202,9 +202,12 @@ class ConstantRates:
         """A lower penalty is no merit in it where exponentials under white noise do better."""
         if GENERAL not in self._ways:
             return False
-        if self.has_errors and STEADY in replace(self, typical_errors=None)._ways:
+        unweighed = replace(self, typical_errors=None)
+        if self.has_errors and STEADY in unweighed._ways and not general.is_kept_going:
             with suppress(KeptGoing):  # but for the errors, such a fit would have ended the choice
-                return _is_suspect(self._steady(precise_part(blocks), patient=False))
+                most = general.estimate.system.order + 1  # its states, and the offset
+                plain = precise_part(blocks), self.rank, None, self.rules.growth, False, most
+                return _is_suspect(fit_steady(*plain))
         return general.is_white or not (steady and steady.white)
 
     def _has_rank(self, structural: StructuralFit, general: GeneralFit | None) -> bool:

@@ -7,6 +7,7 @@ from enkf_dmd.core.estimates.bursts import find_bursts
 from enkf_dmd.core.estimates.growth import lives_too_briefly
 from enkf_dmd.core.sensors.noise import noise_floor
 from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.models.steady.residuals import chance_gain
 from enkf_dmd.models.steady.varpro import Fit
 
@@ -41,11 +42,19 @@ def _rings_down(rows: Array) -> bool:
     return bool(squares[:half].sum() > _RINGS_DOWN * squares[half:].sum() and not revives)
 
 
+def _floor(fit: Fit) -> float:
+    """The summed noise variance. Uneven times spread peaks over all frequencies."""
+    rows, seen, times = fit.residual, fit.problem.observed, fit.problem.times
+    floor = noise_floor(rows).sum()
+    if seen is None and not are_whole_steps(times):  # close snapshots differ by little but noise
+        close = np.argsort(np.diff(times))[: len(times) // 4 + 1]
+        return float(min(floor, energy(np.diff(rows)[:, close]) / (2 * len(close))))
+    return float(floor)
+
+
 def excess(fit: Fit) -> float:
     """The cost beyond the residual's noise floor; none if the residual rings down."""
-    if _rings_down(fit.residual):
-        return 0.0
-    return fit.cost - noise_floor(fit.residual).sum() * fit.residual.shape[1]
+    return 0.0 if _rings_down(fit.residual) else fit.cost - _floor(fit) * fit.residual.shape[1]
 
 
 def is_out_of_reach(before: Fit, fit: Fit, top: int) -> bool:

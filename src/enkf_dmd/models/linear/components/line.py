@@ -207,7 +207,7 @@ class Line(Component):
         """Oscillators that come first would imitate a season, and hide it."""
         if plain.series.rules.driven or plain.series.needs_free_modes:
             return best
-        for proposals in _starts(plain, criterion(plain) - criterion(best)):
+        for proposals in _starts(plain, best):
             if effort.is_spent():
                 break
             best = best_change(plain, proposals, criterion(best)) or best
@@ -411,13 +411,15 @@ def _known_starts(plain: Trial, periodogram: Periodogram) -> Iterator[Iterator[P
             yield completions(tuned(whole), "one known period within another")
 
 
-def _starts(plain: Trial, gain: float) -> Iterator[Iterator[Proposal]]:
-    """Seasons first, if they may compete with a start that has made that ``gain``."""
+def _starts(plain: Trial, best: Trial) -> Iterator[Iterator[Proposal]]:
+    """Seasons first, if they may compete with the ``best`` start so far."""
     series, periodogram = plain.series, Periodogram(plain)
     yield from _known_starts(plain, periodogram)
-    if series.errors is not None:  # no steady model competes, as it cannot weigh the values
+    broad = any(not is_narrow(mode, series) for mode in best.structure.of(Oscillator))
+    # No steady model competes, as it cannot weigh the values.
+    if series.errors is not None and not (broad and best.is_white):
         yield iter([Proposal("exponentials in the precise values", _steady_estimates(plain))])
-    combs = periodogram.combs(_SEASONAL * gain)
+    combs = periodogram.combs(_SEASONAL * (criterion(plain) - criterion(best)))
     found = [(each.harmonics > 1, plain.structure.adding(Line.of(each))) for each in combs]
     if series.highest_frequency > np.pi:  # a season's overtones can pass for a line's aliases
         yield (Proposal("a line first", [each]) for is_season, each in found if not is_season)

@@ -164,7 +164,9 @@ def first_noise(series: Series, variance: Array, total: Array) -> Array:
     """The sensor noise (k,) of a start that leaves a ``variance`` of the ``total``."""
     if series.given_noise is not None:
         return series.given_noise
-    return np.maximum(variance, _LEAST_NOISE_SHARE * total) / series.parts + series.least_noise
+    usual = 1.0 if series.errors is None else np.nanmean(series.errors**2, axis=0)
+    noise = np.maximum(variance, _LEAST_NOISE_SHARE * total) / (series.parts * usual)
+    return noise + series.least_noise
 
 
 def even_residual(trial: Trial) -> Array:

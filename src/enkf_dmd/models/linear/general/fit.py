@@ -23,13 +23,14 @@ from enkf_dmd.core.sensors.whitening import (
 )
 from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.core.whole_steps import are_distinct_steps
+from enkf_dmd.models.linear.components.mode import NARROW
 from enkf_dmd.models.linear.general.drift import Drift
 from enkf_dmd.models.linear.general.grid import Stretch, stretches_of
 from enkf_dmd.models.linear.general.imprecise import Imprecise
 from enkf_dmd.models.linear.general.jumps import Jump, without, without_level_shifts
 from enkf_dmd.models.linear.general.model import jumps_of, model_of
 from enkf_dmd.models.linear.general.past import Past
-from enkf_dmd.models.linear.general.poles import Poles, shares
+from enkf_dmd.models.linear.general.poles import Poles, driven_share, shares
 from enkf_dmd.models.linear.general.realisation import tables
 from enkf_dmd.models.linear.general.refinement import refined
 from enkf_dmd.models.linear.general.selection import (
@@ -214,6 +215,13 @@ class GeneralFit:
     def is_white(self) -> bool:
         """Whether the innovations are."""
         return _are_white(_scaled(self.pasts))
+
+    @property
+    def is_kept_going(self) -> bool:
+        """Whether noise drives most of the signal, in peaks too broad to be lines."""
+        system, own = self.estimate.system, shares(self.estimate.system)
+        broad = -system.rates.real * len(self.view.values) > NARROW
+        return bool(own @ (driven_share(system) * broad) > own.sum() / 2)
 
     @cached_property
     def _bursts(self) -> Array:
