@@ -182,7 +182,7 @@ def flaws() -> Rows:
     plain, *others = in_turns(*fits, repeats=2)
     yield "seconds without a flaw", plain, ""
     for name, own in zip(records, others, strict=True):
-        yield f"over that, with {name}", own / plain, "<= 3, guard 3.6"
+        yield f"over that, with {name}", own / plain, "<= 3"
 
 
 def inputs() -> Rows:
