@@ -10,7 +10,8 @@ from enkf_dmd.core.fitted.events import Event
 from enkf_dmd.core.fitted.history import Step
 from enkf_dmd.core.fitted.model import Model, rows_of
 from enkf_dmd.core.fitted.subset import Subset
-from enkf_dmd.core.judging.verdict import Check, verdict_of, with_warnings
+from enkf_dmd.core.judging.confirmation import POOR_FIT, Confirmation, doubts
+from enkf_dmd.core.judging.verdict import POOR, Check, verdict_of, with_warnings
 from enkf_dmd.core.numerics.rows import is_remote
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.data.clipping import CLIPPED, Clipping
@@ -46,6 +47,8 @@ class Fitted(Generic[AnyModel]):
         Every reason found so far to doubt the fit, and what else a user should know.
     measured : list of Check
         Those that were made on the fitted record.
+    confirmations : list of Confirmation
+        What that record's spectrum says of each mode; none if the modes were not tested.
     log_likelihood : float
     steps : list of Step
         Of the choice of model.
@@ -78,6 +81,7 @@ class Fitted(Generic[AnyModel]):
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     measured: list[Check] = field(default_factory=list)
+    confirmations: list[Confirmation] = field(default_factory=list)
     log_likelihood: float = np.nan
     steps: list[Step] = field(default_factory=list)
     outliers: Outliers | None = None
@@ -132,6 +136,13 @@ class Fitted(Generic[AnyModel]):
     def verdict(self) -> str:
         """That of the worst check."""
         return verdict_of(self.checks)
+
+    @property
+    def doubts(self) -> list[str | None]:
+        """Why each of the r modes is not confirmed: empty if it is, and None if that is unknown."""
+        if self.verdict == POOR:
+            return [POOR_FIT] * len(self.result.rates)
+        return doubts(self.result.rates * self.clock.step, self.confirmations, self.real)
 
     @property
     def sensors_held(self) -> int:

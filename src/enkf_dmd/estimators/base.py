@@ -8,7 +8,13 @@ import numpy as np
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.model import Restore
-from enkf_dmd.core.judging.diagnostics import Evidence, diagnose, growth_check, residual_evidence
+from enkf_dmd.core.judging.diagnostics import (
+    Evidence,
+    confirm,
+    diagnose,
+    growth_check,
+    residual_evidence,
+)
 from enkf_dmd.core.sensors.blocks import RemoteSlabs, SensorBlocks, Slabs
 from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.layout import Layout
@@ -128,7 +134,12 @@ class Estimator(Configurable, Results[AnyModel]):
             fitted.observed = Observed.of(snapshots.slabs, sensors * len(snapshots.times))
         fitted.log_likelihood = evidence.log_likelihood
         rates, span = model.present_rates(), float(np.ptp(blocks.times))
-        fitted.measured = [*diagnose(evidence, rates, clock.step), growth_check(rates, span)]
+        fitted.confirmations, crowding = confirm(evidence, clock.step)
+        fitted.measured = [
+            *diagnose(evidence, rates, clock.step),
+            *crowding,
+            growth_check(rates, span),
+        ]
         failed = [check.advice for check in fitted.measured if not check.passed]
         doubt = snapshots.doubt_the_axis(is_sound=not (failed or warnings))
         warnings = doubt + warnings + failed * self._warns_of_checks

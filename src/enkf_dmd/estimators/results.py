@@ -81,7 +81,7 @@ class Results(Generic[AnyModel]):
         """How far to trust this fit: that of the worst of its `checks`.
 
         "good" if the model describes the data, so that the error bars hold. "approximate" if the
-        modes are probably right, but the error bars are rough. "poor" if it should not be used.
+        confirmed rows can be trusted, but the error bars are rough. "poor" if it should not be used.
         """
         return self._fitted.verdict
 
@@ -389,6 +389,10 @@ class Results(Generic[AnyModel]):
             ``quality_factor``, ``amplitude``, ``share`` and ``growth_rate``, and ``slope``,
             ``phase`` and ``sensor`` where they apply. A standard error ends in ``_std``. The unit
             of time is that of the data, or the day if the times are dates.
+
+            ``confirmed`` is True where the data's own spectrum has a clear peak for that row
+            alone, and ``doubt`` says why it is not. It is missing if the row was not tested,
+            as only `KalmanDMD` with constant rates does that.
         """
         return labelled_table(self._fitted, self._place(sensor))
 

@@ -13,6 +13,7 @@ from enkf_dmd.core.fitted.history import Step
 from enkf_dmd.core.fitted.model import Model
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
 from enkf_dmd.core.fitted.subset import Subset, whole_of
+from enkf_dmd.core.judging.confirmation import Confirmation
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.core.numerics.rows import is_remote
 from enkf_dmd.data.clipping import Clipping
@@ -57,6 +58,11 @@ def _results(fit: Fitted[Any]) -> Variables:
         # Some versions of xarray decode the plural as durations, and fail on an infinite one.
         variables[name].attrs["units"] = _PLURAL.sub(r"\1", variables[name].attrs["units"])
     variables["amplitude"] = described("mode", result.amplitudes, "amplitude", layout.units)
+    if fit.confirmations:
+        marks = [np.nan if doubt is None else float(not doubt) for doubt in fit.doubts]
+        variables["confirmed"] = described("mode", np.array(marks), "1 if the mode is confirmed")
+        doubts = np.array([doubt or "" for doubt in fit.doubts], object)
+        variables["doubt"] = described("mode", doubts, "why the mode is not confirmed")
     if result.rates_cov is not None:
         title = "covariance of growth rate and angular frequency"
         variables["rate_covariance"] = described(
@@ -125,7 +131,7 @@ def _internal(prefix: str, arrays: Arrays) -> dict[str, xr.Variable]:
     return variables
 
 
-def _as_json(rows: Sequence[Check | Step | Event]) -> str:
+def _as_json(rows: Sequence[Check | Confirmation | Step | Event]) -> str:
     """JSON has no NaN and no infinity."""
     plain = [
         {key: None if isinstance(x, float) and not np.isfinite(x) else x for key, x in row.items()}
@@ -160,6 +166,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
         reference_time=fit.result.reference_time,
         verdict=fit.verdict,
         checks=_as_json(fit.measured),
+        confirmations=_as_json(fit.confirmations),
         search_steps=_as_json(fit.steps),
         events=_as_json(fit.events),
         log_likelihood=fit.log_likelihood,
@@ -220,6 +227,7 @@ class SavedFit:
             warnings=attrs["warnings"].splitlines(),
             notes=attrs["notes"].splitlines(),
             measured=_from_json(attrs["checks"], Check),
+            confirmations=_from_json(attrs.get("confirmations", "[]"), Confirmation),
             steps=_from_json(attrs["search_steps"], Step),
             log_likelihood=float(attrs["log_likelihood"]),
             outliers=Outliers.restore(record) if "outlier_count" in record else None,

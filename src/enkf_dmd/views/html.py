@@ -9,7 +9,7 @@ from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import equation_listing
 from enkf_dmd.views.events import delay_listing, event_listing, outlier_listing
 from enkf_dmd.views.findings import capitalised, findings, kind_meanings
-from enkf_dmd.views.listing import describe_fit, describe_rank, mode_listing
+from enkf_dmd.views.listing import describe_fit, describe_rank, doubt_meanings, mode_listing
 from enkf_dmd.views.table import row_frame
 from enkf_dmd.views.verdict import describe_verdict, reasons
 
@@ -35,7 +35,7 @@ def words_and_tables(fit: Fitted[Any]) -> dict[str, Any]:
         "reasons": reasons(fit),
         "findings": findings(fit, table),
         "modes": mode_listing(fit, table),
-        "rank": describe_rank(fit),
+        "rank": " ".join([describe_rank(fit), *doubt_meanings(fit, table)]),
         "kinds": kind_meanings(table),
         "equations": equation_listing(fit),
         "events": event_listing(fit),

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from enkf_dmd.core.judging.confirmation import DOUBTS
 from enkf_dmd.core.result import BACKGROUND
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.rows import is_background
-from enkf_dmd.views.table import persons_unit, row_frame, unit_for
+from enkf_dmd.views.table import NO_MODE, persons_unit, row_frame, unit_for
 from enkf_dmd.views.words import count_of
 
 _FINEST_SHARE = 0.001  # percent: nobody reads further
@@ -91,6 +92,24 @@ def _cells(
     return [text(value, error) if np.isfinite(value) else "" for value, error in pairs]
 
 
+def _marks(fit: Fitted[Any], table: pd.DataFrame) -> list[str]:
+    """Empty for the estimators that never test their rows."""
+    if fit.estimator != "KalmanDMD" or fit.time_varying:
+        return []
+    marks = table["confirmed"].map({True: "yes", False: "no: "}).fillna("unknown") + table["doubt"]
+    return list(marks.where(table["doubt"] != NO_MODE, ""))
+
+
+def doubt_meanings(fit: Fitted[Any], table: pd.DataFrame) -> list[str]:
+    """A sentence for each reason that the listing gives for a row that is not confirmed."""
+    given = set(table["doubt"]) if _marks(fit, table) else set()
+    return [
+        f'A row with "{name}" is not confirmed, as {text}.'
+        for name, text in DOUBTS.items()
+        if name in given
+    ]
+
+
 def mode_listing(fit: Fitted[Any], table: pd.DataFrame | None = None) -> pd.DataFrame:
     """The `row_frame` as text, in units that suit it, and without the columns that are empty."""
     table = row_frame(fit) if table is None else table
@@ -114,6 +133,7 @@ def mode_listing(fit: Fitted[Any], table: pd.DataFrame | None = None) -> pd.Data
     columns = {
         "mode": list(map(str, table.index)),
         "kind": list(kinds),
+        "confirmed": _marks(fit, table),
         **first,
         "damping [%]": _cells(table, "damping_ratio", 100 * free),
         "Q": _cells(table, "quality_factor", 1, rough),

@@ -17,8 +17,9 @@ Columns = dict[str, tuple[Array, str, str]]  # values, long name and units
 
 _ORDER = (
     "kind", "frequency", "frequency_hz", "period", "damping_ratio", "quality_factor", "amplitude",
-    "share", "growth_rate", "slope", "phase", "place",
+    "share", "growth_rate", "slope", "phase", "confirmed", "doubt", "place",
 )  # fmt: skip
+NO_MODE = "no mode"  # why the background and a remainder are not confirmed
 _YEAR = 365.25  # days
 _UNDAMPED = (*LASTING, "growing")
 # Each unit serves periods below that many of it.
@@ -133,7 +134,10 @@ def row_frame(fit: Fitted[Any], sensor: int | None = None) -> pd.DataFrame:
         for name, (values, _, _) in line_table(fit, rows_of(place)).items():
             if row.lead is not None and name.startswith("phase"):
                 frame.loc[number, name] = float(values[0, row.lead])
-    frame["place"] = places
+    of_modes, frame["place"] = fit.doubts, places
+    doubts = [NO_MODE if row.lead is None else of_modes[row.lead] for row in rows.values()]
+    frame["confirmed"] = pd.array([None if x is None else not x for x in doubts], "boolean")
+    frame["doubt"] = pd.array([doubt or "" for doubt in doubts], str)
     return frame[[x for name in _ORDER for x in (name, f"{name}_std") if x in frame]]
 
 

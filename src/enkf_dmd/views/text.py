@@ -9,7 +9,8 @@ from enkf_dmd.fitted import Fitted
 from enkf_dmd.terminal import printable
 from enkf_dmd.views.equations import equation_listing
 from enkf_dmd.views.events import delay_listing, event_listing, outlier_listing
-from enkf_dmd.views.listing import describe_fit, describe_rank, mode_listing
+from enkf_dmd.views.listing import describe_fit, describe_rank, doubt_meanings, mode_listing
+from enkf_dmd.views.table import row_frame
 from enkf_dmd.views.verdict import describe_verdict, reasons
 
 _PRINTED_OUTLIERS = 5
@@ -33,10 +34,9 @@ def _aligned(listing: pd.DataFrame) -> str:
 
 def results_text(fit: Fitted[Any]) -> str:
     """What was fitted, and the tables."""
-    parts, modes = [printable(describe_fit(fit))], mode_listing(fit)
-    parts += (
-        [_aligned(modes), describe_rank(fit)] if len(modes) else ["There are no modes (rank 0)."]
-    )
+    parts, modes = [printable(describe_fit(fit))], mode_listing(fit, table := row_frame(fit))
+    remarks = "\n".join([describe_rank(fit), *doubt_meanings(fit, table)])
+    parts += [_aligned(modes), remarks] if len(modes) else ["There are no modes (rank 0)."]
     outliers = outlier_listing(fit, _PRINTED_OUTLIERS)
     if len(outliers) and fit.outliers and (more := len(fit.outliers.steps) - len(outliers)):
         outliers.loc[len(outliers)] = [f"and {more} more"] + [""] * (outliers.shape[1] - 1)

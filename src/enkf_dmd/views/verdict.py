@@ -35,6 +35,8 @@ def check_listing(fit: Fitted[Any]) -> pd.DataFrame:
 def describe_verdict(fit: Fitted[Any]) -> str:
     """One line."""
     meaning = MEANINGS[fit.verdict]
+    if not fit.confirmations:
+        meaning = meaning.replace("trust the confirmed rows", "the modes may be right")
     if not fit.has_uncertainty:
         meaning = meaning.partition(", ")[0]
     return f"{fit.verdict}: {meaning}"

@@ -11,6 +11,8 @@ from scipy import fft, special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, runs
 from enkf_dmd.core.estimates.autoregression import autoregression, most_lags, regularised
+from enkf_dmd.core.judging.confirmation import Confirmation, Modes, confirmations, crowding
+from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM, TESTED_LAGS, is_white
 from enkf_dmd.core.spectrum import is_sharp
@@ -44,6 +46,8 @@ class Evidence:
         Of all the data, in their own units.
     checks : list of Check
         Those that only the model can make.
+    modes : Modes or None
+        Those that are listed, in these series, if their rates are constant.
     """
 
     times: Array
@@ -53,6 +57,7 @@ class Evidence:
     exact: bool = False
     log_likelihood: float
     checks: list[Check] = field(default_factory=list)
+    modes: Modes | None = None
 
 
 def gaussian_log_likelihood(squares: float, count: float, real: bool, variance: float = 0) -> float:
@@ -189,6 +194,15 @@ def growth_check(rates: Array, span: float) -> Check:
         "let NonlinearDMD look for what limits it"
     )
     return Check.of("growth", factor, factor > _GROWTH, advice)
+
+
+def confirm(evidence: Evidence, step: float) -> tuple[list[Confirmation], list[Check]]:
+    """What the data's spectrum says of each mode, and of them all."""
+    if (modes := evidence.modes) is None or not len(modes.rates):
+        return [], []
+    modes = modes.part(modes.rates.imag >= 0) if np.isrealobj(evidence.values) else modes
+    found = confirmations(modes, bands := Bands(evidence.times, evidence.values))
+    return found, [] if evidence.exact else [crowding(modes, found, bands, step)]
 
 
 def diagnose(evidence: Evidence, rates: Array, step: float) -> list[Check]:

@@ -8,7 +8,7 @@ import numpy as np
 GOOD, APPROXIMATE, POOR = VERDICTS = "good", "approximate", "poor"
 MEANINGS = {
     GOOD: "the model describes the data, so its error bars can be trusted",
-    APPROXIMATE: "the modes are probably right, but the error bars are rough",
+    APPROXIMATE: "trust the confirmed rows, but the error bars are rough",
     POOR: "do not use this fit",
 }
 
@@ -21,6 +21,7 @@ FIGURES = {
     "tails": "kurtosis of the one-step errors, over that of Gaussian noise",
     "constancy": "largest drift of a mode's rate, in half-widths of its peak",
     "background": "share of the signal in sharp peaks that could not be resolved into modes",
+    "crowding": "number of unconfirmed oscillations in the strongest peak that has any",
     "growth": "factor by which a mode would grow over another record's length",
     "region": "distance by which the future leaves the data's region, over that region's size",
     "range": "distance beyond the runs' range of a parameter, over that range",

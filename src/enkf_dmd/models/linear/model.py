@@ -11,8 +11,9 @@ from enkf_dmd.core.fitted.events import Event
 from enkf_dmd.core.fitted.model import Draw, Split
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
 from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
+from enkf_dmd.core.judging.confirmation import Modes
 from enkf_dmd.core.numerics.draws import gaussian
-from enkf_dmd.core.result import FEED_THROUGH, Decomposition
+from enkf_dmd.core.result import BACKGROUND, FEED_THROUGH, Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
@@ -339,6 +340,16 @@ class LinearModel(WhitenedModel):
     def decompose(self) -> Decomposition:
         """See `Model`."""
         return decompose(self._estimates())
+
+    def listed_modes(self) -> Modes:
+        """All but the background, in the coordinates."""
+        result, sensors = self.decompose(), self.sensors
+        shapes = adjoint(self.lift.loadings) @ (
+            result.modes[sensors.active] / sensors.units[:, None]
+        )
+        return Modes(result.rates, shapes, result.share).part(
+            np.array(result.kinds, str) != BACKGROUND
+        )
 
     def events(self, since: float = -np.inf) -> list[Event]:
         """See `WhitenedModel`."""

@@ -15,6 +15,7 @@ from enkf_dmd.core.arrays import (
     chunks,
     energy,
 )
+from enkf_dmd.core.judging.confirmation import Modes
 from enkf_dmd.core.judging.diagnostics import (
     CHECKED_SERIES,
     Evidence,
@@ -230,11 +231,15 @@ def _evidence(
     problem, counts, shown = fit.problem, blocks.counts * ~blocks.stuck, slice(CHECKED_SERIES)
     given = model.given_variance or 0
     likelihood = gaussian_log_likelihood(model.squares, counts.sum(), blocks.real, given)
-    seen = 1.0 if problem.observed is None else np.where(problem.observed[shown], 1, np.nan)
+    gaps, maps = False if problem.observed is None else problem.observed == 0, fit.spectrum.maps
+    powers = energy(fit.coefficients, axis=0) * fit.courses.gram.diagonal(0, 1, 2).real.mean(axis=0)
+    shares = np.bincount(maps.column_owner, powers)[maps.owner]
+    rates, shapes = fit.spectrum.full(fit.spectrum.rates), fit.coefficients @ maps.to_modal.T
     return Evidence(
         times=problem.times,
-        values=(problem.rows[shown] * seen).T,
-        errors=(fit.residual[shown] * seen).T,
+        values=np.where(gaps, np.nan, problem.rows).T,
+        errors=np.where(gaps, np.nan, fit.residual)[shown].T,
+        modes=Modes(rates, shapes, shares),
         white=white,
         exact=fit.exact or _is_rounded(fit),
         log_likelihood=in_data_units(likelihood, model.sensors.units, counts, blocks.real),

@@ -10,6 +10,7 @@ from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.estimates.autoregression import autoregression, regularised
 from enkf_dmd.core.estimates.penalty import event_penalty
 from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check, convergence
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white
 from enkf_dmd.core.rules import HeldInputs, Rules
@@ -102,6 +103,7 @@ def _evidence(
         white=_are_white(scaled),
         log_likelihood=view.log_likelihood(cost, blocks),
         checks=checks,
+        modes=model.listed_modes(),
     )
 
 
@@ -283,6 +285,9 @@ class GeneralFit:
         seen_share = np.vstack([past.stretch.seen for past in pasts]).mean()
         system, poles = pasts[0].system, Poles.of(estimate, self.demands, seen_share, self._bursts)
         poles, floor = poles.carried_to(estimate.system, system, 1), system.noise_floor
+        if self.inputs is None:  # else the peaks are as much those of the inputs
+            bands = Bands(self.blocks.times, values)
+            poles = poles.borne_out(system, bands, promote=not self._bursts.any())
         poles = replace(poles, physical=poles.physical & self.rules.is_in_band(system.rates.imag))
         model = self._finished(system, poles)
         checks = [self._background(system, poles), convergence(self.settled, poor=False)]

@@ -10,6 +10,8 @@ from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, match, runs
 from enkf_dmd.core.estimates.autoregression import most_lags, window_moments
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.judging.confirmation import LEAST_PEAK, Modes, is_clear, overlaps
+from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.result import BACKGROUND, SIGNIFICANT
 from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.models.linear.general.realisation import system_of, tables
@@ -154,6 +156,29 @@ class Poles:
             physical=self.physical[order] & self.physical[order][mirror],
             inflation=self.inflation * shrink,
         )
+
+    def borne_out(self, system: System, bands: Bands, promote: bool) -> Self:
+        """A sharp pole is a mode only if the data have its peak.
+
+        With ``promote``, so is any that is well known, and the strongest in a clear peak.
+        """
+        modes, physical = Modes(system.rates, system.shapes, shares(system)), self.physical.copy()
+        rates, widths = modes.rates, bands.half_widths(modes.rates)
+        mirror = _partners(rates.conj(), rates) if system.real else np.arange(len(rates))
+        sharp = np.flatnonzero(is_sharp(rates) & ((rates.imag > 0) | (not system.real)))
+        for j in sharp[self.physical[sharp]]:
+            others = rates[self.physical & is_sharp(rates) & (rates != rates[j])]
+            physical[[j, mirror[j]]] = (
+                bands.peak(rates[j], modes.shapes[:, j], others).ratio > LEAST_PEAK
+            )
+        known = (self.covariances.trace(0, 1, 2) < widths**2) & (modes.shares > _LEAST_SHARE)
+        shared = overlaps(modes, bands)
+        for j in sorted(sharp[known[sharp]] if promote else (), key=lambda j: -modes.shares[j]):
+            if not (physical[j] or physical[shared[j]].any()):
+                physical[[j, mirror[j]]] = is_clear(
+                    bands.peak(rates[j], modes.shapes[:, j]), widths[j]
+                )
+        return replace(self, physical=physical)
 
     def listing_order(self, system: System) -> Array:
         """The modes by rising frequency, and then the background."""

@@ -71,6 +71,7 @@ def evidence_of(
         exact=trial.is_exact,
         log_likelihood=view.log_likelihood(trial.plain_cost, blocks),
         checks=checks,
+        modes=model.listed_modes(),
     )
 
 
