@@ -97,6 +97,15 @@ def test_the_modal_form_has_the_spectrum_of_the_innovations_form(real, seed):
 
 
 @pytest.mark.parametrize("real", [True, False])
+def test_the_forecasts_variance_is_the_sum_of_the_squared_impulse_responses(real):
+    system = random_system(real, 0)[0]
+    powers = (np.linalg.matrix_power(system.transition, j) for j in range(5))
+    responses = [np.eye(2), *(system.sensing @ each @ system.gain for each in powers)]
+    wanted = np.cumsum([np.sum(np.abs(each @ system.root) ** 2) for each in responses])
+    np.testing.assert_allclose(system.forecast_variance(np.arange(1, 7)), wanted)
+
+
+@pytest.mark.parametrize("real", [True, False])
 def test_an_unstable_system_is_filtered_without_losing_digits(real):
     """Its free run grows by 60 e-foldings. The settled filter of the innovations form is stable."""
     system, values, inputs = random_system(real, 1, 2000)

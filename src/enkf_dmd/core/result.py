@@ -6,6 +6,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, bounded_exp, energy
 from enkf_dmd.core.numerics.rows import sum_rows
+from enkf_dmd.core.spectrum import is_sharp
 
 BACKGROUND = "background"
 FEED_THROUGH, REMAINDER = "feed-through", "remainder"  # parts of a signal that are in no mode
@@ -183,7 +184,7 @@ def _weighted_sums(rows: Array, weights: Array) -> Array:
 
 def free_kind(rate: complex, changes: bool) -> str:
     """The kind of a mode that runs by itself, and whose size ``changes`` or stays."""
-    if not changes:
+    if not changes and (not rate.imag or is_sharp(np.array(rate))):
         return "steady" if rate.imag else "offset"
     return "growing" if rate.real > 0 else "ring-down" if rate.imag else "decay"
 

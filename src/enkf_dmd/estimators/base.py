@@ -8,6 +8,7 @@ import numpy as np
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.model import Restore
+from enkf_dmd.core.judging.advice import advised
 from enkf_dmd.core.judging.diagnostics import (
     Evidence,
     confirm,
@@ -30,6 +31,7 @@ from enkf_dmd.estimators.settings import Configurable
 from enkf_dmd.fitted import AnyModel, Fitted
 from enkf_dmd.memory import require_room_to_fit
 from enkf_dmd.views.text import fit_text
+from enkf_dmd.views.verdict import in_table_units
 
 
 class Estimator(Configurable, Results[AnyModel]):
@@ -135,11 +137,9 @@ class Estimator(Configurable, Results[AnyModel]):
         fitted.log_likelihood = evidence.log_likelihood
         rates, span = model.present_rates(), float(np.ptp(blocks.times))
         fitted.confirmations, crowding = confirm(evidence, clock.step)
-        fitted.measured = [
-            *diagnose(evidence, rates, clock.step),
-            *crowding,
-            growth_check(rates, span),
-        ]
+        checks = *diagnose(evidence, rates, clock.step), *crowding, growth_check(rates, span)
+        given = {**self.settings, "estimator": fitted.estimator, "inputs": bool(fitted.inputs)}
+        fitted.measured = [in_table_units(advised(check, given), fitted) for check in checks]
         failed = [check.advice for check in fitted.measured if not check.passed]
         doubt = snapshots.doubt_the_axis(is_sound=not (failed or warnings))
         warnings = doubt + warnings + failed * self._warns_of_checks

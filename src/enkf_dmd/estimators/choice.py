@@ -16,6 +16,7 @@ from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted import history
 from enkf_dmd.core.fitted.whitened import WhitenedModel
+from enkf_dmd.core.judging.diagnostics import confirmed_share
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import (
@@ -31,7 +32,7 @@ from enkf_dmd.models.linear.components.mode import MOST_STATES
 from enkf_dmd.models.linear.general.fit import GeneralFit
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.structural.fit import StructuralFit
-from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
+from enkf_dmd.models.steady.fit import NOISE_FREE, SteadyFit, fit_steady
 from enkf_dmd.models.steady.suspicion import KeptGoing
 
 _MOST = 60  # modes that another model could have too
@@ -45,7 +46,16 @@ Found = tuple[WhitenedModel, list[str]]
 
 
 def _is_suspect(steady: SteadyFit) -> bool:
-    return (steady.suspect or steady.runs_away) and steady.spectrum.rank <= _MOST
+    """One with more modes than another model could have must also lack their peaks."""
+    if steady.spectrum.rank <= _MOST:
+        return steady.suspect or steady.runs_away
+    return not steady.white and confirmed_share(steady.model.evidence) < 0.5
+
+
+def _has_no_noise_floor(view: Coordinates) -> bool:
+    """Whether the directions of a field fade away, as those of a simulation do."""
+    variances = np.nanvar(view.values, axis=0)
+    return view.is_reduced and bool(variances[-1] < NOISE_FREE * variances.sum())
 
 
 def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
@@ -155,13 +165,19 @@ class ConstantRates:
         if steady and (rules.driven is False or not _is_suspect(steady)):
             return steady.model, steady.warnings
         view = coordinates_of(_for_directions(blocks), self._units)
+        if STEADY in self._ways and not steady and _has_no_noise_floor(view):
+            steady = self._steady(blocks, patient=True)
+            steady = steady if steady.is_noise_free else None
         wide = steady is not None and _sees_more(steady, view)
-        if steady and wide and steady.white:
+        if steady and (wide and steady.white or steady.is_noise_free and view.is_reduced):
             return steady.model, steady.warnings
         general = self._general(blocks, view)
         if steady and wide and general is None and (self.rank or 0) > MOST_STATES:
             # The structural model could reach that rank only by making up terms.
             return steady.model, steady.warnings
+        if steady and steady.spectrum.rank > _MOST:  # too many to be tuned as lines
+            own = [_general_candidate(general)] if general and GENERAL in self._ways else []
+            return _with_constancy(_choose([_steady_candidate(steady, np.inf), *own]), general)
         return _with_constancy(self._best(blocks, view, steady, general), general)
 
     def _again(self, blocks: SensorBlocks, like: LinearModel) -> Found | None:
@@ -185,7 +201,8 @@ class ConstantRates:
     ) -> Found:
         """The one of the least penalised likelihood."""
         general = general if general and self._competes(general, blocks, steady) else None
-        floor = general.first_criterion if general else np.inf
+        # A season shows its worth only late in a search, which must then not be cut short.
+        floor = general.first_criterion if general and not general.misses_a_season else np.inf
         structural = self._structural(blocks, view, rival=floor)
         is_plain_sum = not (structural.is_driven or structural.is_white)
         if STEADY in self._ways and not steady and structural.criterion < floor and is_plain_sum:
@@ -255,7 +272,7 @@ class ConstantRates:
     ) -> GeneralFit | None:
         progress.report("fitting the general model")
         known = self.noise is not None, self.rules, self.inputs, self.restarts
-        if self.has_errors and view.least < view.values.shape[1]:
+        if self.has_errors and view.is_reduced:
             return None  # the two would then be judged on different directions of the field
         return GeneralFit.of(blocks, view, self.rank, *known, like)
 

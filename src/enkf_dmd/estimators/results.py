@@ -81,7 +81,7 @@ class Results(Generic[AnyModel]):
         """How far to trust this fit: that of the worst of its `checks`.
 
         "good" if the model describes the data, so that the error bars hold. "approximate" if the
-        confirmed rows can be trusted, but the error bars are rough. "poor" if it should not be used.
+        confirmed rows hold, but the error bars are rough. "poor" if it should not be used.
         """
         return self._fitted.verdict
 

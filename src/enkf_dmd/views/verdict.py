@@ -1,12 +1,26 @@
 """The verdict, the checks and the choice of model, as frames and in words."""
 
+import re
 from typing import Any
 
 import pandas as pd
 
 from enkf_dmd.core.fitted.history import CHOICE
-from enkf_dmd.core.judging.verdict import FIGURES, MEANINGS
+from enkf_dmd.core.judging.verdict import FIGURES, MEANINGS, Check
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.views.listing import frequency_unit
+from enkf_dmd.views.table import persons_unit
+
+_FREQUENCY = re.compile(r"(?<=near frequency )-?\d[\d.]*(e[-+]\d+)?")
+
+
+def in_table_units(check: Check, fit: Fitted[Any]) -> Check:
+    """A check names a frequency in cycles for each unit of the times, and the table may not."""
+
+    def converted(found: re.Match[str]) -> str:
+        return f"{float(found[0]) * persons_unit(fit)[1]:.4g} {frequency_unit(fit)}".rstrip()
+
+    return check._replace(advice=_FREQUENCY.sub(converted, check.advice))
 
 
 def check_frame(fit: Fitted[Any]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from enkf_dmd.core.arrays import TINY, Array, adjoint
 from enkf_dmd.core.judging.prominence import Bands, Peak
 from enkf_dmd.core.judging.verdict import Check
+from enkf_dmd.core.spectrum import is_sharp
 
 NO_PEAK, FAINT, OVERLAP, POOR_FIT = "no peak", "faint peak", "overlap", "poor fit"
 DOUBTS = {
@@ -19,10 +20,11 @@ DOUBTS = {
     POOR_FIT: "the fit as a whole is poor",
 }
 LEAST_PEAK = 2.0  # times its flanks: a filter's edge on a sloping spectrum stays below
-_CLEAR_PEAK = 3.0
+CLEAR_PEAK = 3.0
 _CHANCE = 0.05  # that noise has such a peak at any frequency
 _SAME_SHAPE = 0.5  # modal assurance criterion
 _SAME_WIDTH = 4  # factor: a line on a far broader peak stands out from that
+_LEAST_CONFIRMED = 0.1  # of the signal
 _CROWD = 5  # unconfirmed oscillations in one peak; real modes that close are seldom so many
 
 
@@ -49,7 +51,7 @@ class Confirmation(NamedTuple):
 
 def is_clear(peak: Peak, half_width: float) -> bool:
     """Whether it is high, and beyond what a search among all peaks that wide finds in noise."""
-    return peak.ratio > _CLEAR_PEAK and peak.chance < _CHANCE * min(half_width / np.pi, 1)
+    return peak.ratio > CLEAR_PEAK and peak.chance < _CHANCE * min(half_width / np.pi, 1)
 
 
 def overlaps(modes: Modes, bands: Bands, slack: float = 0.0) -> Array:
@@ -88,11 +90,28 @@ def crowding(modes: Modes, found: Sequence[Confirmation], bands: Bands, step: fl
     count, cycles = len(own.rates), own.rates[own.shares.argmax()].imag / (2 * np.pi * step)
     advice = (
         f"{count} oscillations make up the one peak near frequency {cycles:.4g}, so they probably "
-        "imitate a single mode; fit with time_varying=True if its frequency may move, or with "
-        "driven=True if something keeps it going"
+        "imitate a single mode"
     )
     failed = count >= _CROWD and own.shares.sum() > total / 2
     return Check.of("crowding", count, failed, advice, poor=True)
+
+
+def sharp_share(modes: Modes, found: Sequence[Confirmation]) -> float:
+    """The share of the signal that is not in lightly damped oscillations which lack their peak."""
+    doubted = is_sharp(modes.rates) & np.array([bool(each.doubt) for each in found], bool)
+    return float(1 - modes.shares[doubted].sum() / (modes.shares.sum() + TINY))
+
+
+def confirmation(modes: Modes, found: Sequence[Confirmation], white: bool) -> Check:
+    """If neither the residuals nor the peaks speak for a fit, nothing does."""
+    share = sharp_share(modes, found)
+    advice = (
+        "hardly any of the signal is in modes that the data's spectrum confirms, and the "
+        "residuals are not white"
+    )
+    return Check.of(
+        "confirmation", share, share < _LEAST_CONFIRMED and not white, advice, poor=True
+    )
 
 
 def doubts(rates: Array, found: Sequence[Confirmation], real: bool) -> list[str | None]:

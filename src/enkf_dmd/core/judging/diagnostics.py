@@ -11,7 +11,14 @@ from scipy import fft, special
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, runs
 from enkf_dmd.core.estimates.autoregression import autoregression, most_lags, regularised
-from enkf_dmd.core.judging.confirmation import Confirmation, Modes, confirmations, crowding
+from enkf_dmd.core.judging.confirmation import (
+    Confirmation,
+    Modes,
+    confirmation,
+    confirmations,
+    crowding,
+    sharp_share,
+)
 from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM, TESTED_LAGS, is_white
@@ -46,6 +53,8 @@ class Evidence:
         Of all the data, in their own units.
     checks : list of Check
         Those that only the model can make.
+    struck : bool
+        Whether the model has allowed for blows, so that its errors need not be Gaussian.
     modes : Modes or None
         Those that are listed, in these series, if their rates are constant.
     """
@@ -58,6 +67,7 @@ class Evidence:
     log_likelihood: float
     checks: list[Check] = field(default_factory=list)
     modes: Modes | None = None
+    struck: bool = False
 
 
 def gaussian_log_likelihood(squares: float, count: float, real: bool, variance: float = 0) -> float:
@@ -117,7 +127,7 @@ def _prediction(values: Array, errors: Array, white: bool) -> list[Check]:
     )
     advice = (
         f"a plain autoregression predicts the next snapshot {ratio:.2g} times as well, so the "
-        "model misses part of the dynamics; use KalmanDMD with no rank, noise or driven=False"
+        "model misses part of the dynamics"
     )
     failed = not white and ratio > _WORSE + 2 / np.sqrt(complete.sum())
     return [Check.of("prediction", ratio, failed, advice, 1 - left < (1 - least) / 2)]
@@ -130,7 +140,7 @@ def _whiteness(errors: Array, white: bool) -> list[Check]:
     share = max(1 - found.covariance.trace().real / total, 0) * bool(found.order)
     advice = (
         f"the residuals are not white: their past predicts {share:.0%} of their variance, so the "
-        "error bars are rough; free any setting that you fixed, or give the inputs that act"
+        "error bars are rough"
     )
     return [Check.of("whiteness", share, not white and share > _PREDICTABLE, advice)]
 
@@ -159,10 +169,7 @@ def _peaks(errors: Array, rates: Array, step: float) -> list[Check]:
     checks = []
     if high:
         failed, excess, ratio, where = max(high)
-        advice = (
-            f"the data have a peak near frequency {where:.4g} that the model lacks; "
-            "give a frequency_range around it, or its period if you know it"
-        )
+        advice = f"the data have a peak near frequency {where:.4g} that the model lacks"
         major = excess > _DOMINANT * len(power) and abs(where) * step * count > 64
         checks.append(Check.of("missing peak", ratio, failed, advice, major))
     if low:
@@ -180,7 +187,7 @@ def _tails(errors: Array) -> Check:
     ratio = np.mean(squares**2) / (np.mean(squares) ** 2 + TINY) / gaussian
     advice = (
         "the errors have heavy tails, as blows, beats or bursts give, so a forecast's band holds "
-        "only on average; if single values are at fault, try robust=True"
+        "only on average"
     )
     return Check.of("tails", ratio, ratio > _TAILS + 8 / np.sqrt(len(errors)), advice)
 
@@ -190,19 +197,34 @@ def growth_check(rates: Array, span: float) -> Check:
     factor = np.exp(min(rates.real.max(initial=0) * span, 700))
     advice = (
         f"forecasts extrapolate growth: a mode would grow {factor:.3g}-fold over another record's "
-        "length, and real growth mostly levels off; forecast briefly, try growth='stable', or "
-        "let NonlinearDMD look for what limits it"
+        "length, and real growth mostly levels off"
     )
     return Check.of("growth", factor, factor > _GROWTH, advice)
 
 
+def _listed(evidence: Evidence) -> Modes | None:
+    """With one half of each pair."""
+    if (modes := evidence.modes) is None or not len(modes.rates):
+        return None
+    return modes.part(modes.rates.imag >= 0) if np.isrealobj(evidence.values) else modes
+
+
+def confirmed_share(evidence: Evidence | None) -> float:
+    """See `sharp_share`."""
+    if not (evidence and (modes := _listed(evidence))):
+        return 1.0
+    bands = Bands(evidence.times, evidence.values)
+    return sharp_share(modes, confirmations(modes, bands))
+
+
 def confirm(evidence: Evidence, step: float) -> tuple[list[Confirmation], list[Check]]:
     """What the data's spectrum says of each mode, and of them all."""
-    if (modes := evidence.modes) is None or not len(modes.rates):
+    if not (modes := _listed(evidence)):
         return [], []
-    modes = modes.part(modes.rates.imag >= 0) if np.isrealobj(evidence.values) else modes
     found = confirmations(modes, bands := Bands(evidence.times, evidence.values))
-    return found, [] if evidence.exact else [crowding(modes, found, bands, step)]
+    if evidence.exact:
+        return found, []
+    return found, [crowding(modes, found, bands, step), confirmation(modes, found, evidence.white)]
 
 
 def diagnose(evidence: Evidence, rates: Array, step: float) -> list[Check]:
@@ -229,7 +251,7 @@ def diagnose(evidence: Evidence, rates: Array, step: float) -> list[Check]:
         errors[:, moving] / sizes[moving],
         [],
     )
-    tails = _tails(errors[errors == errors])
+    tails = [] if evidence.struck else [_tails(errors[errors == errors])]
     even = are_whole_steps(times) and np.ptp(times) < 2 * len(times)
     if even:
         values, errors = _on_steps(times, values), _on_steps(times, errors)
@@ -237,4 +259,4 @@ def diagnose(evidence: Evidence, rates: Array, step: float) -> list[Check]:
     errors = np.nan_to_num(errors)
     errors = errors @ adjoint(np.linalg.inv(np.linalg.cholesky(regularised(_covariance(errors)))))
     checks += _whiteness(errors, evidence.white)
-    return [*checks, *(_peaks(errors, rates, step) if even else []), tails, *evidence.checks]
+    return [*checks, *(_peaks(errors, rates, step) if even else []), *tails, *evidence.checks]

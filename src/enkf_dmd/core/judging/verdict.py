@@ -21,6 +21,7 @@ FIGURES = {
     "tails": "kurtosis of the one-step errors, over that of Gaussian noise",
     "constancy": "largest drift of a mode's rate, in half-widths of its peak",
     "background": "share of the signal in sharp peaks that could not be resolved into modes",
+    "confirmation": "share of the signal that is not in unconfirmed, lightly damped oscillations",
     "crowding": "number of unconfirmed oscillations in the strongest peak that has any",
     "growth": "factor by which a mode would grow over another record's length",
     "region": "distance by which the future leaves the data's region, over that region's size",
@@ -54,7 +55,7 @@ _WARNINGS = (
 
 
 class Check(NamedTuple):
-    """One diagnostic. If it failed, ``advice`` says what is wrong and what to try."""
+    """One diagnostic. If it failed, ``advice`` says what is wrong; see `advice.advised`."""
 
     name: str
     figure: float
@@ -99,10 +100,7 @@ def verdict_of(checks: Iterable[Check]) -> str:
 
 def convergence(converged: bool, poor: bool = True) -> Check:
     """Whether the last descent reached its minimum."""
-    advice = (
-        "the fit did not converge, so the rates and their error bars may be wrong; "
-        "try a lower rank, or a shorter part of the record"
-    )
+    advice = "the fit did not converge, so the rates and their error bars may be wrong"
     return Check.of("convergence", not converged, not converged, advice, poor)
 
 
@@ -110,6 +108,6 @@ def budget_check(used: float) -> Check:
     """Whether a search that ``used`` that share of its budget came to its end."""
     advice = (
         "the search used up its budget of work, so this is the best model so far and modes may "
-        "be missing; give a rank or a frequency_range, or fit a shorter part of the record"
+        "be missing"
     )
     return Check.of("budget", used, used > 1, advice)

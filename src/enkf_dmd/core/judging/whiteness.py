@@ -1,7 +1,7 @@
 """Whether residuals are white noise."""
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from enkf_dmd.core.arrays import TINY, Array, energy
 
@@ -39,3 +39,15 @@ def is_white(rows: Array, sensors: float, length: float, imprint: Array | None =
     chance = min(special.chdtrc(parts * lags, statistic), special.chdtrc(parts, parts * first_lag))
     unlikely = chance < FALSE_ALARM / 2
     return not (unlikely and np.abs(correlation).max() > _NEGLIGIBLE_CORRELATION)
+
+
+def repeat_lag(errors: Array, beyond: int) -> int:
+    """The steps, ``beyond`` so many, after which (m, k) errors clearly come back; or else zero.
+
+    Only their signs count, so that gusts and blows do not pass for that.
+    """
+    signs, lags = np.sign(errors.real), np.arange(beyond + 1, len(errors) // 2)
+    power = np.abs(fft.rfft(signs, fft.next_fast_len(2 * len(signs), True), axis=0)) ** 2
+    scores = fft.irfft(power.sum(axis=1))[lags] / np.sqrt((len(signs) - lags) * signs.shape[1])
+    clear = len(lags) and special.ndtr(-scores.max()) < FALSE_ALARM / len(lags)
+    return int(lags[scores.argmax()]) if clear else 0

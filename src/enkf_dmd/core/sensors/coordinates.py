@@ -37,6 +37,11 @@ class Coordinates(NamedTuple):
         own = np.count_nonzero(self.lift.loadings) == count
         return count if own else min(count, _STRUCTURAL)
 
+    @property
+    def is_reduced(self) -> bool:
+        """Whether the structural model sees only some of them."""
+        return self.least < self.values.shape[1]
+
     def leading(self, count: int) -> "Coordinates":
         """With a lift of its own, for a model that sees only the first ``count``."""
         lift = Lift.of(self.lift.loadings[:, :count], self.lift.means)
@@ -130,7 +135,7 @@ def coordinates_of(
 def for_structure(view: Coordinates, blocks: SensorBlocks, noise: Array | None) -> Coordinates:
     """The part of a ``view`` that the structural model sees."""
     narrow = view.leading(view.least)
-    if view.least == view.values.shape[1] or not blocks.has_gaps:
+    if not view.is_reduced or not blocks.has_gaps:
         return narrow
     # Around gaps the coordinates are solved for together, and weak ones would disturb the rest.
     return coordinates_of(blocks, noise, limit=view.least)._replace(others=narrow.others)

@@ -52,6 +52,7 @@ _REFILLS = 3  # rounds after which the filled-in values have settled
 _SAME_WEIGHTS = 0.02  # a change this small moves no rate by a visible part of its error
 _FAR_WEIGHTS = 0.3  # a change this large may favour another minimum, so search again
 _REFINEMENTS = 4  # Gauss-Newton steps from the approximate minimum to the exact one
+NOISE_FREE = 1e-8  # of the energy: no sensor is that good, so what is left is no random process
 _HIGHEST_RANK = (
     "the automatic rank is as high as so short a record allows; give a rank to go higher"
 )
@@ -144,6 +145,7 @@ class SteadyFit(NamedTuple):
     runs_away: bool
     suspect: bool
     white: bool
+    is_noise_free: bool
 
 
 class _Weighed(NamedTuple):
@@ -318,8 +320,11 @@ def fit_steady(
         is_calm=rounded or _is_calm(blocks, fit.spectrum, squares, peaks),
         waiting=Waiting.room_for(moments),
     )
+    clean = fit.cost < NOISE_FREE * energy(problem.rows)
     checks = [
-        convergence(fit.converged or not found.all(), poor=fit.spectrum.rank <= MANY_MODES),
+        convergence(
+            fit.converged or not found.all(), fit.spectrum.rank <= MANY_MODES and not clean
+        ),
         budget_check(budget.spent / budget.most),
     ]
     model.evidence = _evidence(model, fit, blocks, white, checks)
@@ -331,4 +336,5 @@ def fit_steady(
         suspect=not rounded
         and (not white or suspicion.has_straight_line(fit) or (rank is None and imitates)),
         white=white,
+        is_noise_free=clean,
     )

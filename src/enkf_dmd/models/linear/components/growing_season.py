@@ -23,6 +23,7 @@ from enkf_dmd.models.linear.structural.criterion import criterion
 from enkf_dmd.models.linear.structural.periodogram import Periodogram
 from enkf_dmd.models.linear.structural.search import simplest
 
+_LATELY, _GOES_ON = 0.25, 0.6  # the end of the record, and the share of the growth it must keep
 _VISIBLE = 0.2  # e-foldings of the level over the record: no season shows a smaller change
 
 
@@ -121,10 +122,11 @@ class GrowingSeason(Line):
 
 
 def _level_growth(series: Series) -> float:
-    """The slope of the logarithm, if the record keeps one sign and that slope is visible."""
+    """The slope of the logarithm, if the record keeps one sign, and that slope shows and lasts."""
     values = series.values[:, 0]
     times, values = series.times[values == values], values[values == values]
     if not series.real or not (np.all(values > 0) or np.all(values < 0)):
         return 0.0
-    growth = float(np.polyfit(times, np.log(np.abs(values)), 1)[0])
-    return growth * (abs(growth) * series.span > _VISIBLE)
+    logs, last = np.log(np.abs(values)), slice(-max(int(_LATELY * len(times)), 3), None)
+    growth, lately = (float(np.polyfit(times[x], logs[x], 1)[0]) for x in (slice(None), last))
+    return growth * (abs(growth) * series.span > _VISIBLE and lately / growth > _GOES_ON)

@@ -13,6 +13,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, energy
 from enkf_dmd.core.estimates.growth import lives_too_briefly
+from enkf_dmd.core.judging.whiteness import repeat_lag
 from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.result import free_kind
 from enkf_dmd.core.sensors.noise import are_precise
@@ -62,6 +63,7 @@ _WANDERS = (0.3, 2.0)  # of a season over the record, in innovations
 _TRANSIENT = 3  # e-foldings over the record, from which a decay is sought apart from the lines
 _SEASONAL = 0.2  # of the best start's gain: a season that gains less needs no start of its own
 _MOST_NESTED = 12  # cycles of one known period in another, as of months in a year
+_LONG_SEASON = 4 * MOST_HARMONICS  # harmonics: resolves two hours in a week
 _FADINGS = (1, 2, 4)  # of a mode, over that of a record whose end is only noise
 _ALMOST = 3.0  # nats: odds of 20 to 1
 
@@ -411,10 +413,22 @@ def _known_starts(plain: Trial, periodogram: Periodogram) -> Iterator[Iterator[P
             yield completions(tuned(whole), "one known period within another")
 
 
+def _long_season(plain: Trial, best: Trial) -> Trial | None:
+    """With a season that has more overtones than a comb is tried with, if ``best`` misses one."""
+    series = plain.series
+    even = series.whole_steps and len(series.times) > series.span
+    if not even or series.rules.names_lines or not (lag := repeat_lag(best.innovations, 1)):
+        return None
+    line = Line(2j * np.pi / lag, min(lag // 2, _LONG_SEASON), whole=True)
+    return attempt(series, plain.structure.adding(line)) if lag // 2 > MOST_HARMONICS else None
+
+
 def _starts(plain: Trial, best: Trial) -> Iterator[Iterator[Proposal]]:
     """Seasons first, if they may compete with the ``best`` start so far."""
     series, periodogram = plain.series, Periodogram(plain)
     yield from _known_starts(plain, periodogram)
+    if long := _long_season(plain, best):
+        yield completions(long, "a long season first")
     broad = any(not is_narrow(mode, series) for mode in best.structure.of(Oscillator))
     # No steady model competes, as it cannot weigh the values.
     if series.errors is not None and not (broad and best.is_white):

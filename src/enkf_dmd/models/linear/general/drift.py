@@ -76,8 +76,7 @@ class Drift(NamedTuple):
         size, cycles = sizes.max(), self.rates[sizes.argmax()].imag / (2 * np.pi * step)
         advice = (
             f"the mode near frequency {cycles:.4g} changes its frequency or damping during the "
-            "record, so constant rates are only averages, and one mode may show as two; "
-            "fit with time_varying=True, or fit parts of the record"
+            "record, so constant rates are only averages, and one mode may show as two"
         )
         return Check.of(
             "constancy", size, clear.any() and size > _MATTERS, advice, size > _MISLEADS

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
+from scipy import fft
 
 from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.estimates.autoregression import autoregression, regularised
@@ -12,7 +13,7 @@ from enkf_dmd.core.estimates.penalty import event_penalty
 from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check, convergence
-from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white, repeat_lag
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
@@ -54,6 +55,7 @@ _DITHER = 3e-6  # of a coordinate's spread
 _BURST, _BURST_STEPS = 5, 16  # times the usual squared innovation, which noise never keeps so long
 _BURST_SHARE = 0.1  # of all the squared innovations
 _UNDERSTATED = 1.2  # times the variance: below it, the likelihood has little to gain
+_REPEATS = 2  # times the squared error of a repetition, which a right model never exceeds
 _UNRESOLVED = 0.05  # of the signal
 _ZERO_MEAN = 0.25  # of the spread: with a rank to keep, a smaller mean is not worth one of it
 
@@ -219,6 +221,21 @@ class GeneralFit:
         return _are_white(_scaled(self.pasts))
 
     @property
+    def misses_a_season(self) -> bool:
+        """Whether the record repeats after more steps than the state can remember.
+
+        The innovations then repeat too, or else the forecast loses to a repetition.
+        """
+        system, lags = self.estimate.system, self.estimate.lags
+        values = max((each.values for each in self.estimate.stretches), key=len)
+        leads, values = np.arange(lags + 1, len(values) // 2), values - values.mean(axis=0)
+        power = energy(fft.fft(values, 2 * len(values), axis=0), axis=1)
+        sums = np.cumsum(energy(values, axis=1))
+        squares = sums[-1] - sums[leads - 1] + sums[-1 - leads] - 2 * fft.ifft(power).real[leads]
+        loses = system.forecast_variance(leads) > _REPEATS * squares / (len(values) - leads)
+        return bool(loses.any() or repeat_lag(_scaled(self.pasts), lags))
+
+    @property
     def is_kept_going(self) -> bool:
         """Whether noise drives most of the signal, in peaks too broad to be lines."""
         system, own = self.estimate.system, shares(self.estimate.system)
@@ -261,7 +278,7 @@ class GeneralFit:
             f"a sharp peak near frequency {abs(cycles) if system.real else cycles:.4g} is listed "
             "as background, as no one mode describes it; a longer record may resolve it"
         )
-        return Check.of("background", share, share > _UNRESOLVED, advice)
+        return Check.of("background", share, share > _UNRESOLVED, advice, poor=share > 0.5)
 
     def _finished(self, system: System, poles: Poles) -> LinearModel:
         blocks, (sensors, lift, values, _), estimate = self.blocks, self.view, self.estimate
@@ -285,15 +302,15 @@ class GeneralFit:
         seen_share = np.vstack([past.stretch.seen for past in pasts]).mean()
         system, poles = pasts[0].system, Poles.of(estimate, self.demands, seen_share, self._bursts)
         poles, floor = poles.carried_to(estimate.system, system, 1), system.noise_floor
-        if self.inputs is None:  # else the peaks are as much those of the inputs
-            bands = Bands(self.blocks.times, values)
-            poles = poles.borne_out(system, bands, promote=not self._bursts.any())
+        own_peaks = self.inputs is None, not self._bursts.any()
+        poles = poles.borne_out(system, Bands(self.blocks.times, values), *own_peaks)
         poles = replace(poles, physical=poles.physical & self.rules.is_in_band(system.rates.imag))
         model = self._finished(system, poles)
         checks = [self._background(system, poles), convergence(self.settled, poor=False)]
         evidence = _evidence(model, pasts, self.blocks, checks)
         left_out = self._imprecise_cost(pasts) + self.imprecise.size * np.log(2 * np.pi) / 2
-        model.evidence = replace(evidence, log_likelihood=evidence.log_likelihood - left_out)
+        likelihood, struck = evidence.log_likelihood - left_out, bool(self._bursts.any())
+        model.evidence = replace(evidence, log_likelihood=likelihood, struck=struck)
         possible = {
             NO_MODE: not poles.physical.any(),
             NO_RESPONSE: self.inputs is not None and not self._inputs_matter(),

@@ -10,7 +10,7 @@ from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, match, runs
 from enkf_dmd.core.estimates.autoregression import most_lags, window_moments
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.fitted.stored import Arrays, Stored
-from enkf_dmd.core.judging.confirmation import LEAST_PEAK, Modes, is_clear, overlaps
+from enkf_dmd.core.judging.confirmation import CLEAR_PEAK, LEAST_PEAK, Modes, is_clear, overlaps
 from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.result import BACKGROUND, SIGNIFICANT
 from enkf_dmd.core.spectrum import is_sharp
@@ -157,27 +157,28 @@ class Poles:
             inflation=self.inflation * shrink,
         )
 
-    def borne_out(self, system: System, bands: Bands, promote: bool) -> Self:
+    def borne_out(self, system: System, bands: Bands, unforced: bool, unstruck: bool) -> Self:
         """A sharp pole is a mode only if the data have its peak.
 
-        With ``promote``, so is any that is well known, and the strongest in a clear peak.
+        So is any that is well known, and the strongest in a clear peak. Inputs can hide a peak.
+        They and blows can also make one, so then only the record's main peak counts.
         """
         modes, physical = Modes(system.rates, system.shapes, shares(system)), self.physical.copy()
         rates, widths = modes.rates, bands.half_widths(modes.rates)
         mirror = _partners(rates.conj(), rates) if system.real else np.arange(len(rates))
         sharp = np.flatnonzero(is_sharp(rates) & ((rates.imag > 0) | (not system.real)))
-        for j in sharp[self.physical[sharp]]:
+        for j in sharp[self.physical[sharp] & unforced]:
             others = rates[self.physical & is_sharp(rates) & (rates != rates[j])]
             physical[[j, mirror[j]]] = (
                 bands.peak(rates[j], modes.shapes[:, j], others).ratio > LEAST_PEAK
             )
         known = (self.covariances.trace(0, 1, 2) < widths**2) & (modes.shares > _LEAST_SHARE)
-        shared = overlaps(modes, bands)
-        for j in sorted(sharp[known[sharp]] if promote else (), key=lambda j: -modes.shares[j]):
-            if not (physical[j] or physical[shared[j]].any()):
-                physical[[j, mirror[j]]] = is_clear(
-                    bands.peak(rates[j], modes.shapes[:, j]), widths[j]
-                )
+        main, shared = modes.shares[sharp].max(initial=0), overlaps(modes, bands)
+        for j in sorted(sharp, key=lambda j: -modes.shares[j]):
+            if not physical[j] and not physical[shared[j]].any():
+                peak, is_main = bands.peak(rates[j], modes.shapes[:, j]), modes.shares[j] == main
+                clear = unforced and unstruck and known[j] and is_clear(peak, widths[j])
+                physical[[j, mirror[j]]] = clear or (is_main and peak.ratio > CLEAR_PEAK)
         return replace(self, physical=physical)
 
     def listing_order(self, system: System) -> Array:
@@ -192,8 +193,8 @@ class Poles:
         turns, alone = rates.imag != 0, driven_share(system) < _ALONE
         named = {
             BACKGROUND: ~self.physical,
-            "steady": lasts & turns,
-            "growing": rates.real > SIGNIFICANT * errors,
+            "steady": lasts & is_sharp(rates),
+            "growing": rates.real > SIGNIFICANT * errors * ~alone,
             "forced": alone & (system.feedthrough.size > 0),
             "ring-down": alone & turns,
             "decay": alone,

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from enkf_dmd.core.arrays import Array, adjoint, energy
+from enkf_dmd.core.arrays import TINY, Array, adjoint, bounded_exp, energy
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.spectrum import log_eigenvalues
 from enkf_dmd.models.linear.general.grid import Stretch
@@ -117,6 +117,15 @@ class System:
         """States (m + 1, n) of the settled filter, on (m, k) values without gaps."""
         pushes = (values - self.direct(inputs)) @ self.gain.T + inputs @ self.input_gain.T
         return recursion(self.predictor, first, pushes)
+
+    def forecast_variance(self, leads: Array) -> Array:
+        """The summed variance (h,) of the values' error, so many steps after a known state."""
+        pushed = self.modal[2] @ self.gain @ self.root
+        weights = (self.shapes.T @ self.shapes.conj()) * (pushed @ adjoint(pushed))
+        sums = self.rates[:, None] + self.rates.conj() - TINY
+        kept = weights / np.expm1(sums)
+        turns = bounded_exp((leads[:, None] - 1) * self.rates)
+        return energy(self.root) + (np.sum(turns @ kept * turns.conj(), axis=1) - kept.sum()).real
 
     def simulation_error(self, stretches: list[Stretch]) -> float:
         """The sum of squares of what the inputs alone do not explain."""
