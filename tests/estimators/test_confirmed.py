@@ -52,6 +52,13 @@ def test_a_line_on_a_broad_peak_and_twins_in_one_peak_are_not_confirmed():
     assert doubts_of(values, [-0.02 + 0.99j, -0.02 + 1.01j]) == ["overlap"] * 2
 
 
+def test_a_level_is_confirmed_whatever_its_last_shape_unless_it_is_zero():
+    noise, level = noisy(np.zeros((4000, 2)), 1), np.outer(T > 1500, [3, 0]) + [0, 1]
+    modes = Modes(np.zeros(1, complex), np.array([[3.0], [1]]), np.ones(1))
+    found = [confirmations(modes, Bands(T, noise + each))[0].doubt for each in (level, 0)]
+    assert found[0] == "" != found[1]
+
+
 @pytest.mark.parametrize("real", [True, False])
 def test_lines_at_uneven_times_are_confirmed_at_their_frequency_alone(real):
     times = uneven_times(600)

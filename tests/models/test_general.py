@@ -305,8 +305,8 @@ def test_blows_are_no_outliers_and_no_drift():
     data = noisy((shapes(3) @ pushed([force] * 2, SHAKEN)).real, 0.01)
     assert KalmanDMD().fit(data).events["time"].tolist() == (np.flatnonzero(force) + 1).tolist()
     model = KalmanDMD(driven=True).fit(data)
-    assert not model.outliers.any() and model.verdict == "approximate"
-    assert not model.checks.loc["tails", "passed"] and "constancy" not in model.checks.index
+    assert not model.outliers.any() and model.verdict == "good"
+    assert not {"tails", "constancy"} & {*model.checks.index}
     assert_finds(model, SHAKEN_PAIRS)
 
 

@@ -74,8 +74,9 @@ class Bands:
     def _power(self, rate: complex, shape: Array, bins: Array) -> Array:
         """Along a shape. Capon's weights keep out the neighbours that have other shapes."""
         band = self._transform.take(bins, axis=1, mode="wrap")
-        if abs(rate) < self.cell:  # the mean is part of the level
+        if abs(rate) < self.cell:  # a level includes the mean, and may have changed its shape
             band = band + np.outer(self._means, self._of_a_constant.take(bins, mode="wrap"))
+            return energy(self.balanced(band), axis=0)
         sizes = np.sqrt(energy(band, axis=1)) + TINY
         band, shape = band / sizes[:, None], shape[: len(band)] / sizes
         shrinkage = 1e-3 + (len(band) / len(bins)) ** 2  # few bins could be made to cancel

@@ -226,6 +226,8 @@ class GeneralFit:
 
         The innovations then repeat too, or else the forecast loses to a repetition.
         """
+        if self._bursts.any():  # the decays between blows are no stationary process
+            return False
         system, lags = self.estimate.system, self.estimate.lags
         values = max((each.values for each in self.estimate.stretches), key=len)
         leads, values = np.arange(lags + 1, len(values) // 2), values - values.mean(axis=0)
