@@ -6,11 +6,12 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import odeint
 from scipy.signal import cheby2, lfilter, sosfilt
 from signals import ROOT, SHAKEN, noisy, rms, shaken, uneven_times, waves
 
 import enkf_dmd
-from enkf_dmd import ExactDMD, KalmanDMD
+from enkf_dmd import ExactDMD, KalmanDMD, NonlinearDMD
 from enkf_dmd.core.judging.advice import advised
 from enkf_dmd.core.judging.confirmation import Modes, confirmations
 from enkf_dmd.core.judging.prominence import Bands
@@ -157,3 +158,11 @@ def test_a_field_without_noise_gets_its_exponentials():
     field = np.exp(-((x - 0.03 * age) ** 2) / (0.1 * age)) / np.sqrt(age)
     forecast = KalmanDMD().fit(field[:, :75]).forecast(steps=15)
     assert rms(forecast - field[:, 75:]) < 0.2 * rms(field[:, 74:75] - field[:, 75:])
+
+
+@pytest.mark.slow
+def test_the_orbits_of_predator_and_prey_are_no_limit_cycle():
+    times = T[:300] / 10
+    path = odeint(lambda z, _: z * [1 - z[1] / 2, 0.3 * z[0] - 0.8], [4, 1], times, rtol=1e-10)
+    model = NonlinearDMD().fit(noisy(path.T, 0.02), times)
+    assert model.attractor == "neutral orbit" and "limit cycle" not in model.result.kinds

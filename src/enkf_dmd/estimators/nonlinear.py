@@ -20,7 +20,7 @@ from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.models.nonlinear.fit import NonlinearFit, restarted
 from enkf_dmd.models.nonlinear.model import NonlinearModel
-from enkf_dmd.views.equations import equation_frame, leaving_the_data
+from enkf_dmd.views.equations import attractor_of, equation_frame, leaving_the_data
 
 
 class NonlinearDMD(Estimator[NonlinearModel]):
@@ -133,10 +133,10 @@ class NonlinearDMD(Estimator[NonlinearModel]):
     def attractor(self) -> str:
         """What the record tends to.
 
-        It is "fixed point", "limit cycle", "chaos", "runaway" or "unsettled". Only the first two
-        have rates.
+        It is "fixed point", "limit cycle", "neutral orbit", "chaos", "runaway" or "unsettled".
+        Only the first three have rates.
         """
-        return self._model.attractor().kind
+        return attractor_of(self._fitted)
 
     @property
     def noise_std(self) -> Array:

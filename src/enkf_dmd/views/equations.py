@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.fitted.subset import whole_of
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.listing import plus_minus
 
@@ -13,6 +14,15 @@ from enkf_dmd.views.listing import plus_minus
 def has_equations(fit: Fitted[Any]) -> bool:
     """Whether its model is the nonlinear one."""
     return bool(fit.model.name == "nonlinear")
+
+
+def attractor_of(fit: Fitted[Any]) -> str:
+    """See `NonlinearDMD.attractor`. Only the rates' errors tell whether an orbit attracts."""
+    model: Any = whole_of(fit.model)
+    kind: str = model.attractor().kind
+    return (
+        "neutral orbit" if kind == "limit cycle" and kind not in model.decompose().kinds else kind
+    )
 
 
 def _observed(fit: Fitted[Any]) -> tuple[list[str], Array]:

@@ -8,7 +8,7 @@ import pandas as pd
 from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET
 from enkf_dmd.core.result import BACKGROUND, FEED_THROUGH, REMAINDER
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.equations import has_equations
+from enkf_dmd.views.equations import attractor_of, has_equations
 from enkf_dmd.views.events import event_times
 from enkf_dmd.views.listing import (
     frequency_unit,
@@ -61,6 +61,7 @@ KINDS = {
 _ATTRACTORS = {
     "fixed point": "The fitted equations lead to a fixed point, at which the system comes to rest.",
     "limit cycle": "The fitted equations lead to a limit cycle.",
+    "neutral orbit": "The path is a closed orbit, and a disturbance would move it to another.",
     "chaos": "The fitted equations are chaotic, so they have no modes, and forecasts soon fail.",
     "runaway": "The path of the fitted equations runs away, so they have no modes.",
     "unsettled": "The path of the fitted equations does not settle, so no modes are listed.",
@@ -149,7 +150,7 @@ def _events(fit: Fitted[Any]) -> list[str]:
 
 def findings(fit: Fitted[Any], table: pd.DataFrame) -> list[str]:
     """A few sentences, from the fit's `row_frame`."""
-    found = [_ATTRACTORS[fit.model.attractor().kind]] if has_equations(fit) else []
+    found = [_ATTRACTORS[attractor_of(fit)]] if has_equations(fit) else []
     found += _rows(fit, table) + _events(fit)
     if fit.time_varying and len(table):
         found.append("The rates drift, and these are their values at the last snapshot.")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.equations import coordinates
+from enkf_dmd.views.equations import attractor_of, coordinates
 from enkf_dmd.views.style import COLOURS, literal
 
 _GRID = 40
@@ -67,5 +67,5 @@ def draw_portrait(panel: Any, fit: Fitted[Any], ahead: int) -> None:
     row = panel.subplots(1, 2 if size > 2 else 1, squeeze=False)[0]
     for other, axes in enumerate(row, 1):
         _line(axes, fit) if size == 1 else _plane(axes, fit, ahead, [0, other])
-    row[0].set_title(f"Phase portrait: {fit.model.attractor().kind}")
+    row[0].set_title(f"Phase portrait: {attractor_of(fit)}")
     row[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))

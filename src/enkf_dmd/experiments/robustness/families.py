@@ -7,6 +7,7 @@ from numpy.random import Generator
 from scipy import signal
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.experiments.robustness import parts
 from enkf_dmd.experiments.robustness.cases import Case, Question
 from enkf_dmd.experiments.runs import stream
 from enkf_dmd.experiments.systems.kept_going import pushed
@@ -55,6 +56,22 @@ def _forecast(
     future = clean[:, -horizon:]
     question = Question(data[:, :-horizon], horizon, **known)  # type: ignore[arg-type]
     return Case(question, future=future, scale=float(np.abs(future - future.mean()).mean()))
+
+
+def from_parts(rng: Generator) -> Case:
+    """One to five modes, with a random forcing, background and logger, and up to two faults."""
+    rates = _rates(rng, int(rng.integers(1, 6)), (0.2, 1.7), (0.008, 0.03))
+    forcing, background = (x[rng.integers(len(x))] for x in (parts.FORCINGS, parts.BACKGROUNDS))
+    length, logger = int(rng.integers(4000, 8000)), parts.LOGGERS[rng.integers(len(parts.LOGGERS))]
+    clean = _beam(rng, rates, forcing(rng, (6, length + _LEAD_IN)), rng.uniform(0.03, 0.18, 6))
+    clean = clean[: rng.integers(1, len(clean) + 1)]
+    noise = background(rng, clean.shape)
+    data = clean + rng.uniform(0.05, 0.4) * clean.std() * noise / noise.std()
+    data = logger(rng, data, (rates.imag.min(), rates.imag.max()))[:, 200:-200]
+    data = data / data.std(axis=1, keepdims=True)
+    for fault in rng.choice(len(parts.FAULTS), rng.integers(3), replace=False):
+        data = parts.FAULTS[fault](rng, data)
+    return _modes(data, rates)
 
 
 def ambient(rng: Generator) -> Case:
@@ -306,6 +323,7 @@ def m3_monthly(number: int, first: int = 0) -> Case:
 FAMILIES: dict[str, Callable[..., Case]] = {
     family.__name__: family
     for family in (
+        from_parts,
         *(ambient, hammer, shaker, logger_filter, close_modes, red_background, oversampled),
         *(dropouts, ring_down, spikes, wide_field, steep_wave, plant, closed_loop),
         *(pretrigger, saturated, transport_delay, recalibrated, rising_sales),

@@ -14,7 +14,7 @@ from enkf_dmd.core.result import (
     steady_shares,
 )
 from enkf_dmd.core.sensors.whitening import Sensors
-from enkf_dmd.models.nonlinear.attractor import Attractor
+from enkf_dmd.models.nonlinear.attractor import LIMIT_CYCLE, Attractor
 from enkf_dmd.models.nonlinear.fixed_point import FixedPoint
 from enkf_dmd.models.nonlinear.limit_cycle import LimitCycle
 from enkf_dmd.models.nonlinear.observation import Observation
@@ -22,6 +22,7 @@ from enkf_dmd.models.nonlinear.polynomial import Field
 
 _NUDGE = 1e-3  # standard errors: above the error of Newton's method, and far below curvature
 _VISIBLE = 1e-4  # of the data's size: a further term with less is not listed
+_NEUTRAL = 0.05  # e-foldings in a period: an orbit that may attract no more is one of a family
 _SAME = 1e-9  # rates a step
 
 
@@ -51,8 +52,11 @@ def _kinds(expansion: FixedPoint | LimitCycle, rates: Array, errors: Array) -> l
     if isinstance(expansion, FixedPoint):
         kinds[~expansion.is_principal] = "combination"
     else:
-        orders = np.abs(expansion.orders)
-        kinds[: len(orders)] = np.where(orders == 1, "limit cycle", "overtone")
+        orders, slow = np.abs(expansion.orders), np.abs(rates.real) * expansion.period < _NEUTRAL
+        neutral = np.any((slow & ~changes)[len(orders) :])
+        kinds[: len(orders)] = np.where(
+            orders == 1, "steady" if neutral else LIMIT_CYCLE, "overtone"
+        )
         kinds[len(orders) :] = "transient"
     return ["offset", *kinds[1:]]
 
