@@ -45,11 +45,11 @@ _ROUNDING = 1e-6  # e-foldings over the record
 Found = tuple[WhitenedModel, list[str]]
 
 
-def _is_suspect(steady: SteadyFit) -> bool:
-    """One with more modes than another model could have must also lack their peaks."""
+def _is_suspect(steady: SteadyFit, rank: int | None) -> bool:
+    """One that has found more modes than another model could have must also lack their peaks."""
     if steady.spectrum.rank <= _MOST:
         return steady.suspect or steady.runs_away
-    return not steady.white and confirmed_share(steady.model.evidence) < 0.5
+    return rank is None and not steady.white and confirmed_share(steady.model.evidence) < 0.5
 
 
 def _has_no_noise_floor(view: Coordinates) -> bool:
@@ -63,6 +63,12 @@ def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
     ample = steady.spectrum.rank * _SNAPSHOTS_FOR_EACH_MODE < len(view.values)
     wide = min(steady.spectrum.rank, view.values.shape[1]) > view.least
     return wide and ample and not steady.runs_away
+
+
+def _wins_the_field(steady: SteadyFit, view: Coordinates) -> bool:
+    """Whether it leaves white noise of a field, or nothing though it has snapshots to spare."""
+    exact = steady.is_noise_free and 2 * steady.spectrum.rank <= len(view.values)
+    return (steady.white and _sees_more(steady, view)) or (exact and view.is_reduced)
 
 
 class _Candidate(NamedTuple):
@@ -158,27 +164,35 @@ class ConstantRates:
         return found
 
     def _search(self, blocks: SensorBlocks) -> Found:
-        rules, steady = self.rules, None
+        steady, plain_sum = None, self.rules.driven is False
         if STEADY in self._ways:
             with suppress(KeptGoing):
-                steady = self._steady(blocks, patient=rules.driven is False)
-        if steady and (rules.driven is False or not _is_suspect(steady)):
+                steady = self._steady(blocks, patient=plain_sum)
+        if steady and (plain_sum or not _is_suspect(steady, self.rank)):
             return steady.model, steady.warnings
         view = coordinates_of(_for_directions(blocks), self._units)
-        if STEADY in self._ways and not steady and _has_no_noise_floor(view):
-            steady = self._steady(blocks, patient=True)
-            steady = steady if steady.is_noise_free else None
-        wide = steady is not None and _sees_more(steady, view)
-        if steady and (wide and steady.white or steady.is_noise_free and view.is_reduced):
+        steady = steady or self._without_noise(blocks, view)
+        if steady and _wins_the_field(steady, view):
             return steady.model, steady.warnings
         general = self._general(blocks, view)
-        if steady and wide and general is None and (self.rank or 0) > MOST_STATES:
-            # The structural model could reach that rank only by making up terms.
-            return steady.model, steady.warnings
-        if steady and steady.spectrum.rank > _MOST:  # too many to be tuned as lines
+        if steady and self._is_beyond_the_structural(steady, view, general):
             own = [_general_candidate(general)] if general and GENERAL in self._ways else []
             return _with_constancy(_choose([_steady_candidate(steady, np.inf), *own]), general)
         return _with_constancy(self._best(blocks, view, steady, general), general)
+
+    def _without_noise(self, blocks: SensorBlocks, view: Coordinates) -> SteadyFit | None:
+        """The steady search takes a field that has no noise for a random one, and gives up."""
+        if STEADY not in self._ways or not _has_no_noise_floor(view):
+            return None
+        steady = self._steady(blocks, patient=True)
+        return steady if _wins_the_field(steady, view) else None
+
+    def _is_beyond_the_structural(
+        self, steady: SteadyFit, view: Coordinates, general: GeneralFit | None
+    ) -> bool:
+        """Whether that fit could not tune so many lines, or reach the rank but by made-up terms."""
+        made_up = (self.rank or 0) > MOST_STATES and general is None and _sees_more(steady, view)
+        return made_up or steady.spectrum.rank > _MOST
 
     def _again(self, blocks: SensorBlocks, like: LinearModel) -> Found | None:
         """By the way of fitting that has won before."""
@@ -224,7 +238,7 @@ class ConstantRates:
             with suppress(KeptGoing):  # but for the errors, such a fit would have ended the choice
                 most = general.estimate.system.order + 1  # its states, and the offset
                 plain = precise_part(blocks), self.rank, None, self.rules.growth, False, most
-                return _is_suspect(fit_steady(*plain))
+                return _is_suspect(fit_steady(*plain), self.rank)
         return general.is_white or not (steady and steady.white)
 
     def _has_rank(self, structural: StructuralFit, general: GeneralFit | None) -> bool:
