@@ -1,6 +1,7 @@
 """Process noise that the oscillators share, as when one force moves a whole structure.
 
-Their noises together have the covariance ``root @ root.T``.
+Their noises together have the covariance ``root @ root.T``. With no sensor noise, the model is then
+the linear inverse model of Penland and Sardeshmukh (1995).
 """
 
 from collections.abc import Collection, Iterator
@@ -9,15 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from enkf_dmd.core.arrays import Array, covariance_root
+from enkf_dmd.core.arrays import TINY, Array, covariance_root
+from enkf_dmd.core.spectrum import from_eigenvalues
 from enkf_dmd.models.linear.component import Component, Penalty, Proposal, register
 from enkf_dmd.models.linear.components.oscillator import (
     Oscillator,
+    even_residual,
+    first_noise,
 )
 from enkf_dmd.models.linear.statespace.likelihood import Trial
 from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.structure import Structure
-from enkf_dmd.models.linear.statespace.system import balance
+from enkf_dmd.models.linear.statespace.system import balance, packing
 from enkf_dmd.models.linear.statespace.term import (
     Covariances,
     Encoding,
@@ -105,6 +109,13 @@ class Correlation(Component):
         """See `Component`."""
         return sharing(trial.structure)
 
+    @classmethod
+    def completions(cls, base: Trial) -> Iterator[Proposal]:
+        """See `Component`."""
+        rules = base.series.rules
+        if base.series.sensors > 1 and rules.driven is not False and rules.growth != "zero":
+            yield Proposal("a linear inverse model", [_inverse_model(base)])
+
 
 def sharing(structure: Structure) -> Iterator[Proposal]:
     """The same oscillators, with process noise that they are free to share."""
@@ -115,3 +126,20 @@ def sharing(structure: Structure) -> Iterator[Proposal]:
         yield Proposal(
             "share the process noise", [structure.adding(Correlation(skew))], starts_neutral=True
         )
+
+
+def _inverse_model(base: Trial) -> Structure:
+    """``base`` with each snapshot regressed on the one before."""
+    series, values = base.series, even_residual(base)
+    step = np.linalg.lstsq(values[:-1], values[1:], rcond=None)[0].T
+    eigs, vectors = np.linalg.eig(step)
+    spectrum, kept = from_eigenvalues(eigs, series.real)
+    errors = values[1:] - values[:-1] @ step.T
+    noises = (errors @ np.linalg.pinv(vectors).T)[:, kept] * (1 + spectrum.oscillates * series.real)
+    sizes = np.sqrt(np.mean(np.abs(noises) ** 2, axis=0)) + TINY
+    each = zip(spectrum.rates, spectrum.oscillates, (vectors[:, kept] * sizes).T, strict=True)
+    modes = [Oscillator.estimated(rate, turns, shape, series) for rate, turns, shape in each]
+    states = (noises / sizes @ packing(tuple(x.width for x in modes)).to_complex.conj()).real
+    shared = Correlation(covariance_root(states.T @ states / len(states)))
+    total = np.mean(np.abs(errors) ** 2, axis=0)
+    return base.structure.adding(*modes, shared).with_noise(first_noise(series, 0 * total, total))
