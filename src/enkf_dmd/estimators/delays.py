@@ -14,7 +14,7 @@ from enkf_dmd.core.whole_steps import are_distinct_steps
 from enkf_dmd.data.inputs import Delays, Inputs
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.lags import whole_delays
-from enkf_dmd.estimators.robust import without_spikes
+from enkf_dmd.estimators.robust import precise_part, without_spikes
 from enkf_dmd.models.linear.general.grid import stretches_of
 from enkf_dmd.models.linear.structural.delays import profiled_delays
 
@@ -58,7 +58,7 @@ def as_the_model_sees(
 def _whole_steps(blocks: SensorBlocks, inputs: HeldInputs, restarts: Array) -> Array:
     if not are_distinct_steps(blocks.times):
         return np.zeros(inputs.values.shape[1])
-    blocks = without_spikes(blocks)
+    blocks = precise_part(blocks)
     values = coordinates_of(blocks, None, limit=_OUTPUTS).values[:, :_OUTPUTS]
     stretches = stretches_of(blocks.times, values - np.nanmean(values, axis=0), inputs, restarts)
     try:
@@ -83,6 +83,7 @@ def find_delays(
 
     A smooth input can make a slow response look late, so no delay at all is tried too.
     """
+    blocks = without_spikes(blocks)  # the same for all the fits, so that their criteria compare
     if not (whole := _whole_steps(blocks, inputs, restarts)).any():
         return Delays.exactly(whole)
     later = whole + (whole > 0)

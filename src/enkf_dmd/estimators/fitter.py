@@ -144,14 +144,12 @@ class Fitter:
         steps = np.array([rounding_step(row) for row in blocks.dense()]) * blocks.scale
         return steps if steps[~blocks.stuck].all() else None
 
-    def _under(
-        self, blocks: SensorBlocks, inputs: HeldInputs | None
-    ) -> tuple[Outcome, ConstantRates]:
+    def _rates(self, blocks: SensorBlocks, inputs: HeldInputs | None) -> ConstantRates:
         settings, typical = self.settings, self.typical_errors
         rules = knowledge.as_rules(
             settings, self.layout.axis, self.clock, blocks.times, blocks.real
         )
-        fit = ConstantRates(
+        return ConstantRates(
             *(
                 settings["rank"],
                 active_noise(self.settings["noise"], blocks.active),
@@ -164,7 +162,12 @@ class Fitter:
             else typical[blocks.active],
             rounds_to=self._rounding_steps(blocks),
         )
-        return screened(fit, blocks, settings["robust"], fit.quick), fit
+
+    def _under(
+        self, blocks: SensorBlocks, inputs: HeldInputs | None
+    ) -> tuple[Outcome, ConstantRates]:
+        fit = self._rates(blocks, inputs)
+        return screened(fit, blocks, self.settings["robust"], fit.quick), fit
 
     def _delays(self, blocks: SensorBlocks) -> Delays | None:
         given, inputs = self.settings["delays"], self.inputs
@@ -175,7 +178,9 @@ class Fitter:
         if given is not None:
             count = inputs.values.shape[1]
             return Delays.exactly(knowledge.delay_steps(given, count, self.layout.axis, self.clock))
-        return find_delays(lambda *data: self._under(*data)[0].model, blocks, inputs, self.restarts)
+        return find_delays(
+            lambda part, held: self._rates(part, held)(part)[0], blocks, inputs, self.restarts
+        )
 
     def _constant(self, blocks: SensorBlocks) -> Outcome:
         inputs, delays = self.inputs, self._delays(blocks)

@@ -65,8 +65,8 @@ def precise_part(blocks: SensorBlocks) -> SensorBlocks:
 
 
 def without_spikes(blocks: SensorBlocks) -> SensorBlocks:
-    """The `precise_part`, less the outliers that show before any fit."""
-    return _Sifting(precise_part(blocks), eager=False).rest
+    """Less the outliers that show before any fit."""
+    return _Sifting(blocks, eager=False).rest
 
 
 def _spikes(blocks: SensorBlocks, eager: bool) -> Array:

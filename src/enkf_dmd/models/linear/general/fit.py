@@ -226,8 +226,6 @@ class GeneralFit:
 
         The innovations then repeat too, or else the forecast loses to a repetition.
         """
-        if self._bursts.any():  # the decays between blows are no stationary process
-            return False
         system, lags = self.estimate.system, self.estimate.lags
         values = max((each.values for each in self.estimate.stretches), key=len)
         leads, values = np.arange(lags + 1, len(values) // 2), values - values.mean(axis=0)
@@ -235,7 +233,10 @@ class GeneralFit:
         sums = np.cumsum(energy(values, axis=1))
         squares = sums[-1] - sums[leads - 1] + sums[-1 - leads] - 2 * fft.ifft(power).real[leads]
         loses = system.forecast_variance(leads) > _REPEATS * squares / (len(values) - leads)
-        return bool(loses.any() or repeat_lag(_scaled(self.pasts), lags))
+        # Between blows the innovations are those of a decay, which repeat too.
+        return bool(
+            loses.any() or (not self._bursts.any() and repeat_lag(_scaled(self.pasts), lags))
+        )
 
     @property
     def is_kept_going(self) -> bool:
