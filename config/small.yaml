@@ -72,6 +72,7 @@ study:
   lorenz: null
 
 robustness:
+  from_parts: null
   ambient: null
   hammer: null
   shaker: null
