@@ -1,7 +1,7 @@
 # `snakemake robustness`. Each family is a function of enkf_dmd/experiments/robustness/families.py.
 # A forecast is judged against that of the family's `plain` method.
 robustness:
-  from_parts: {seeds: 60, plain: subspace, methods: [kalman, pyoma2_automatic]}
+  from_parts: {seeds: 40, plain: subspace, methods: [kalman, pyoma2_automatic]}
   ambient: &with_both
     {seeds: 20, plain: subspace, methods: [kalman, pyoma2_automatic, pydmd_subspace]}
   hammer: &structure {seeds: 20, plain: subspace, methods: [kalman, pyoma2_automatic]}
