@@ -2,6 +2,8 @@ import ast
 import json
 import pkgutil
 import re
+import subprocess
+import sys
 import tomllib
 from functools import cache
 from graphlib import TopologicalSorter
@@ -90,6 +92,12 @@ def test_each_equation_of_a_model_is_mapped_to_code_that_exists(model):
     assert len(rows) > 5 and all(each in page for each in re.findall(r"\([A-Z]\d\)", table))
     for name in re.findall(r"`([\w.]+)`", table):
         assert pkgutil.resolve_name("enkf_dmd." + f"models.{model}." * (name[:5] != "core.") + name)
+
+
+def test_importing_the_estimator_loads_no_slow_library():
+    code = "import sys; from enkf_dmd import KalmanDMD; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy.stats", "scipy.signal", "numba", "matplotlib"} & {*loaded}
 
 
 def test_only_the_workflow_knows_snakemake():

@@ -360,7 +360,8 @@ def test_a_blow_among_the_first_snapshots_counts_in_the_general_models_noise():
     rng, forces = np.random.default_rng(0), np.zeros((2, 1500))
     forces[0, rng.choice(range(100, 1400), 8)], forces[1, 6] = 1, 1
     data = noisy(lfilter([1, 1.6, 0.8], 1, (shapes(3) @ pushed(forces, SHAKEN)).real), 0.002)
-    criteria = KalmanDMD(robust=False).fit(data).search_steps.groupby("change")["criterion"].first()
+    steps = KalmanDMD(robust=False, driven=True).fit(data).search_steps
+    criteria = steps.groupby("change")["criterion"].first()
     assert criteria["the general model"] < criteria["start"]  # which is that of white noise
 
 

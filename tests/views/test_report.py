@@ -61,7 +61,7 @@ def test_a_model_prints_its_verdict_and_its_whole_table_on_a_narrow_terminal(tow
     assert lines[0].startswith("verdict good") and "..." not in str(tower[0])
     table = lines[next(n for n, line in enumerate(lines) if line.startswith("mode")) :]
     assert re.split(r"\s\s+", table[0])[:4] == ["mode", "kind", "confirmed", "frequency [Hz]"]
-    assert [round(float(line.split()[2])) for line in table[1:6]] == list(HERTZ)
+    assert [round(float(line.split()[3])) for line in table[1:6]] == list(HERTZ)
     assert max(len(line) for line in table if not line.endswith(".")) <= 60
     assert repr(KalmanDMD(3)).startswith("KalmanDMD(rank=3, ")
 

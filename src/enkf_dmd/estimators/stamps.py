@@ -5,7 +5,7 @@ would have had x. The likelihood ratio between the two follows from an autoregre
 """
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from enkf_dmd.core.arrays import Array, energy, interpolate_gaps
 from enkf_dmd.core.estimates.autoregression import autoregression, most_lags, whitening_filter
@@ -31,7 +31,7 @@ def _evidence(values: Array, lateness: Array) -> tuple[float, float]:
     slope, bend = (fft.ifft(smooth * turns**power)[:count] for power in (1, 2))
     shifts = seen * (lateness * slope + (lateness**2 - np.mean(lateness**2)) * bend / 2)
     shifts = shifts if np.iscomplexobj(values) else shifts.real
-    errors, effects = ((signal.lfilter(taps, 1, x) * seen)[order:] for x in (values, shifts))
+    errors, effects = ((np.convolve(x, taps)[: len(x)] * seen)[order:] for x in (values, shifts))
     parts = 1 + np.iscomplexobj(values)
     return parts * np.vdot(effects, errors).real, parts * energy(effects)
 

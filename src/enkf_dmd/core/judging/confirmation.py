@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint
 from enkf_dmd.core.judging.prominence import Bands, Peak
@@ -83,9 +82,11 @@ def crowding(modes: Modes, found: Sequence[Confirmation], bands: Bands, step: fl
     turning = np.abs(modes.rates.imag) > 2 * bands.cell
     total, doubted = modes.shares[turning].sum(), np.array([bool(x.doubt) for x in found], bool)
     modes = modes.part(turning & doubted)
+    if len(modes.rates) < 2:
+        return Check("crowding", float(len(modes.rates)))
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
     groups = connected_components(overlaps(modes, bands, slack=4 * bands.cell))[1]
-    if not len(groups):
-        return Check("crowding", 0.0)
     own = modes.part(groups == np.bincount(groups, modes.shares).argmax())
     count, cycles = len(own.rates), own.rates[own.shares.argmax()].imag / (2 * np.pi * step)
     advice = (

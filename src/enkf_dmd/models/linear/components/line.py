@@ -429,9 +429,9 @@ def _starts(plain: Trial, best: Trial) -> Iterator[Iterator[Proposal]]:
     yield from _known_starts(plain, periodogram)
     if long := _long_season(plain, best):
         yield completions(long, "a long season first")
-    broad = any(not is_narrow(mode, series) for mode in best.structure.of(Oscillator))
+    narrow = [is_narrow(mode, series) for mode in best.structure.of(Oscillator)]
     # No steady model competes, as it cannot weigh the values.
-    if series.errors is not None and not (broad and best.is_white):
+    if series.errors is not None and (any(narrow) or not narrow or not best.is_white):
         yield iter([Proposal("exponentials in the precise values", _steady_estimates(plain))])
     combs = periodogram.combs(_SEASONAL * (criterion(plain) - criterion(best)))
     found = [(each.harmonics > 1, plain.structure.adding(Line.of(each))) for each in combs]

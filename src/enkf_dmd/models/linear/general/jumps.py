@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from enkf_dmd.core.arrays import Array, adjoint, energy, invert_gram, solve_gram
 from enkf_dmd.core.estimates.penalty import EVENT_MARGIN, event_penalty
@@ -83,8 +82,8 @@ def _measured(past: Past, step: int) -> tuple[Jump, float]:
     sizes = covariance @ (adjoint(columns) @ errors.ravel())
     effect = (columns @ sizes).reshape(errors.shape)
     # A blow or a gust also surprises the filter, but goes on doing so whatever the level.
-    nearby = uniform_filter1d(energy(errors - effect, axis=1) / k, 2 * _AROUND + 1)
-    unrest = max(nearby[step - past.stretch.start], _long_run_variance(errors - effect), 1)
+    nearby = (errors - effect)[np.abs(past.stretch.steps - step) <= _AROUND]
+    unrest = max(energy(nearby) / (k * len(nearby)), _long_run_variance(errors - effect), 1)
     # The errors' covariance comes from these same snapshots: the mean of an inverse Wishart matrix.
     unrest *= len(errors) / max(len(errors) - 2 * past.system.order - k - 1, 1)
     gain = energy(effect) / (unrest * (1 + past.system.real))
