@@ -136,9 +136,9 @@ class Estimator(Configurable, Results[AnyModel]):
             fitted.observed = Observed.of(snapshots.slabs, sensors * len(snapshots.times))
         fitted.log_likelihood = evidence.log_likelihood
         rates, span = model.present_rates(), float(np.ptp(blocks.times))
-        fitted.confirmations, crowding = confirm(evidence, clock.step)
-        checks = *diagnose(evidence, rates, clock.step), *crowding, growth_check(rates, span)
         given = {**self.settings, "estimator": fitted.estimator, "inputs": bool(fitted.inputs)}
+        fitted.confirmations, of_modes = confirm(evidence, clock.step, given["inputs"])
+        checks = *diagnose(evidence, rates, clock.step), *of_modes, growth_check(rates, span)
         fitted.measured = [in_table_units(advised(check, given), fitted) for check in checks]
         failed = [check.advice for check in fitted.measured if not check.passed]
         doubt = snapshots.doubt_the_axis(is_sound=not (failed or warnings))

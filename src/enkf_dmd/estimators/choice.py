@@ -32,7 +32,7 @@ from enkf_dmd.models.linear.components.mode import MOST_STATES
 from enkf_dmd.models.linear.general.fit import GeneralFit
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.structural.fit import StructuralFit
-from enkf_dmd.models.steady.fit import NOISE_FREE, SteadyFit, fit_steady
+from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
 from enkf_dmd.models.steady.suspicion import KeptGoing
 
 _MOST = 60  # modes that another model could have too
@@ -50,12 +50,6 @@ def _is_suspect(steady: SteadyFit, rank: int | None) -> bool:
     if steady.spectrum.rank <= _MOST:
         return steady.suspect or steady.runs_away
     return rank is None and not steady.white and confirmed_share(steady.model.evidence) < 0.5
-
-
-def _has_no_noise_floor(view: Coordinates) -> bool:
-    """Whether the directions of a field fade away, as those of a simulation do."""
-    variances = np.nanvar(view.values, axis=0)
-    return view.is_reduced and bool(variances[-1] < NOISE_FREE * variances.sum())
 
 
 def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
@@ -171,7 +165,6 @@ class ConstantRates:
         if steady and (plain_sum or not _is_suspect(steady, self.rank)):
             return steady.model, steady.warnings
         view = coordinates_of(_for_directions(blocks), self._units)
-        steady = steady or self._without_noise(blocks, view)
         if steady and _wins_the_field(steady, view):
             return steady.model, steady.warnings
         general = self._general(blocks, view)
@@ -179,13 +172,6 @@ class ConstantRates:
             own = [_general_candidate(general)] if general and GENERAL in self._ways else []
             return _with_constancy(_choose([_steady_candidate(steady, np.inf), *own]), general)
         return _with_constancy(self._best(blocks, view, steady, general), general)
-
-    def _without_noise(self, blocks: SensorBlocks, view: Coordinates) -> SteadyFit | None:
-        """The steady search takes a field that has no noise for a random one, and gives up."""
-        if STEADY not in self._ways or not _has_no_noise_floor(view):
-            return None
-        steady = self._steady(blocks, patient=True)
-        return steady if _wins_the_field(steady, view) else None
 
     def _is_beyond_the_structural(
         self, steady: SteadyFit, view: Coordinates, general: GeneralFit | None

@@ -47,6 +47,7 @@ from enkf_dmd.estimators.saturation import SATURATES, saturates
 from enkf_dmd.estimators.stamps import scatter_of_stamps, steady_clock
 from enkf_dmd.estimators.stream import Stream
 from enkf_dmd.models.drifting.model import DriftingModel
+from enkf_dmd.models.linear.backtest import backtest
 from enkf_dmd.models.linear.general import model as general
 from enkf_dmd.models.linear.general.subspace import Subspace
 from enkf_dmd.models.linear.model import LinearModel
@@ -209,7 +210,10 @@ class KalmanDMD(Estimator[WhitenedModel]):
     def _evidence(self, blocks: SensorBlocks) -> Evidence:
         self._fitted.steps = list(self._model.steps)
         self._fitted.events = self._model.events()
-        return self._model.take_evidence()
+        evidence = self._model.take_evidence()
+        if isinstance(self._model, LinearModel) and not evidence.exact:
+            evidence.checks.extend(backtest(self._model))
+        return evidence
 
     def _finish(self, steps: Array, warnings: list[str]) -> list[str]:
         """Add the note on uneven times, and drop the history if it is not wanted."""

@@ -5,7 +5,7 @@ import numpy as np
 from enkf_dmd.core.arrays import TINY
 
 PEAK_SEARCH = 0.8  # of log m, for a driven frequency: broad peaks offer fewer tries than lines
-OFFSET_PRIOR = 100  # a coefficient's prior variance over the data's mean square: wide, but proper
+OFFSET_PRIOR = 100  # a coefficient's prior variance over that of the data: wide, but proper
 _GROWTH = 1 / 5  # of log m for each parameter: on a long record no model is exact
 #: For an event beyond the choice of its time: about one record in twenty has any.
 EVENT = 3.0

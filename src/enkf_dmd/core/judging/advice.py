@@ -36,6 +36,7 @@ _FREED = {
     "leave out driven=False": lambda given: given.get("driven") is False,
 }
 _SHORTER = {"fit a shorter part of the record": _always}
+_DRIFTING = {"fit with time_varying=True": _may_drift, "fit parts of the record": _always}
 _REMEDIES: dict[str, dict[str, Callable[[Settings], bool]]] = {
     "prediction": _FREED,
     "whiteness": {
@@ -51,7 +52,9 @@ _REMEDIES: dict[str, dict[str, Callable[[Settings], bool]]] = {
     "tails": {
         "try robust=True if single values are at fault": lambda x: not x.get("robust", True),
     },
-    "constancy": {"fit with time_varying=True": _may_drift, "fit parts of the record": _always},
+    "constancy": _DRIFTING,
+    "moving peak": _DRIFTING,
+    "forecast": {"give the season's period if you know it": _unused("periods"), **_FREED},
     "crowding": {
         "fit with time_varying=True if its frequency may move": _may_drift,
         "fit with driven=True if something keeps it going": _unused("driven"),

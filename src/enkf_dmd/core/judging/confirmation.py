@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint
+from enkf_dmd.core.judging.moving_frequency import sweep_of
 from enkf_dmd.core.judging.prominence import Bands, Peak
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.core.spectrum import is_sharp
 
-NO_PEAK, FAINT, OVERLAP, POOR_FIT = "no peak", "faint peak", "overlap", "poor fit"
+NO_PEAK, FAINT, OVERLAP = "no peak", "faint peak", "overlap"
+MOVING, POOR_FIT = "moving peak", "poor fit"
 DOUBTS = {
     NO_PEAK: "the data's spectrum does not fall on both sides of it. A heavily damped mode has no "
     "peak either, so it may still be real",
     FAINT: "its peak in the data's spectrum is low, or could be chance",
     OVERLAP: "it shares one peak and one shape with another row, so the two may be one mode",
+    MOVING: "the frequency of its peak moves during the record, so no constant rate describes it",
     POOR_FIT: "the fit as a whole is poor",
 }
 LEAST_PEAK = 2.0  # times its flanks: a filter's edge on a sloping spectrum stays below
@@ -77,11 +80,33 @@ def confirmations(modes: Modes, bands: Bands) -> list[Confirmation]:
     return found
 
 
+def with_moving_peak(
+    modes: Modes, found: list[Confirmation], bands: Bands, step: float
+) -> tuple[list[Confirmation], list[Check]]:
+    """With a doubt on the modes that stand for one oscillation whose frequency moves, if any do."""
+    shares = modes.shares * (is_sharp(modes.rates) & (modes.rates.imag != 0))
+    frequency, shape = modes.rates[shares.argmax()].imag, modes.shapes[:, shares.argmax()]
+    if not shares.any() or not (sweep := sweep_of(bands, frequency, shape)):
+        return found, []
+    reach = bands.half_widths(modes.rates) + (sweep.high - sweep.low) / 2
+    own = (shares > 0) & (np.abs(modes.rates.imag - (sweep.low + sweep.high) / 2) < reach)
+    advice = (
+        f"the oscillation near frequency {frequency / (2 * np.pi * step):.4g} changes that "
+        f"frequency by {(sweep.high - sweep.low) / abs(frequency):.2%} during the record"
+    )
+    imitated = own.sum() > 1 and shares[own].sum() > modes.shares.sum() / 2
+    found = [x._replace(doubt=MOVING) if moves else x for x, moves in zip(found, own, strict=True)]
+    return found, [Check.of("moving peak", sweep.bend, True, advice, imitated)]
+
+
+def _doubted(found: Sequence[Confirmation]) -> Array:
+    return np.array([bool(each.doubt) for each in found], bool)
+
+
 def crowding(modes: Modes, found: Sequence[Confirmation], bands: Bands, step: float) -> Check:
     """Many lines side by side can imitate one peak that is broad, or whose frequency moves."""
     turning = np.abs(modes.rates.imag) > 2 * bands.cell
-    total, doubted = modes.shares[turning].sum(), np.array([bool(x.doubt) for x in found], bool)
-    modes = modes.part(turning & doubted)
+    total, modes = modes.shares[turning].sum(), modes.part(turning & is_sharp(modes.rates) & _doubted(found))
     if len(modes.rates) < 2:
         return Check("crowding", float(len(modes.rates)))
     from scipy.sparse.csgraph import connected_components  # slow to import
@@ -99,7 +124,7 @@ def crowding(modes: Modes, found: Sequence[Confirmation], bands: Bands, step: fl
 
 def sharp_share(modes: Modes, found: Sequence[Confirmation]) -> float:
     """The share of the signal that is not in lightly damped oscillations which lack their peak."""
-    doubted = is_sharp(modes.rates) & np.array([bool(each.doubt) for each in found], bool)
+    doubted = is_sharp(modes.rates) & _doubted(found)
     return float(1 - modes.shares[doubted].sum() / (modes.shares.sum() + TINY))
 
 

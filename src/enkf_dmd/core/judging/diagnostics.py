@@ -18,12 +18,13 @@ from enkf_dmd.core.judging.confirmation import (
     confirmations,
     crowding,
     sharp_share,
+    with_moving_peak,
 )
 from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM, TESTED_LAGS, is_white
 from enkf_dmd.core.spectrum import is_sharp
-from enkf_dmd.core.whole_steps import are_whole_steps
+from enkf_dmd.core.whole_steps import fill_their_steps, on_steps
 
 CHECKED_SERIES = 12  # the leading ones stand for more
 _CHECKED_VALUES = 2**16  # the last ones stand for more
@@ -94,13 +95,6 @@ def residual_evidence(times: Array, values: Array, errors: Array, unit: float) -
         exact=squares < _ROUNDING * energy(values),
         log_likelihood=in_data_units(likelihood, np.array([unit]), np.array([errors.size]), real),
     )
-
-
-def _on_steps(times: Array, values: Array) -> Array:
-    steps = np.round(times - times[0]).astype(int)
-    table = np.full((steps[-1] + 1, values.shape[1]), np.nan, values.dtype)
-    table[steps] = values
-    return table
 
 
 def _log_spread(covariance: Array) -> float:
@@ -217,14 +211,18 @@ def confirmed_share(evidence: Evidence | None) -> float:
     return sharp_share(modes, confirmations(modes, bands))
 
 
-def confirm(evidence: Evidence, step: float) -> tuple[list[Confirmation], list[Check]]:
-    """What the data's spectrum says of each mode, and of them all."""
+def confirm(
+    evidence: Evidence, step: float, has_inputs: bool
+) -> tuple[list[Confirmation], list[Check]]:
+    """What the data's spectrum says of each mode, and of them all. Inputs may sweep a frequency."""
     if not (modes := _listed(evidence)):
         return [], []
     found = confirmations(modes, bands := Bands(evidence.times, evidence.values))
     if evidence.exact:
         return found, []
-    return found, [crowding(modes, found, bands, step), confirmation(modes, found, evidence.white)]
+    found, moves = (found, []) if has_inputs else with_moving_peak(modes, found, bands, step)
+    crowded = crowding(modes, found, bands, step)
+    return found, [*moves, crowded, confirmation(modes, found, evidence.white)]
 
 
 def diagnose(evidence: Evidence, rates: Array, step: float) -> list[Check]:
@@ -252,9 +250,8 @@ def diagnose(evidence: Evidence, rates: Array, step: float) -> list[Check]:
         [],
     )
     tails = [] if evidence.struck else [_tails(errors[errors == errors])]
-    even = are_whole_steps(times) and np.ptp(times) < 2 * len(times)
-    if even:
-        values, errors = _on_steps(times, values), _on_steps(times, errors)
+    if even := fill_their_steps(times):
+        values, errors = on_steps(times, values), on_steps(times, errors)
         checks += _prediction(values, errors, evidence.white)
     errors = np.nan_to_num(errors)
     errors = errors @ adjoint(np.linalg.inv(np.linalg.cholesky(regularised(_covariance(errors)))))

@@ -71,6 +71,17 @@ class Bands:
         """Shapes (k, r), with each series in units of its spread."""
         return shapes[: len(self._spreads)] / self._spreads[:, None]
 
+    def envelope(self, frequency: float, reach: float, shape: Array) -> tuple[Array, float]:
+        """The complex envelope (n,) along a (k,) shape within a band, and its spacing in steps."""
+        half = int(min(reach, np.pi) / self.cell)
+        offsets = fft.ifftshift(np.arange(-half, half + 1))
+        bins = round(frequency / self.cell) + offsets
+        band = self.balanced(self._transform.take(bins, axis=1, mode="wrap"))
+        band = self.balanced(shape[:, None])[:, 0].conj() @ band
+        # Flat at the top, so that a frequency can move without a change of size.
+        envelope = fft.ifft(band * np.cos(np.pi / 2 * (offsets / (half + 1)) ** 2) ** 2)
+        return envelope, 2 * np.pi / (self.cell * len(envelope))
+
     def _power(self, rate: complex, shape: Array, bins: Array) -> Array:
         """Along a shape. Capon's weights keep out the neighbours that have other shapes."""
         band = self._transform.take(bins, axis=1, mode="wrap")

@@ -20,6 +20,8 @@ FIGURES = {
     "false peak": "the model's power over the data's, in the band where it is highest",
     "tails": "kurtosis of the one-step errors, over that of Gaussian noise",
     "constancy": "largest drift of a mode's rate, in half-widths of its peak",
+    "moving peak": "radians by which the strongest oscillation's phase leaves a straight line",
+    "forecast": "error of forecasts of the record's end, over that of the best plain method",
     "background": "share of the signal in sharp peaks that could not be resolved into modes",
     "confirmation": "share of the signal that is not in unconfirmed, lightly damped oscillations",
     "crowding": "number of unconfirmed oscillations in the strongest peak that has any",

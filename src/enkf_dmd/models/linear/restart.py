@@ -172,7 +172,7 @@ class Dynamics:
                 "this model counts in whole steps, and the new record's times are not whole steps "
                 "of the fitted one; resample the record, or fit it by itself"
             )
-        series = series if errors is None else replace(series, errors=errors[kept])
+        series = replace(series, errors=None if errors is None else errors[kept], is_excerpt=True)
         return lattice.record(series) if discrete else series, warnings
 
     def on(
@@ -268,8 +268,8 @@ class _Carried(NamedTuple):
 def _carried_over(model: LinearModel) -> list[_Carried]:
     """Each regressor beside the trend becomes a mode that keeps its shape, and may start anywhere.
 
-    An event, or a regressor with an envelope, belongs to the old record and is left behind. A
-    season that wanders has one coordinate and so no shape; it stays, with its period held.
+    An event or an envelope belongs to the old record and is left behind, but a season keeps its
+    lines. One that wanders has one coordinate and so no shape; it stays, with its period held.
     """
     tracker, design, structure, errors = (
         model.tracker,
@@ -286,7 +286,7 @@ def _carried_over(model: LinearModel) -> list[_Carried]:
     for j, term in enumerate(structure.terms):
         own = range(len(design.rates))[structure.regressors_of(term)]
         timed = term.role == Role.REGRESSION and term.envelope(np.zeros(1), 0, 1) is not None
-        if timed or term.is_event:
+        if (timed and not isinstance(term, Line)) or term.is_event:
             continue
         if term.role == Role.REGRESSION and not wanders:
             for h in own:

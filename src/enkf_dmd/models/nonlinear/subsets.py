@@ -125,7 +125,8 @@ def best_subsets(
 ) -> list[Subset]:
     """The plausible subsets, best first, for a cost with that curvature at (p,) ``present`` values.
 
-    The search descends from each of the (p,) ``starts``, and then looks around the best.
+    The search descends from each of the (p,) ``starts``, and then looks around the best. The first
+    start is always listed.
     """
     quadratic = _Quadratic(information, descent + information @ present, prior)
     minima = (quadratic.descended(start | prior.required) for start in starts)
@@ -144,12 +145,18 @@ def best_subsets(
     plausible = [
         x for criterion, x in ranked[: 2 * _EXPANSIONS] if criterion < ranked[0][0] + _PLAUSIBLE
     ]
+    plausible += [starts[0]] * (not any(np.array_equal(x, starts[0]) for x in plausible))
     return sorted(map(quadratic.subset, plausible), key=lambda each: each.criterion)
 
 
 def averaged(subsets: list[Subset], centre: Array) -> tuple[Array, Array]:
-    """Each (p,) term's probability, and the mean square (p, p) of the truth about ``centre``."""
-    weights = special.softmax([-each.criterion for each in subsets])
+    """Each (p,) term's probability, and the mean square (p, p) of the truth about ``centre``.
+
+    The centre's own terms have won by the exact criterion, so no subset is likelier than they are,
+    whatever the quadratic says.
+    """
+    own = [np.array_equal(each.chosen, centre != 0) for each in subsets]
+    weights = special.softmax(-np.where(own, subsets[0].criterion, [x.criterion for x in subsets]))
     apart = np.array([each.coefficients for each in subsets]) - centre
     square = sum(w * each.covariance for w, each in zip(weights, subsets, strict=True))
     return weights @ [each.chosen for each in subsets], square + apart.T * weights @ apart

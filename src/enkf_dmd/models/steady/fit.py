@@ -40,6 +40,7 @@ from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.models.steady import residuals, suspicion
 from enkf_dmd.models.steady.model import Opening, SteadyModel, Waiting
 from enkf_dmd.models.steady.moments import Moments
+from enkf_dmd.models.steady.noise_free import NOISE_FREE, by_regression
 from enkf_dmd.models.steady.search import best_rates, largest_automatic_rank, settled
 from enkf_dmd.models.steady.summary import summarise
 from enkf_dmd.models.steady.varpro import MANY_MODES, Fit, Problem, polish, project
@@ -52,7 +53,6 @@ _REFILLS = 3  # rounds after which the filled-in values have settled
 _SAME_WEIGHTS = 0.02  # a change this small moves no rate by a visible part of its error
 _FAR_WEIGHTS = 0.3  # a change this large may favour another minimum, so search again
 _REFINEMENTS = 4  # Gauss-Newton steps from the approximate minimum to the exact one
-NOISE_FREE = 1e-8  # of the energy: no sensor is that good, so what is left is no random process
 _HIGHEST_RANK = (
     "the automatic rank is as high as so short a record allows; give a rank to go higher"
 )
@@ -157,6 +157,7 @@ class _Weighed(NamedTuple):
     squares: Array
     peaks: Array
     freedom: Array
+    by_regression: bool  # whether the rates are those of `noise_free`
 
 
 def _weighed(
@@ -175,7 +176,10 @@ def _weighed(
     moments: Moments | None = None
     for attempt in range(_ROUNDS):
         problem = rules(_problem(blocks, sensors, moments, old, rank or 0), sensors)
-        if moments is not None and not far:
+        untold = rank is None and noise is None and moments is None
+        if plain := untold and by_regression(problem, largest_automatic_rank(problem)):
+            fit = plain
+        elif moments is not None and not far:
             fit = settled(problem, moments.spectrum)
         else:
             with effort.within(budget):
@@ -184,7 +188,7 @@ def _weighed(
         moments, squares, peaks = summarise(blocks, sensors, fit.spectrum)
         freedom = np.maximum(blocks.counts - fit.spectrum.rank * (1 + 1 / len(squares)), 0)
         old, better, refill = sensors, sensors.units, attempt < refills
-        if noise is None and squares.sum() > problem.floor:
+        if noise is None and not plain and squares.sum() > problem.floor:
             own_squares = squares * (sensors.units / blocks.scale) ** 2
             better = blocks.scale * relative_noise(own_squares, freedom, blocks.stuck, blocks.real)
         if not (refill or differ(sensors.units, better, _SAME_WEIGHTS)):
@@ -192,7 +196,7 @@ def _weighed(
         far = (refill and not few_gaps) or differ(sensors.units, better, _FAR_WEIGHTS)
         far, sensors = far and not budget.is_spent, Sensors(blocks.active, better)
     assert moments is not None
-    return _Weighed(old, fit, moments, squares, peaks, freedom)
+    return _Weighed(old, fit, moments, squares, peaks, freedom, bool(plain))
 
 
 def _is_rounded(fit: Fit) -> bool:
@@ -291,7 +295,7 @@ def fit_steady(
 
     budget, filled = effort.Budget(effort.FULL), _is_filled(blocks, rank or 0)
     weighed = _weighed(blocks, rank, noise, rules, search, budget)
-    (sensors, fit, moments, squares, peaks, _), problem = weighed, weighed.fit.problem
+    (sensors, fit, moments, squares, peaks, *_), problem = weighed, weighed.fit.problem
     total, count = _noise_sums(blocks, weighed)
 
     # Thresholds follow the noise of the real values, which filled-in data understate.
@@ -301,7 +305,8 @@ def fit_steady(
     if filled and rank is None and not found.all():
         fit = polish(problem, fit.spectrum.select(found))
         moments, found = summarise(blocks, sensors, fit.spectrum)[0], found[found]
-    if filled or problem.remainder:  # the search saw only an approximation of the data
+    if (filled or problem.remainder) and not weighed.by_regression:
+        # The search saw only an approximation of the data.
         for _ in range(_REFINEMENTS):
             moments.refine(total / count, ~found, growth)
 

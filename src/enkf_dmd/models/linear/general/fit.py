@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import fft
 
 from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.estimates.autoregression import autoregression, regularised
 from enkf_dmd.core.estimates.penalty import event_penalty
 from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.held_back import repetition_errors
 from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check, convergence
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white, repeat_lag
@@ -199,7 +199,7 @@ class GeneralFit:
         system, values = pasts[0].system, self.view.values
         count = int(np.sum(values == values)) * (2 - system.real)
         cost = sum(past.cost for past in pasts)
-        cost += offset_penalty(system, np.nanmean(np.abs(values) ** 2, axis=0), len(values))
+        cost += offset_penalty(system, np.nanvar(values, axis=0), len(values))
         cost += self.view.cost_of_others(np.ones((len(values), 1)))
         cost += self._imprecise_cost(pasts)
         cost += sum(event_penalty(len(values)) + jump.cost for jump in self.jumps)
@@ -228,11 +228,8 @@ class GeneralFit:
         """
         system, lags = self.estimate.system, self.estimate.lags
         values = max((each.values for each in self.estimate.stretches), key=len)
-        leads, values = np.arange(lags + 1, len(values) // 2), values - values.mean(axis=0)
-        power = energy(fft.fft(values, 2 * len(values), axis=0), axis=1)
-        sums = np.cumsum(energy(values, axis=1))
-        squares = sums[-1] - sums[leads - 1] + sums[-1 - leads] - 2 * fft.ifft(power).real[leads]
-        loses = system.forecast_variance(leads) > _REPEATS * squares / (len(values) - leads)
+        squares = repetition_errors(values)[lags + 1 :]
+        loses = system.forecast_variance(lags + 1 + np.arange(len(squares))) > _REPEATS * squares
         # Between blows the innovations are those of a decay, which repeat too.
         return bool(
             loses.any() or (not self._bursts.any() and repeat_lag(_scaled(self.pasts), lags))

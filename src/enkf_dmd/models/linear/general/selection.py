@@ -69,10 +69,10 @@ def penalty(system: System, snapshots: int, values: int) -> float:
     return parameter_penalty(count, k, snapshots, values) + float(search)
 
 
-def offset_penalty(system: System, mean_squares: Array, snapshots: int) -> float:
+def offset_penalty(system: System, variances: Array, snapshots: int) -> float:
     """What it costs to integrate the offset out, as the structural model does."""
     lasting = np.linalg.solve(np.eye(system.order) - system.predictor, system.gain)
-    seen = (system.whitener - system.whitener @ system.sensing @ lasting) * np.sqrt(mean_squares)
+    seen = (system.whitener - system.whitener @ system.sensing @ lasting) * np.sqrt(variances)
     # However little the innovations feel an offset in the long run, the first snapshot shows it.
     precision = OFFSET_PRIOR * (snapshots * seen.conj().T @ seen + np.eye(len(seen)))
     return float(np.linalg.slogdet(precision)[1] / (1 + system.real))

@@ -36,6 +36,14 @@ def inverse_root(precision: Array) -> tuple[Array, float]:
     return np.linalg.inv(lower).T, float(np.log(lower.diagonal()).sum())
 
 
+def _diffuse_prior(series: Series, design: Design) -> tuple[Array, Array]:
+    """The coefficients' (q,) mean and precision. With an offset, the data's zero plays no part."""
+    centred = design.is_certain.any() and not series.is_excerpt
+    size = series.variance + series.least_noise if centred else series.mean_square
+    precision = np.tile(1 / (OFFSET_PRIOR * size).repeat(series.parts), design.size)
+    return np.outer(design.is_certain, series.mean * centred).ravel(), precision
+
+
 class Trial:
     """A model, filtered over a series. ``like``, on the same series, lends what is the same.
 
@@ -70,19 +78,19 @@ class Trial:
             self.data = series.channels - response(self.system, series)
         data = self.filter.whiten(self.data[None]).ravel()
         self.whitened = self.filter.whiten(self.columns).reshape(len(self.columns), len(data))
+        self._centre, prior = _diffuse_prior(series, self.design)
+        data -= self._centre @ self.whitened
         self.gram, self._cross = self.whitened @ self.whitened.T, self.whitened @ data
 
         effort.spend(_CALL + self.whitened.size * (_PASSES + len(self.gram) / 10))
 
-        prior = np.tile(
-            1 / (OFFSET_PRIOR * series.mean_square).repeat(series.parts), self.design.size
-        )
         root, volume = inverse_root(self.gram + np.diag(prior))
-        mean = root @ (self._cross @ root)
-        self.innovations = (data - mean @ self.whitened).reshape(series.channels.shape)
+        change = root @ (self._cross @ root)
+        mean = self._centre + change
+        self.innovations = (data - change @ self.whitened).reshape(series.channels.shape)
         self.squares = energy(self.innovations)
         self._spread = self.filter.log_spread()
-        self.misfit = self._spread + (self.squares + prior @ mean**2) / 2
+        self.misfit = self._spread + (self.squares + prior @ change**2) / 2
         self.diffuse = Posterior(mean, root, prior, self.misfit + volume - np.log(prior).sum() / 2)
 
     @property
@@ -157,9 +165,9 @@ class Trial:
         prior = 1 / (groups.T @ np.maximum(sizes, errors)).repeat(parts, axis=1).ravel()
         prior = np.where(self.design.is_certain.repeat(shape[1] * parts), diffuse.prior, prior)
         root, volume = inverse_root(self.gram + np.diag(prior))
-        mean = root @ (self._cross @ root)
+        mean = self._centre + (change := root @ (self._cross @ root))
         squares = energy(self.innovations.ravel() + (diffuse.mean - mean) @ self.whitened)
-        cost = self._spread + (squares + prior @ mean**2 - np.log(prior).sum()) / 2 + volume
+        cost = self._spread + (squares + prior @ change**2 - np.log(prior).sum()) / 2 + volume
         return Posterior(mean, root, prior, cost)
 
     def rate_equations(self, every: bool = False) -> tuple[Array, Array]:

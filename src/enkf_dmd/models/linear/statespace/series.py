@@ -50,6 +50,8 @@ class Series:
         The times at which a new record begins, with no memory of the last.
     errors : (m, k) or None
         The standard deviation of each value's noise, over that of its coordinate.
+    is_excerpt : bool
+        Whether it may be too short to show the level and the spread of its system.
     """
 
     times: Array
@@ -60,6 +62,7 @@ class Series:
     inputs: HeldInputs | None = None
     restarts: Array = field(default_factory=lambda: np.zeros(0))
     errors: Array | None = None
+    is_excerpt: bool = False
 
     @property
     def is_several(self) -> bool:
@@ -154,10 +157,14 @@ class Series:
         return self._by_sensor(self.channels**2) + _ROUNDING
 
     @cached_property
+    def mean(self) -> Array:
+        """Of each (c,) channel."""
+        return self.channels.sum(axis=0) / np.maximum(self.seen.sum(axis=0), 1)
+
+    @cached_property
     def variance(self) -> Array:
         """Of each (k,) sensor's channels."""
-        mean = self.channels.sum(axis=0) / np.maximum(self.seen.sum(axis=0), 1)
-        return self._by_sensor(self.seen * (self.channels - mean) ** 2)
+        return self._by_sensor(self.seen * (self.channels - self.mean) ** 2)
 
     @cached_property
     def least_noise(self) -> Array:

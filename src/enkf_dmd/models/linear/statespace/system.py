@@ -64,8 +64,8 @@ class System(NamedTuple):
 
     def noise_factor(self, times: Array) -> Array:
         """That of `NoiseGrowth` on a variance, at (m,) times."""
-        rate, time = self.noise_growth or (0.0, 0.0)
-        return bounded_exp(np.maximum(2 * rate * (times - time), -_LEAST_EXPONENT)).real
+        logarithm = self.noise_growth(times) if self.noise_growth else 0.0 * times
+        return bounded_exp(np.maximum(2 * logarithm, -_LEAST_EXPONENT)).real
 
     def turns(self, gaps: Array) -> Array:
         """The factors (u, h) on the amplitudes. Nothing lasts over a negative gap."""

@@ -54,11 +54,8 @@ class Impulse(NamedTuple):
     size: float
 
 
-class NoiseGrowth(NamedTuple):
-    """The sensor noise is multiplied by ``exp(rate * (t - time))``."""
-
-    rate: float
-    time: float
+#: From (m,) times to the (m,) logarithm of a factor on the sensor noise.
+NoiseGrowth = Callable[[Array], Array]
 
 
 class Covariances(NamedTuple):
