@@ -4,6 +4,7 @@ A stage imports only what it needs, as most jobs take less time than all the imp
 """
 
 import argparse
+import gc
 import json
 import sys
 import traceback
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 Paths = list[Path]
+
+_OBJECTS = 100_000  # between collections of garbage, which else take a fifth of the imports' time
 
 
 def infer(inputs: Paths, output: Path, **settings: Any) -> None:
@@ -144,6 +147,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, required=True)
     parser.add_argument("--inputs", type=Path, nargs="*", default=[])
     job = parser.parse_args()
+    gc.set_threshold(_OBJECTS)
     with job.log.open("w", encoding="utf-8", buffering=1) as log:
         try:
             with redirect_stdout(log), redirect_stderr(log):
@@ -151,6 +155,7 @@ def main() -> None:
         except Exception as error:
             traceback.print_exc(file=log)
             sys.exit(f"error: {error}; {job.log} has the traceback")
+    gc.freeze()  # saves a last collection
 
 
 if __name__ == "__main__":

@@ -106,7 +106,10 @@ def _doubted(found: Sequence[Confirmation]) -> Array:
 def crowding(modes: Modes, found: Sequence[Confirmation], bands: Bands, step: float) -> Check:
     """Many lines side by side can imitate one peak that is broad, or whose frequency moves."""
     turning = np.abs(modes.rates.imag) > 2 * bands.cell
-    total, modes = modes.shares[turning].sum(), modes.part(turning & is_sharp(modes.rates) & _doubted(found))
+    total, modes = (
+        modes.shares[turning].sum(),
+        modes.part(turning & is_sharp(modes.rates) & _doubted(found)),
+    )
     if len(modes.rates) < 2:
         return Check("crowding", float(len(modes.rates)))
     from scipy.sparse.csgraph import connected_components  # slow to import

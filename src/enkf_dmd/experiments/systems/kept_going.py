@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.experiments.systems.modal import spaced_frequencies, with_conjugates
@@ -40,6 +39,8 @@ def _truth(state: Array, rates: Array, shapes: Array, **more: Any) -> Truth:
 
 def pushed(rates: Array, pushes: Array) -> Array:
     """Amplitudes (n, m) that start at zero, and get (n, m) pushes after each snapshot."""
+    from scipy.signal import lfilter  # slow to import
+
     return np.array(
         [lfilter([0, 1], [1, -np.exp(r)], p) for r, p in zip(rates, pushes, strict=True)]
     )
