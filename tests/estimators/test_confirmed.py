@@ -14,6 +14,8 @@ import enkf_dmd
 from enkf_dmd import ExactDMD, KalmanDMD, NonlinearDMD
 from enkf_dmd.core.judging.advice import advised
 from enkf_dmd.core.judging.confirmation import Modes, confirmations
+from enkf_dmd.core.judging.held_back import held_back_check, origins_and_leads
+from enkf_dmd.core.judging.moving_frequency import sweep_of
 from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.core.result import free_kind
@@ -101,6 +103,39 @@ def test_a_chirp_that_lines_imitate_is_poor_and_confirms_nothing():
     assert model.verdict == "poor" and not model.table()["confirmed"].any()
     assert "time_varying=True" in model.checks.loc["crowding", "advice"]
     assert "no: poor fit" in repr(model) and "the fit as a whole is poor" in repr(model)
+
+
+def test_the_sweep_of_a_bending_decay_is_found_and_a_resonance_has_none():
+    size = np.exp(-T / 2000)
+    bending = noisy(size * np.cos(np.cumsum(0.3 - 0.03 * size)), 0.01)
+    sweep = sweep_of(Bands(T, bending[:, None]), 0.28, np.ones(1))
+    assert sweep[:2] == pytest.approx([0.273, 0.294], abs=0.003)
+    constant = [size * np.cos(0.28 * T), size * (np.cos(0.28 * T) + 0.5 * np.cos(0.283 * T))]
+    for values in constant + [resonance(-0.002 + 0.28j, seed).real for seed in range(20)]:
+        assert sweep_of(Bands(T, noisy(values, 0.01)[:, None]), 0.28, np.ones(1)) is None
+
+
+@pytest.mark.slow
+def test_rows_that_split_a_moving_peak_are_not_confirmed():
+    size = np.exp(-T[:900] / 500)
+    model = KalmanDMD().fit(noisy(size * np.cos(np.cumsum(0.6 - 0.05 * size)), 0.01))
+    assert not model.table().query("0.08 < frequency < 0.1")["confirmed"].any()
+    assert "time_varying=True" in model.checks.loc["moving peak", "advice"]
+
+
+def test_a_forecast_that_loses_a_season_fails_on_the_held_back_end():
+    season = np.tile(np.random.default_rng(0).standard_normal(60), 10)
+    origins, leads = origins_and_leads(600)
+    values, right = noisy(season, 0.1)[:, None], season[origins[:, None] + leads, None]
+    # Repeating a noisy season has twice the noise's variance.
+    assert held_back_check(values, right).figure == pytest.approx(0.5**0.5, rel=0.15)
+    lost = held_back_check(values, 0 * right)
+    assert not lost.passed and lost.figure == pytest.approx(season.std() / 0.02**0.5, rel=0.2)
+
+
+def test_the_verdict_of_a_fit_includes_its_forecast():
+    model = KalmanDMD().fit(shaken(900))
+    assert model.checks.loc["forecast", "figure"] < 1.1 and model.checks.loc["forecast", "passed"]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from signals import DRIVEN_PAIRS, forced, noisy, rms, z_scores
 
 import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
+from enkf_dmd.estimators.lags import whole_delays
 
 FINE = 4  # steps of the simulation in one of the record
 
@@ -33,6 +34,26 @@ def test_a_delay_is_found_with_its_error(delay):
     turn = np.exp(-2j * np.pi * 0.1 * np.array([0.1, 0.3]))
     truth = 0.15 * turn ** (delay + 1) / (1 - 0.85 * turn)
     assert model.frequency_response([0.1, 0.3])[0, 0] == pytest.approx(truth, abs=0.02)
+
+
+def test_a_smooth_input_gets_a_delay_only_if_the_response_is_late():
+    """Two tanks with square-root outflows, the first of which overflows into the second."""
+    found = []
+    for seed in range(8):
+        rng, flows = np.random.default_rng(seed), np.zeros(513, complex)
+        flows[1:30] = np.exp(2j * np.pi * rng.random(29))
+        flows, levels, seen = 2.8 + 134 * np.fft.irfft(flows), np.full(2, 5.0), []
+        for flow in flows:
+            seen.append(levels[1])
+            out = np.sqrt(levels)
+            levels = levels + 0.2 * np.array([0.8 * flow - out[0], out[0] - out[1]])
+            levels = np.clip(levels + [0, max(levels[0] - 10, 0) * rng.random()], 0, 10)
+        values, flows = noisy(np.array(seen), 0.01, seed)[:, None], flows.round(3)[:, None]
+        assert whole_delays([(values, flows)]) == 0
+        found.extend(whole_delays([(values[:-60], flows[60:])]))
+    # With so smooth an input, the evidence for a true delay is not always enough.
+    found = [delay for delay in found if delay]
+    assert len(found) > 4 and found == pytest.approx([60] * len(found), abs=12)
 
 
 def test_a_step_test_keeps_its_baseline():

@@ -138,6 +138,28 @@ def test_a_season_and_its_noise_grow_with_the_level():
     assert not model.outliers.any() and model.events.empty
 
 
+def levelling_off():
+    """Fourteen years of months, whose level triples in the first eight."""
+    t = np.arange(168)
+    level = 50 + 100 / (1 + np.exp((50 - t) / 12))
+    clean = level * (1 + 0.3 * np.cos(np.pi * t / 6) + 0.2 * np.sin(np.pi * t / 2))
+    return clean, clean * noisy(np.ones(168), 0.02)
+
+
+@pytest.mark.slow
+def test_a_season_stops_growing_when_the_level_does(tmp_path):
+    clean, values = levelling_off()
+    KalmanDMD().fit(values[:144]).save(tmp_path / "fit.nc")
+    model = enkf_dmd.load(tmp_path / "fit.nc")
+    assert rms(model.forecast(steps=24) / clean[144:] - 1) < 0.03
+    assert rms(model.reconstructed_data / clean[:144] - 1) < 0.02
+    applied = model.apply(values[100:144], np.arange(100, 144))
+    assert rms(applied.forecast(steps=24) / clean[144:] - 1) < 0.05
+    model.update(values[144:156])
+    assert not model.outliers.any() and model.events.empty
+    assert rms(model.forecast(steps=12) / clean[156:] - 1) < 0.03
+
+
 T = np.arange(900)
 STEADY = np.array([0.35j, 0.9j])
 JUMPING = {

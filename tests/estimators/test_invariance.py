@@ -129,6 +129,15 @@ def test_gaps_in_the_inputs_cost_little():
         KalmanDMD().fit(data, inputs=logged)
 
 
+@pytest.mark.slow
+def test_the_sensors_order_and_zero_change_nothing():
+    walks = np.cumsum(noisy(np.outer([0.5, 1, 2], np.ones(120)), 1), axis=1) * [[1], [30], [0.1]]
+    model, other = KalmanDMD().fit(walks), KalmanDMD().fit(walks[::-1] + 1e4)
+    mean, std = model.forecast(steps=8, return_std=True)
+    assert len(model.rates) == len(other.rates)
+    assert np.all(abs(other.forecast(steps=8)[::-1] - 1e4 - mean) < 0.1 * std)
+
+
 def as_dataset(values, factor=1.0):
     return xr.Dataset({"u": (("x", "time"), values[:2]), "p": ("time", factor * values[2])})
 

@@ -17,7 +17,7 @@ from enkf_dmd.models.nonlinear.filter import Series, System, Trial, smoothed
 from enkf_dmd.models.nonlinear.fixed_point import FixedPoint
 from enkf_dmd.models.nonlinear.limit_cycle import LimitCycle
 from enkf_dmd.models.nonlinear.polynomial import Field, monomials
-from enkf_dmd.models.nonlinear.subsets import Prior, best_subsets
+from enkf_dmd.models.nonlinear.subsets import Prior, averaged, best_subsets
 
 T = 0.1 * np.arange(450)
 FREQUENCY, FLOQUET = 0.942956, -1.059377  # of van der Pol's cycle at mu = 1
@@ -105,6 +105,14 @@ def test_the_search_finds_the_subset_that_trying_all_would(seed):
     starts = [np.zeros(7, bool), np.ones(7, bool)]
     found = best_subsets(columns.T @ columns, target @ columns, np.zeros(7), prior, starts)
     assert found[0].criterion == pytest.approx(least) == criterion(found[0].chosen)
+
+
+def test_no_term_of_the_chosen_field_has_a_probability_near_zero():
+    """The exact likelihood has chosen a term that its quadratic approximation rejects."""
+    present, prior = np.array([9.0, 0.1]), Prior(np.ones(2, int), np.zeros(2, bool), 15.0)
+    found = best_subsets(np.eye(2), np.zeros(2), present, prior, [present != 0])
+    assert found[0].chosen.tolist() == [True, False]
+    assert averaged(found, present)[0] == pytest.approx([1, 0.5], abs=0.01)
 
 
 def test_the_expansions_are_the_closed_forms():

@@ -286,3 +286,11 @@ def test_a_pulse_with_many_equal_overtones_is_found_under_heavy_noise(driven):
     model = KalmanDMD(driven=driven).fit(noisy(clean[:, :150], 0.3 * clean.std()))
     assert len(model.rates) > 16
     assert rms(model.forecast(np.arange(150, 200)) - clean[:, 150:]) < 0.15 * clean.std()
+
+
+def test_a_field_without_noise_is_forecast_far_better_than_by_its_last_snapshot():
+    """Heat that spreads from a point as it drifts, which no few modes describe exactly."""
+    x, t = np.linspace(-10, 10, 200)[:, None], 1 + np.arange(100) / 20
+    field = np.exp(-((x - 0.5 * t) ** 2) / t) / np.sqrt(t)
+    ahead = KalmanDMD().fit(field[:, :80]).forecast(steps=20)
+    assert rms(ahead - field[:, 80:]) < 0.1 * rms(field[:, 79:80] - field[:, 80:])

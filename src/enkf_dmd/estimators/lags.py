@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from enkf_dmd.core.arrays import TINY, Array, adjoint, gram_matrix, solve_gram
-from enkf_dmd.core.estimates.autoregression import most_lags
+from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, gram_matrix, solve_gram
+from enkf_dmd.core.estimates.autoregression import most_lags, regularised
 
 _ORDER = 8  # lags of the outputs, and the most of an input's that follow its first
 _MOST_COLUMNS = 480  # lags of all the inputs together; the work grows with their square
@@ -14,6 +14,7 @@ _COEFFICIENT = 1.5  # nats: to include an idle lag does less harm than to miss a
 _SHARP = 10.0  # nats that the first lag of a response must gain
 _RIDGE = 1e-9  # of each variance: held inputs and clean data make lags repeat each other
 _DELAYED = 3.0  # nats against a delay, beside the choice of its length: most inputs have none
+_BEYOND_CHANCE = 3.0  # standard errors of a gain in log-likelihood
 
 
 def _past(table: Array, lags: int) -> Array:
@@ -32,7 +33,7 @@ class _Regression:
             parts = own[..., 0], np.ones(len(own)), own[..., 1:], given
             rows.append(np.hstack([each.reshape(len(own), -1) for each in parts]))
         table, self.outputs = np.vstack(rows)[:_SNAPSHOTS], records[0][0].shape[1]
-        self._count, self._parts = len(table), 1 + np.iscomplexobj(table)
+        self._table, self._count, self._parts = table, len(table), 1 + np.iscomplexobj(table)
         self._gram, first = gram_matrix(table), self.outputs * (order + 1) + 1
         self._base = np.arange(self.outputs, first)
         self.lags = np.arange(first, table.shape[1]).reshape(-1, reach + 1)
@@ -53,6 +54,32 @@ class _Regression:
         squares = np.stack([lower[..., j:] @ adjoint(lower[..., j:]) for j in lengths], axis=1)
         fit = self._count * np.linalg.slogdet(squares)[1] / 2
         return self._parts * (fit + _COEFFICIENT * k * np.array(lengths))
+
+    def log_likelihoods(self, lags: list[int]) -> Array:
+        """Of each (m,) snapshot, up to a constant, with those columns."""
+        used, k = np.array([*self._base, *lags], int), self.outputs
+        weights = solve_gram(self._gram[np.ix_(used, used)], self._gram[used, :k])
+        errors = self._table[:, :k] - self._table[:, used] @ weights
+        root = np.linalg.cholesky(regularised(errors.T @ errors.conj() / self._count))
+        squares = energy(np.linalg.solve(root, errors.T), axis=0)
+        return -self._parts * (np.log(root.diagonal().real).sum() + squares / 2)
+
+
+def _delay(regression: _Regression, lags: Array, window: list[int], others: list[int]) -> int:
+    """The steps before the window, unless it would serve about as well without them.
+
+    Any few lags of a smooth input stand in for any others, so the flaws of a linear model can place
+    the window. A true delay starts sharply, or wins by the test of Vuong (1989), which holds even
+    if both models are wrong.
+    """
+    if not window or (delay := window[0] - lags[1]) <= 0:
+        return 0
+    earlier = [*others, window[0] - 1]
+    without, with_it = regression.costs(np.array([window[:1]]), earlier + window[1:])[0]
+    gains = regression.log_likelihoods(others + window)
+    gains -= regression.log_likelihoods(others + [lag - delay for lag in window])
+    wins = gains.sum() > _BEYOND_CHANCE * gains.std() * np.sqrt(len(gains))
+    return int(delay) if wins or without - with_it > _SHARP else 0
 
 
 def _window(regression: _Regression, lags: Array, others: list[int], width: int) -> list[int]:
@@ -87,10 +114,12 @@ def whole_delays(records: list[tuple[Array, Array]]) -> Array:
     if not order:
         return np.zeros(u)
     regression, windows = _Regression(records, order, reach), [list[int]()] * u
+
+    def others(j: int) -> list[int]:
+        return [lag for i, window in enumerate(windows) if i != j for lag in window]
+
     for j in [*range(u)] * min(u, 2):
-        others = [lag for i, window in enumerate(windows) if i != j for lag in window]
-        windows[j] = _window(regression, regression.lags[j], others, order + 1)
-    firsts = [
-        own[0] - lags[0] if own else 0 for own, lags in zip(windows, regression.lags, strict=True)
-    ]
-    return np.maximum(np.array(firsts) - 1.0, 0)
+        windows[j] = _window(regression, regression.lags[j], others(j), order + 1)
+    return np.array(
+        [_delay(regression, regression.lags[j], windows[j], others(j)) for j in range(u)], float
+    )

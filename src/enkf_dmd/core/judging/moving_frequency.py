@@ -38,7 +38,7 @@ def sweep_of(bands: Bands, frequency: float, shape: Array) -> Sweep | None:
     envelope, spacing = bands.envelope(frequency, _BAND * abs(frequency), shape)
     shares = np.cumsum(squares := np.abs(envelope) ** 2) / (squares.sum() + TINY)
     envelope = envelope[(shares > _QUIET) & (shares < 1 - _QUIET)] + TINY
-    if len(envelope) < 4 * _PARTS:
+    if len(envelope) < 2 * _PARTS:
         return None
     # Medians, so that a blow or the start of another record is no change of frequency.
     parts = np.array_split(np.angle(envelope[1:] * envelope[:-1].conj()), _PARTS)

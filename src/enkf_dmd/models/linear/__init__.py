@@ -21,7 +21,8 @@ The equations' numbers are those of docs/models.md.
 There are two ways to find the terms: `structural` searches among the kinds, and `general` takes
 them from a subspace estimate. Each gives a `model` and its `tuner`. In a stream the `tracker`
 carries that model on, and `late_events` prepares it for an event. `restart` takes it to another
-record, and `lattice` has what a model needs that exists only at whole steps.
+record, `backtest` forecasts the end of its own, and `lattice` has what a model needs that exists
+only at whole steps.
 """
 
 from enkf_dmd.models.linear import components

@@ -10,6 +10,7 @@ The equations' numbers are those of docs/models.md.
 | (E3) | whether a mode stands out | `residuals.chance_gain` |
 | (E4) | error bars | `curvature.rate_covariance` |
 | | a forecast's variance | `model.SteadyModel.signal_variance` |
+| | the rates of a field without noise | `noise_free.by_regression` |
 | | the past, for a stream | `moments.Moments` |
 
 Other models start from its search, through the names that are listed here.

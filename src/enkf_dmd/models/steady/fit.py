@@ -322,7 +322,7 @@ def fit_steady(
         last_time=float(blocks.times[-1]),
         opening=_opening(fit),
         growth=growth,
-        is_calm=rounded or _is_calm(blocks, fit.spectrum, squares, peaks),
+        is_calm=rounded or weighed.by_regression or _is_calm(blocks, fit.spectrum, squares, peaks),
         waiting=Waiting.room_for(moments),
     )
     clean = fit.cost < NOISE_FREE * energy(problem.rows)

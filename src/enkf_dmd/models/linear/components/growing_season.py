@@ -140,8 +140,8 @@ class ProportionalSeason(Line):
         if not (outline := _outline(series, int(np.clip(cycles / _CYCLES, 1, _MOST_PIECES)))):
             return []
         knots, logarithms = map(tuple, (outline.knots, outline.logarithms - outline.logarithms[-1]))
-        own = {"whole": line.whole, "known": line.known, "knots": knots, "logarithms": logarithms}
-        rest = with_offset(rest, cls(1j * line.rate.imag, line.harmonics, **own))
+        season = cls(1j * line.rate.imag, line.harmonics, knots=knots, logarithms=logarithms)
+        rest = with_offset(rest, replace(season, whole=line.whole, known=line.known))
         if rest.amplitudes_in(Role.TREND).size:
             return [rest]
         steps = np.nanstd(series.values, axis=0) / np.sqrt(series.span)

@@ -14,7 +14,6 @@ from enkf_dmd.core.sensors.whitening import Sensors, Surprise
 from enkf_dmd.models.linear import lattice
 from enkf_dmd.models.linear.components.level_shift import LevelShift
 from enkf_dmd.models.linear.components.trend import Offset
-from enkf_dmd.models.linear.general.embedding import halves
 from enkf_dmd.models.linear.general.jumps import Jump
 from enkf_dmd.models.linear.general.subspace import Subspace
 from enkf_dmd.models.linear.model import LinearModel
@@ -108,7 +107,7 @@ def _stored_shifts(stored: Stored, lift: Lift, has_offset: bool) -> tuple[list[J
 def _with_stored_state(model: LinearModel, tuner: Subspace, following: Array) -> Tracker:
     """With the very forecasts of the (n,) state ``following`` the last snapshot."""
     tracker, system = model.tracker, tuner.system
-    kept, now = halves(system, tuner.poles.listing_order(system)), np.array([tracker.belief.time])
+    kept, now = tuner.listed, np.array([tracker.belief.time])
     following = following - system.input_gain @ lattice.inputs_at(model.inputs, now)[0]
     change = (system.modal[2] @ following * np.exp(-system.rates))[kept]
     change = change - tracker.amplitudes(now)[0, : len(kept)]

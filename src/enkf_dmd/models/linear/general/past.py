@@ -98,6 +98,8 @@ class Past:
     def drawn(self, rng: np.random.Generator) -> Stretch:
         """With the gaps drawn from their distribution, given the rest."""
         system, values = self.system, self.stretch.values
+        if self.stretch.seen.all():
+            return self.stretch
         shocks = white_noise(rng, values.shape, values.dtype) @ system.root.T
         states = recursion(system.transition, 0 * system.centre, shocks @ system.gain.T)
         made_up = states[:-1] @ system.sensing.T + shocks

@@ -41,12 +41,13 @@ class Subspace:
     has_offset: bool
 
     @property
-    def _listed(self) -> Array:
+    def listed(self) -> Array:
+        """The poles that become terms, in the order of the table."""
         return halves(self.system, self.poles.listing_order(self.system))
 
     def structure(self, floor: Array) -> Structure:
         """Its terms but for the offset, with nearly that (k,) variance as sensor noise."""
-        system, kept, count = self.system, self._listed, float(self.moments[-1, -1].real)
+        system, kept, count = self.system, self.listed, float(self.moments[-1, -1].real)
         signal, noise = without_noise(system, floor)
         plain = embedded(signal, kept, noise)
         kinds, sizes = self.poles.kinds(system, count), size_variances(system, count)
@@ -62,8 +63,8 @@ class Subspace:
         rates = np.zeros((len(structure.terms), 2, 2))
         shapes = np.zeros((len(structure.terms), len(structure.noise)))
         own = [structure.index(pole) for pole in structure.of(Pole)]
-        rates[own] = poles.covariances[self._listed]
-        shapes[own] = poles.shape_variances.T[self._listed]
+        rates[own] = poles.covariances[self.listed]
+        shapes[own] = poles.shape_variances.T[self.listed]
         for offset in structure.of(Offset):
             levels = np.array([each.offset for each in poles.replicas])
             shapes[structure.index(offset)] = poles.variance(levels)
