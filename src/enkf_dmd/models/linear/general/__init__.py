@@ -14,7 +14,7 @@ The equations' numbers are those of docs/models.md.
 | (G3) | the lags and the order | `selection.penalty`, `selection.first_estimate` |
 | (G4) | error bars; which poles are modes | `poles.Poles.of` |
 | | what those add to a forecast's variance | `subspace.Subspace.forecast_covariance` |
-| (G5) | the system as terms of the linear model | `embedding.embedded` |
+| | the system as terms of the linear model | `embedding.embedded` |
 
 `grid` puts the record on whole steps, `imprecise` takes out values with large errors, `jumps` finds
 level shifts, and `drift` tests whether the modes stay the same. `fit` makes a `model` of all that,
