@@ -33,8 +33,8 @@ def model(*terms):
 def test_the_criterion_is_the_gaussian_density_and_the_documented_penalties():
     lags, rate = np.abs(TIMES[:, None] - TIMES), WAVE.rate
     covariance = 0.09 * np.exp(rate * lags).real / (1 - np.exp(2 * rate.real)) + 0.25 * np.eye(60)
-    covariance += 100 * np.mean(VALUES**2)  # the offset's diffuse prior
-    density = stats.multivariate_normal(cov=covariance).logpdf(VALUES[:, 0])
+    covariance += 100 * VALUES.var()  # the offset's diffuse prior, about the mean
+    density = stats.multivariate_normal(cov=covariance).logpdf(VALUES[:, 0] - VALUES.mean())
     penalty = 3 + 4 * 5 / (60 - 4 - 1) + 0.8 * np.log(60)  # a rate and a size, and one noise level
     found = criterion(Trial(Series(TIMES, VALUES, True), model(Offset(), WAVE)))
     assert found + 30 * np.log(2 * np.pi) == pytest.approx(penalty - density)
