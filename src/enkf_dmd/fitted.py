@@ -21,6 +21,7 @@ from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.outliers import NOTE, Outliers
+from enkf_dmd.data.rate_log import RateLog
 from enkf_dmd.errors import DataError
 from enkf_dmd.memory import require_memory
 
@@ -66,6 +67,10 @@ class Fitted(Generic[AnyModel]):
         Of the stream, if one is still open.
     resting_until : float
         The step up to which no new one is opened.
+    unchecked : int
+        How many snapshots have come since the checks were last repeated.
+    rate_log : RateLog or None
+        Only if the rates drift and no history is kept.
     """
 
     estimator: str
@@ -92,6 +97,8 @@ class Fitted(Generic[AnyModel]):
     events: list[Event] = field(default_factory=list)
     episode: Episode | None = None
     resting_until: float = 0.0
+    unchecked: int = 0
+    rate_log: RateLog | None = None
     _result: Decomposition | None = field(default=None, init=False, repr=False)
 
     @property
@@ -204,6 +211,14 @@ class Fitted(Generic[AnyModel]):
         places = np.minimum(np.searchsorted(stamps, times), len(stamps) - 1)
         return np.where(stamps[places] == times, self.clock.snapshot_steps(stamps)[places], steps)
 
+    def times_at(self, steps: Array) -> Array:
+        """The (n,) times of the snapshots that are nearest to some steps, if those are kept."""
+        times = self.clock.origin + self.clock.step * steps
+        if not self.keep_history:
+            return times
+        stamps = self.past_times()
+        return stamps[np.searchsorted((stamps[1:] + stamps[:-1]) / 2, times)]
+
     def outlier_mask(self, sensor: int | None = None) -> Array:
         """Which (d, m) values were set aside, or which (1, m) of one sensor."""
         sensors = range(self.layout.space.size)[rows_of(sensor)]
@@ -224,6 +239,25 @@ class Fitted(Generic[AnyModel]):
                 "interpolated or saved by an earlier release; subtract reconstructed_data from them"
             )
         return values
+
+    def rate_course(self) -> RateLog:
+        """The rates at as many steps as their course needs. Constant ones have only the last."""
+        if self.rate_log:
+            return self.rate_log
+        steps = self.model.history_times()
+        if not self.time_varying or not (self.keep_history or steps is not None):
+            return self.present_rates()
+        steps = self.past_steps() if steps is None else steps
+        rates, spreads = self.model.history(steps, True)
+        return RateLog(
+            steps, rates, np.full((*rates.shape, 2), np.nan) if spreads is None else spreads
+        )
+
+    def present_rates(self) -> RateLog:
+        """Those at the last snapshot."""
+        rates, spreads = self.result.rates * self.clock.step, self.result.rates_std
+        spreads = np.full((len(rates), 2), np.nan) if spreads is None else spreads * self.clock.step
+        return RateLog(self.steps_at(np.array(self.times[-1:])), rates[None], spreads[None])
 
     def rate_history(self, smoothed: bool) -> tuple[Array, Array | None]:
         """Rates (m, r) at the snapshots, and their (m, r, 2) standard errors if there are any."""

@@ -7,6 +7,8 @@ from enkf_dmd.cli.arguments import parse
 from enkf_dmd.errors import DataError
 from enkf_dmd.terminal import printable
 
+ALARM = 3  # the exit status of --fail-on; 1 is that of an error, and 2 of wrong arguments
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
@@ -17,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from enkf_dmd.cli import commands
 
-        commands.run(arguments)
+        alarms = commands.run(arguments)
     except KeyboardInterrupt:
         return _fail("interrupted; no file was left half-written", 130)
     except MemoryError:
@@ -26,7 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error))
     except (ArithmeticError, RuntimeError, ValueError) as error:  # from NetCDF or LAPACK
         return _fail(f"the data could not be read or fitted ({type(error).__name__}: {error})")
-    return 0
+    for text in alarms:
+        print(f"enkf-dmd: alarm: {printable(text)}", file=sys.stderr)
+    return ALARM if alarms else 0
 
 
 def _fail(message: str, status: int = 1) -> int:

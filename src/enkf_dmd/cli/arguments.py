@@ -23,7 +23,14 @@ _EXAMPLES = {
   enkf-dmd export fit.nc --play 1 -o shedding.pvd
 """,
     "inspect": "  enkf-dmd inspect logger.dat\n",
-    "update": "  enkf-dmd update fit.nc this_week.csv\n",
+    "update": """\
+  enkf-dmd update fit.nc this_week.csv
+  enkf-dmd update fit.nc this_hour.csv --fail-on change --fail-on poor
+""",
+    "table": """\
+  enkf-dmd table fit.nc -o modes.csv
+  enkf-dmd table fit.nc --history -o history.json
+""",
     "forecast": """\
   enkf-dmd forecast fit.nc --steps 52 -o next_year.csv
   enkf-dmd forecast fit.nc --inputs plan.csv -o response.csv
@@ -82,6 +89,14 @@ def _add_results(command: argparse.ArgumentParser) -> None:
     command.add_argument("--forecast", type=_count, metavar="N", help="also store N steps ahead")
     command.add_argument("--report", type=Path, metavar="REPORT.html", help="write one HTML page")
     command.add_argument("--no-progress", action="store_true", help="show no line of progress")
+    command.add_argument(
+        "--fail-on",
+        choices=["poor", "approximate", "change"],
+        action="append",
+        default=[],
+        help="exit with status 3, after saving, on that verdict or a worse one, or on a new "
+        "change of a rate; may be repeated",
+    )
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
@@ -200,6 +215,12 @@ def _parser() -> argparse.ArgumentParser:
         help="for --method enkf, a factor on the ensemble's spread at each step (default: 1)",
     )
     fit.add_argument("--time-varying", action="store_true", help="let rates and modes drift")
+    fit.add_argument(
+        "--keep-history",
+        type=_answer,
+        metavar="yes|no",
+        help="no keeps only the course of the rates, so that updates do not grow the file",
+    )
     fit.add_argument("--scheduler", metavar="ADDRESS", help="of a dask cluster that sees the files")
     sweep = fit.add_argument_group("a sweep, in which each input is a run").add_argument
     sweep("--parameters", nargs="+", metavar="[NAME=]A,B", help="the value of each in each run")
@@ -228,6 +249,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     forecast.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT", help="a .nc, .csv or .pvd file"
+    )
+
+    table = _command(commands, "table", "write a saved fit's table of modes, for other programs")
+    table.add_argument("fit", type=Path, metavar="FIT.nc", help="written by the fit command")
+    table.add_argument("--history", action="store_true", help="each row's rates over time instead")
+    table.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="OUT", help="a .csv or .json file"
     )
 
     export = _command(commands, "export", "write a saved fit's modes onto its mesh, for ParaView")

@@ -3,12 +3,14 @@
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from enkf_dmd import progress
+from enkf_dmd.cli.alarms import alarms
 from enkf_dmd.cli.cluster import connected, on_workers
 from enkf_dmd.cli.habits import Habits
 from enkf_dmd.cli.sweep import plan_sweep
@@ -29,6 +31,7 @@ from enkf_dmd.files.netcdf import write_dataset
 from enkf_dmd.files.paths import expand
 from enkf_dmd.files.readers import Reading, ReadOptions, read
 from enkf_dmd.files.safe import locked, require_writable, write_text
+from enkf_dmd.files.tables import write_table
 from enkf_dmd.terminal import printable
 from enkf_dmd.views.equations import leaving_the_data
 from enkf_dmd.views.text import results_text
@@ -116,7 +119,7 @@ def _inspect(arguments: Namespace) -> None:
     _tell("note", reading.notes)
 
 
-def _sweep(arguments: Namespace) -> None:
+def _sweep(arguments: Namespace) -> list[str]:
     (runs, values, at), models = plan_sweep(arguments), []
     lines: list[str] = []
     notes: list[str] = []
@@ -138,10 +141,11 @@ def _sweep(arguments: Namespace) -> None:
     whole = replace(
         reading, description=lines + reading.description[1:], notes=list(dict.fromkeys(notes))
     )
-    _finish(sweep.at(at), arguments.output, arguments, whole, sweep)
+    _finish(model := sweep.at(at), arguments.output, arguments, whole, sweep)
+    return alarms(model._fitted, arguments.fail_on)
 
 
-def _fit(arguments: Namespace) -> None:
+def _fit(arguments: Namespace) -> list[str]:
     _check_outputs(expand(arguments.input), [arguments.output, arguments.report])
     model = build(vars(arguments))
     if arguments.parameters or arguments.at:
@@ -155,9 +159,10 @@ def _fit(arguments: Namespace) -> None:
         reading = on_workers(reading) if arguments.scheduler else reading
         fit_records(model, reading.records)
         _finish(model, arguments.output, arguments, reading)
+    return alarms(model._fitted, arguments.fail_on)
 
 
-def _update(arguments: Namespace) -> None:
+def _update(arguments: Namespace) -> list[str]:
     _check_outputs(expand(arguments.input), [arguments.fit, arguments.report])
     with locked(arguments.fit):
         model: Any = load(arguments.fit)
@@ -174,9 +179,17 @@ def _update(arguments: Namespace) -> None:
         arguments.forecast = arguments.forecast or habits.forecast
         reading = habits.read_more(arguments.input, _options(arguments), fit)
         _describe(reading)
-        (record,) = reading.records
+        (record,), known = reading.records, fit.model.rate_changes()
         model.update(record.data, **record.beside)
         _finish(model, arguments.fit, arguments, reading)
+    return alarms(fit, arguments.fail_on, known)
+
+
+def _table(arguments: Namespace) -> None:
+    _check_outputs([arguments.fit], [arguments.output])
+    model = load(arguments.fit)
+    frame = model.history() if arguments.history else model.table().reset_index(names="row")
+    write_table(frame, arguments.output)
 
 
 def _planned(model: Any, arguments: Namespace) -> Forecast:
@@ -211,16 +224,17 @@ def _export(arguments: Namespace) -> None:
     load(arguments.fit).export(arguments.output, play=arguments.play, frames=arguments.frames)
 
 
-def run(arguments: Namespace) -> None:
-    """Carry out the parsed command."""
-    commands = {
+def run(arguments: Namespace) -> list[str]:
+    """Carry out the parsed command, and return any alarms."""
+    commands: dict[str, Callable[[Namespace], list[str] | None]] = {
         "fit": _fit,
         "inspect": _inspect,
         "update": _update,
         "forecast": _forecast,
+        "table": _table,
         "export": _export,
     }
     progress.show_progress(False if vars(arguments).get("no_progress") else None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a fit's own warnings are printed with its results
-        commands[arguments.command](arguments)
+        return commands[arguments.command](arguments) or []

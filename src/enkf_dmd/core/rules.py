@@ -29,6 +29,8 @@ class Rules:
         Exactly that many for a known frequency, and at most that many for another.
     calendar : tuple of float or None
         The periods of the day, the week and the year that the steps resolve; None without dates.
+    moving : bool
+        Whether the rates will be let move.
     step : float
         In the user's unit, for messages.
     """
@@ -39,6 +41,7 @@ class Rules:
     band: tuple[float, float] | None = None
     overtones: int | None = None
     calendar: tuple[float, ...] | None = None
+    moving: bool = False
     step: float = 1.0
 
     def is_in_band(self, frequencies: Array | float) -> Array:

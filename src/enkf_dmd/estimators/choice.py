@@ -267,6 +267,10 @@ class ConstantRates:
             blocks, self.rank, self.noise, self.rules.growth, patient, None, self.rounds_to
         )
 
+    def general(self, blocks: SensorBlocks) -> GeneralFit | None:
+        """That fit alone, if the record allows it."""
+        return self._general(blocks, coordinates_of(_for_directions(blocks), self._units))
+
     def _general(
         self, blocks: SensorBlocks, view: Coordinates, like: LinearModel | None = None
     ) -> GeneralFit | None:

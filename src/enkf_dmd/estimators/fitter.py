@@ -24,10 +24,13 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.choice import ConstantRates
 from enkf_dmd.estimators.delays import after_unknown_inputs, find_delays
-from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse
+from enkf_dmd.estimators.moving import MovingRates, may_be_kept_going
+from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse, without_spikes
 from enkf_dmd.models.drifting.fit import fit_drifting
+from enkf_dmd.models.linear.moving.model import MovingModel
 
 _BEYOND = 0.5  # noise levels by which the signal must pass a sensor's limit, on average
+_FEWEST_DRIVEN = 400  # snapshots: with fewer, no drift shows in a mode that noise keeps going
 
 
 class Outcome(NamedTuple):
@@ -47,6 +50,16 @@ def screened(
     if robust is False or (robust is None and blocks.shape[0] > 1 and is_sparse(blocks)):
         return Outcome(*fit(blocks, None))
     return Outcome(*fit_robustly(fit, blocks, bool(robust), quick))
+
+
+def _cost(found: Outcome) -> float:
+    """Minus the log-likelihood, less what a fit gains from each number of its shapes and rates."""
+    evidence, model = found.model.evidence, found.model
+    assert evidence is not None
+    count, (snapshots, series) = len(model.present_rates()), evidence.values.shape
+    unseen = found.outliers.count if found.outliers else 0
+    likelihood = evidence.log_likelihood * (1 + unseen / evidence.values.size)
+    return count * (series + 1) * np.log(snapshots) / 2 - likelihood
 
 
 def _variable_sizes(layout: Layout, ranges: Array) -> Array:
@@ -124,16 +137,40 @@ class Fitter:
 
     def _fit(self, blocks: SensorBlocks, sizes: Array) -> Outcome:
         """The (d,) ``sizes`` are what the data have been divided by."""
-        if not self.settings["time_varying"]:
-            return self._constant(blocks)
-        drift, mode_drift = self.settings["drift"], self.settings["mode_drift"]
-        step = self.clock.step
-        rate_drift = None if drift is None else tuple(np.square(drift) * step**5)
+        if self._needs_terms and self.settings["mode_drift"]:
+            raise DataError("mode_drift does not go with inputs or errors, with which shapes stay")
+        if not self.settings["time_varying"] or self._needs_terms:
+            return self._linear(blocks)
+        told = (self.settings[name] is not None for name in ("drift", "mode_drift", "driven"))
+        if any(told) or len(blocks.times) < _FEWEST_DRIVEN:
+            return self._drifting(blocks, sizes)
+        end, general = MovingRates(self._rates(blocks, None)).still_end(without_spikes(blocks))
+        if not may_be_kept_going(general, len(blocks.times)):
+            return self._drifting(blocks, sizes)
+        found = self._linear(blocks, len(end.times))
+        if isinstance(found.model, MovingModel) and found.model.is_kept_going():
+            return found
+        return min(self._drifting(blocks, sizes), found, key=_cost)
+
+    @property
+    def _needs_terms(self) -> bool:
+        """Whether anything is given that only the linear model can follow."""
+        beside = self.inputs is not None or self.typical_errors is not None
+        return beside or bool(knowledge.about_terms(self.settings))
+
+    @property
+    def _bending(self) -> tuple[float, float] | None:
+        """The variance that a step adds to the slope of a growth rate and a frequency, if given."""
+        drift = self.settings["drift"]
+        return None if drift is None else tuple(np.square(drift) * self.clock.step**5)
+
+    def _drifting(self, blocks: SensorBlocks, sizes: Array) -> Outcome:
+        mode_drift, step = self.settings["mode_drift"], self.clock.step
 
         def fit(part: SensorBlocks, _: WhitenedModel | None) -> tuple[WhitenedModel, list[str]]:
             noise = active_noise(self.settings["noise"], blocks.active)
             walks = None if mode_drift is None else mode_drift * step**0.5 / sizes[part.active]
-            return fit_drifting(part, self.settings["rank"], noise, rate_drift, walks)
+            return fit_drifting(part, self.settings["rank"], noise, self._bending, walks)
 
         return screened(fit, blocks, self.settings["robust"])
 
@@ -164,10 +201,11 @@ class Fitter:
         )
 
     def _under(
-        self, blocks: SensorBlocks, inputs: HeldInputs | None
+        self, blocks: SensorBlocks, inputs: HeldInputs | None, still: int | None
     ) -> tuple[Outcome, ConstantRates]:
-        fit = self._rates(blocks, inputs)
-        return screened(fit, blocks, self.settings["robust"], fit.quick), fit
+        rates = self._rates(blocks, inputs)
+        fit: Fit = MovingRates(rates, self._bending, still) if rates.rules.moving else rates
+        return screened(fit, blocks, self.settings["robust"], rates.quick), rates
 
     def _delays(self, blocks: SensorBlocks) -> Delays | None:
         given, inputs = self.settings["delays"], self.inputs
@@ -182,16 +220,17 @@ class Fitter:
             lambda part, held: self._rates(part, held)(part)[0], blocks, inputs, self.restarts
         )
 
-    def _constant(self, blocks: SensorBlocks) -> Outcome:
+    def _linear(self, blocks: SensorBlocks, still: int | None = None) -> Outcome:
+        """With constant rates, or with ones that move but for about the last ``still`` snapshots."""
         inputs, delays = self.inputs, self._delays(blocks)
         if inputs and delays:
             blocks = after_unknown_inputs(blocks, inputs, delays.steps, self.restarts)
             inputs = inputs.delayed(delays.steps, self.restarts)
-        found, fit = self._under(blocks, inputs)
+        found, fit = self._under(blocks, inputs, still)
         if NO_RESPONSE in found.warnings:  # then they must not narrow the choice of model either
-            found, fit = self._under(blocks, None)
+            found, fit = self._under(blocks, None, still)
             found.warnings.append(NO_RESPONSE)
-        if self.settings["growth"] != "free":
+        if self.settings["growth"] != "free" and not fit.rules.moving:
             rest = found.outliers.taken_from(blocks) if found.outliers else blocks
             found.warnings.extend(fit.against_the_limit(rest))
         return found._replace(delays=delays)

@@ -25,6 +25,7 @@ from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.inputs import Inputs, Table, input_table, require_complete, split_columns
+from enkf_dmd.data.rate_log import RateLog
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.snapshots import Snapshots
 from enkf_dmd.data.time_axis import require_increasing
@@ -43,6 +44,7 @@ from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.delays import as_the_model_sees
 from enkf_dmd.estimators.fitter import Fitter, Outcome, screened
 from enkf_dmd.estimators.input_gaps import FILLED, with_gaps_filled, with_gaps_held
+from enkf_dmd.estimators.recheck import recheck
 from enkf_dmd.estimators.saturation import SATURATES, saturates
 from enkf_dmd.estimators.stamps import scatter_of_stamps, steady_clock
 from enkf_dmd.estimators.stream import Stream
@@ -51,12 +53,14 @@ from enkf_dmd.models.linear.backtest import backtest
 from enkf_dmd.models.linear.general import model as general
 from enkf_dmd.models.linear.general.subspace import Subspace
 from enkf_dmd.models.linear.model import LinearModel
+from enkf_dmd.models.linear.moving.model import MOVING, MovingModel
 from enkf_dmd.models.linear.restart import Dynamics
 from enkf_dmd.models.linear.structural.retuning import Scoring
 from enkf_dmd.models.steady.model import SteadyModel
 from enkf_dmd.views.events import event_frame
 from enkf_dmd.views.power import frequency_response
 
+_LOGGED = 256  # times of the fitted record, at which a fit without history keeps its rates
 _ONE_SYSTEM = (
     "separate records share one offset, and no trend or season was sought, as they have no common "
     "clock; for those, fit the records as one with their own times"
@@ -105,7 +109,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         Standard deviation of the noise. By default one level is estimated, or one for each
         sensor if they clearly differ.
     time_varying : bool
-        Let the rates and modes drift.
+        Let the rates drift. So may the shapes, unless noise or inputs keep the modes going.
     driven : bool, optional
         Whether noise keeps the modes going. By default the data decide for each mode, and a
         trend, seasons and `events` are found too. True makes every mode driven. False fits a
@@ -134,7 +138,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
     mode_drift : float, optional
         The same for a mode's contribution to a sensor, in the data's units.
     keep_history : bool
-        With False, `update` stores nothing, and results about the past are unavailable.
+        With False no snapshots are kept, and of the past there is only the rates' `history`.
     seed : int, optional
         Accepted so that the filters can be swapped; it has no effect.
     svd_rank : int, optional
@@ -146,6 +150,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         SteadyModel.name: SteadyModel.restore,
         Scoring.name: LinearModel.restore,
         Subspace.name: general.restore,
+        MOVING: MovingModel.restore,
         DriftingModel.name: DriftingModel.restore,
     }
     _streams = True
@@ -183,12 +188,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         if self.frequency_range and self.period_range:
             raise DataError("give frequency_range or period_range, not both: they say the same")
         self._delays = knowledge.delay_lengths(delays)
-        self._require_constant_rates("delays", delays is not None)
         self.harmonics = None if harmonics is None else whole_number(harmonics, "harmonics", 0)
         self.growth = choice(growth, "growth", ("free", "stable", "zero"))
-        for name in ("driven", "periods", "period_range", "frequency_range", "harmonics"):
-            self._require_constant_rates(name, bool(getattr(self, name)))
-        self._require_constant_rates(f"growth={growth!r}", growth != "free")
         if self.driven and growth == "zero":
             raise DataError("driven=True does not go with growth='zero': a driven mode decays")
         self.drift = None if drift is None else tuple(levels(drift, "drift", 2).tolist())
@@ -197,6 +198,10 @@ class KalmanDMD(Estimator[WhitenedModel]):
         )
         if not time_varying and (any(self.drift or ()) or self.mode_drift):
             raise DataError("drift and mode_drift need time_varying=True")
+        if self.mode_drift and (
+            named := knowledge.about_terms(vars(self) | {"delays": self._delays})
+        ):
+            raise DataError(f"mode_drift does not go with {named[0]}, under which the shapes stay")
         self.keep_history = bool(keep_history)
         self.seed = seed
 
@@ -211,7 +216,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self._fitted.steps = list(self._model.steps)
         self._fitted.events = self._model.events()
         evidence = self._model.take_evidence()
-        if isinstance(self._model, LinearModel) and not evidence.exact:
+        if isinstance(self._model, LinearModel) and not (evidence.exact or self.time_varying):
             evidence.checks.extend(backtest(self._model))
         return evidence
 
@@ -224,6 +229,9 @@ class KalmanDMD(Estimator[WhitenedModel]):
             warns = not self.periods and knowledge.may_hide_a_period(steps, fitted.result)
             (fitted.warnings if warns else fitted.notes).append(unsought)
             warnings = warnings + [unsought] * warns
+        if not self.keep_history and self.time_varying:
+            steps = np.unique(np.quantile(steps, np.linspace(0, 1, _LOGGED), method="nearest"))
+            fitted.rate_log = RateLog(steps, *fitted.model.history(steps, True))
         if not self.keep_history:
             fitted.model.forget_history()
         return warnings
@@ -248,14 +256,12 @@ class KalmanDMD(Estimator[WhitenedModel]):
         -------
         self
         """
-        self._require_constant_rates("inputs", inputs is not None)
         return self._fit_record(Record.of(X, t, inputs, errors), weights)
 
     def _typical(self, errors: Array | None, blocks: SensorBlocks) -> Array | None:
         """The typical (d,) errors, relative to which the ``blocks`` get the (d, m) given ones."""
         if errors is None:
             return None
-        self._require_constant_rates("errors")
         if self.noise is not None:
             raise DataError("give errors or noise, not both: they say the same")
         relative = relative_errors(errors, typical := typical_errors(errors))
@@ -446,7 +452,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
     def update(self, y: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
         """Take in later snapshots. If they are refused, the model stays as it was.
 
-        An onset or a level shift among them is taken up, and joins the `events`.
+        An onset, a level shift or a sudden change of a rate among them joins the `events`. After
+        every 256 snapshots or more the checks are repeated, so the verdict can fall and recover.
 
         Parameters
         ----------
@@ -482,9 +489,11 @@ class KalmanDMD(Estimator[WhitenedModel]):
             if episode := fitted.episode:
                 fitted.episode = episode._replace(before=episode.before.under(held))
         known = fitted.clipping.taken_from(values) if fitted.clipping else values
-        watching = not self.time_varying and self.driven is not False
-        warnings = Stream(fitted, watching).update(Later(known, steps, errors))
-        self._warn(fitted.take_in(times, values, warnings))
+        watching = not isinstance(fitted.model, DriftingModel) and self.driven is not False
+        warnings = Stream(fitted, watching).update(later := Later(known, steps, errors))
+        warnings = fitted.take_in(times, values, warnings) + recheck(fitted, later)
+        fitted.rate_log = fitted.rate_log and fitted.rate_log.followed_by(fitted.present_rates())
+        self._warn(warnings)
         return self
 
     def forecast(
@@ -569,11 +578,12 @@ class KalmanDMD(Estimator[WhitenedModel]):
 
     @property
     def events(self) -> pd.DataFrame:
-        """A row for each onset and level shift: ``time``, ``kind``, ``size`` and ``size_std``.
+        """A row for each onset, level shift and rate change, with its ``time`` and ``kind``.
 
         The time is that of the first snapshot that shows it. An onset's size is the peak of the
         ringing that it starts, and a shift's is the new level less the old. Both are those at the
-        ``sensor`` that shows the event most clearly.
+        ``sensor`` that shows the event most clearly. A rate change has the ``row`` of the `table`
+        that changed, and its ``size`` is that of the ``quantity``, which is a column of that table.
         """
         return event_frame(self._fitted)
 

@@ -111,6 +111,7 @@ def as_rules(
         band=(band[1], band[0]) if band else None,
         overtones=settings["harmonics"],
         calendar=_calendar(axis, clock.step),
+        moving=settings["time_varying"],
         step=clock.step,
     )
 
@@ -129,3 +130,9 @@ def unsought_periods(steps: Array, clock: Clock, axis: TimeAxis) -> str:
 def may_hide_a_period(steps: Array, result: Decomposition) -> bool:
     """Whether that note is a reason to doubt the fit."""
     return bool(not result.rates.imag.any() or np.quantile(np.diff(steps), 0.1) < _CLUMPED)
+
+
+def about_terms(settings: dict[str, Any]) -> list[str]:
+    """The names of the given settings that only a model with terms can obey."""
+    names = "driven", "periods", "period_range", "frequency_range", "harmonics", "delays"
+    return [name for name in names if settings[name]] + ["growth"] * (settings["growth"] != "free")

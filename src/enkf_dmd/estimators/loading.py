@@ -26,7 +26,7 @@ ESTIMATORS: dict[str, Any] = {
 #: The settings that the command line and the config have, beside ``method``.
 SETTINGS = (
     "rank", "noise", "time_varying", "driven", "periods", "period_range", "frequency_range",
-    "harmonics", "growth", "robust", "delays", "degree", "inflation",
+    "harmonics", "growth", "robust", "delays", "degree", "inflation", "keep_history",
 )  # fmt: skip
 _METHODS: dict[str, Any] = {
     "kalman": KalmanDMD,

@@ -25,6 +25,7 @@ from enkf_dmd.files.safe import PathLike, write_text
 from enkf_dmd.files.saved_fit import to_dataset
 from enkf_dmd.fitted import AnyModel, Fitted
 from enkf_dmd.memory import require_memory
+from enkf_dmd.views.history import history_frame
 from enkf_dmd.views.power import model_spectrum
 from enkf_dmd.views.rows import chosen_rows, row_index, row_signals, table_rows
 from enkf_dmd.views.sizes import mac_frame
@@ -364,6 +365,20 @@ class Results(Generic[AnyModel]):
         """
         rates, spread = self._fitted.rate_history(smoothed)
         return (rates, spread) if return_std else rates
+
+    def history(self) -> pd.DataFrame:
+        """The frequency and the damping of each row of the `table`, in the course of time.
+
+        Constant rates have one entry, at the last snapshot. Without ``keep_history`` there is one
+        for each update, as it was estimated then, and old ones are thinned out.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``time``, ``row``, ``frequency``, ``damping_ratio`` and
+            ``growth_rate``, in the units of the table. A standard error ends in ``_std``.
+        """
+        return history_frame(self._fitted)
 
     def koopman_eigs(self, smoothed: bool = True) -> Array:
         """Eigenvalues (m, r) of the operator from the first snapshot to each later one."""

@@ -23,6 +23,7 @@ from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.observed import Observed
 from enkf_dmd.data.outliers import Outliers
+from enkf_dmd.data.rate_log import RateLog
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.labels import describe_layout, read_layout, stored_spaces, time_coordinate
 from enkf_dmd.files.migrations import upgrade
@@ -30,7 +31,7 @@ from enkf_dmd.files.netcdf import described, read_artifact, split_complex, stamp
 from enkf_dmd.files.safe import PathLike
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import equation_frame, has_equations
-from enkf_dmd.views.events import event_times
+from enkf_dmd.views.events import listed_events
 from enkf_dmd.views.table import line_table, mode_table, per
 
 Variables = dict[str, xr.Variable]
@@ -79,13 +80,16 @@ def _results(fit: Fitted[Any]) -> Variables:
             variables[f"term_{name}"] = described(
                 "term", values, f"{name} of a term".replace("_", " ")
             )
-    if fit.events:
-        _, kinds, sizes, errors, _ = map(np.array, zip(*fit.events, strict=True))
+    if events := listed_events(fit):
+        times, kinds, sizes, errors, _, rows, quantities = map(np.array, zip(*events, strict=True))
         about = {"long_name": "time of the event"} | layout.axis.attributes
-        variables["event_time"] = xr.Variable("event", event_times(fit), about)
+        units = "" if any(quantities) else layout.units
+        variables["event_time"] = xr.Variable("event", times, about)
         variables["event_kind"] = described("event", kinds.astype(object), "kind of event")
-        variables["event_size"] = described("event", sizes, "size of the event", layout.units)
-        variables["event_size_std"] = described("event", errors, "its standard error", layout.units)
+        variables["event_size"] = described("event", sizes, "size of the event", units)
+        variables["event_size_std"] = described("event", errors, "its standard error", units)
+        variables["event_row"] = described("event", rows.astype(float), "row whose rate changed")
+        variables["event_quantity"] = described("event", quantities.astype(object), "what changed")
     if fit.time_varying and fit.keep_history:
         history = fit.rate_history(smoothed=True)[0]
         for name, values in (("growth_rate", history.real), ("angular_frequency", history.imag)):
@@ -114,7 +118,9 @@ def _record(fit: Fitted[Any]) -> Arrays:
         "weights": fit.weights,
         "mesh": fit.layout.mesh and np.frombuffer(fit.layout.mesh, np.int8),
         "resting_until": fit.resting_until,
+        "unchecked": fit.unchecked,
         **fit.observed.store(),
+        **(fit.rate_log.store() if fit.rate_log else {}),
         **(fit.inputs.store() if fit.inputs else {}),
         **(fit.clipping.store() if fit.clipping else {}),
         **(fit.outliers.store() if fit.outliers else {}),
@@ -238,4 +244,6 @@ class SavedFit:
             events=_from_json(attrs["events"], Event),
             episode=Episode.restore(self._arrays("episode_"), model),
             resting_until=float(record["resting_until"]),
+            unchecked=int(record.get("unchecked", 0)),
+            rate_log=RateLog.restore(record),
         )

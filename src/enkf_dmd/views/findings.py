@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET
+from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET, RATE_CHANGE
 from enkf_dmd.core.result import BACKGROUND, FEED_THROUGH, REMAINDER
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import attractor_of, has_equations
-from enkf_dmd.views.events import event_times
+from enkf_dmd.views.events import listed_events
 from enkf_dmd.views.listing import (
     frequency_unit,
     one_unit,
@@ -131,16 +131,13 @@ def _rows(fit: Fitted[Any], table: pd.DataFrame) -> list[str]:
 
 
 def _events(fit: Fitted[Any]) -> list[str]:
-    found, times = [], event_times(fit)
+    found, events = [], listed_events(fit)
     for kind, what in (
         (ONSET, "Something set the modes ringing"),
         (LEVEL_SHIFT, "The level jumped"),
+        (RATE_CHANGE, "The frequency or the damping of a mode changed suddenly"),
     ):
-        when = [
-            fit.layout.axis.show(t)
-            for t, x in zip(times, fit.events, strict=True)
-            if x.kind == kind
-        ]
+        when = [fit.layout.axis.show(each.time) for each in events if each.kind == kind]
         if len(when) > _TOLD:
             found.append(f"{what} {len(when)} times, first at {when[0]}.")
         elif when:

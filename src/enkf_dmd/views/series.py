@@ -5,18 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import SubFigure
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET
+from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET, RATE_CHANGE
 from enkf_dmd.fitted import Fitted
-from enkf_dmd.views.events import event_times
-from enkf_dmd.views.listing import one_unit
+from enkf_dmd.views.events import Listed, listed_events
+from enkf_dmd.views.history import history_numbers
+from enkf_dmd.views.listing import frequency_unit, one_unit
 from enkf_dmd.views.rows import listed_modes
-from enkf_dmd.views.style import COLOURS, SERIES, band, limit_to, literal
+from enkf_dmd.views.style import COLOURS, band, limit_to, literal
 from enkf_dmd.views.table import persons_unit, unit_for
 
 _OUTLIER = "#D55E00"
-_EVENT_STYLES: dict[str, Any] = {ONSET: "dotted", LEVEL_SHIFT: "dashdot"}
+_EVENT_STYLES: dict[str, Any] = {ONSET: "dotted", LEVEL_SHIFT: "dashdot", RATE_CHANGE: "dashed"}
 _CLOSE_PERIODS, _CLOSE_STEPS = 3, (24, 150)  # on each side of the last snapshot, in a close-up
 _USUAL = 0.98  # of the residuals, which set the range of their panel
 _ROOM = 2  # times the largest of those
@@ -81,6 +83,13 @@ def _mark_beyond(axes: Axes, x: Array, values: Array, label: str) -> None:
         axes.plot(x[shown], y, "x", ms=4, color=_OUTLIER, label=label, clip_on=False)
 
 
+def _mark_events(axes: Axes, fit: Fitted[Any], events: list[Listed]) -> None:
+    for kind, style in _EVENT_STYLES.items():
+        if own := [event.time for event in events if event.kind == kind]:
+            x, whole = over_time(axes, fit, np.array(own)), axes.get_xaxis_transform()
+            axes.vlines(x, 0, 1, "0.3", style, lw=0.9, label=kind, transform=whole)
+
+
 def draw_series(axes: Axes, fit: Fitted[Any], traced: Traced, shown: slice, title: str) -> None:
     """The data, the fit and the forecast at some of the times."""
     times, data, outliers, mean = (each[shown] for each in traced[:4])
@@ -95,14 +104,7 @@ def draw_series(axes: Axes, fit: Fitted[Any], traced: Traced, shown: slice, titl
         band(axes, x, mean, traced.spread[shown], colour, "95% of measurements")
     limit_to(axes, np.append(data, mean[times <= last]), room=2)
     _mark_beyond(axes, x, outliers, "outlier")
-    when = event_times(fit)
-    for kind, style in _EVENT_STYLES.items():
-        own = when[
-            np.array([event.kind == kind for event in fit.events], bool) & (when >= times[0])
-        ]
-        if len(own):
-            own, whole = over_time(axes, fit, own), axes.get_xaxis_transform()
-            axes.vlines(own, 0, 1, "0.3", style, lw=0.9, label=kind, transform=whole)
+    _mark_events(axes, fit, [x for x in listed_events(fit) if x.time >= times[0]])
     label = literal(fit.layout.part_of(fit.traced_sensor)[0].label)
     axes.set(title=f"{title}: {_where(fit)}", ylabel=label)
 
@@ -133,23 +135,26 @@ def draw_residuals(axes: Axes, fit: Fitted[Any], traced: Traced) -> None:
     axes.set(title=f"Residuals{beyond}", ylabel=label)
 
 
-def draw_history(pair: list[Axes], fit: Fitted[Any], modes: Array) -> None:
-    """The local frequency and growth rate of the first (j,) modes."""
-    rates, spread = fit.rate_history(smoothed=True)
-    per, length, modes = literal(one_unit(fit)), persons_unit(fit)[1], modes[: len(SERIES)]
-    parts = (
-        (1, rates.imag, length / (2 * np.pi), "frequency", "cycles"),
-        (0, rates.real, length, "growth rate", "1"),
-    )
-    for axes, (part, values, factor, name, unit) in zip(pair, parts, strict=True):
-        x, values = over_time(axes, fit, np.array(fit.times)), values * factor
-        for number, (mode, colour) in enumerate(zip(modes, SERIES, strict=False), 1):
-            axes.plot(x, values[:, mode], color=colour, label=f"mode {number}")
-            if spread is not None:
-                band(axes, x, values[:, mode], spread[:, mode, part] * factor, colour)
-        if len(modes) and spread is not None:
-            usual = np.median(spread[:, modes, part], axis=0).min() * factor
-            limit_to(axes, values[:, modes, None] + [-2 * usual, 2 * usual], room=0.5)
-        axes.set(title=f"Local {name}", ylabel=f"{unit} / {per}")
-    if len(modes):
-        pair[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
+def draw_history(area: SubFigure, fit: Fitted[Any], count: int) -> None:
+    """The frequency and the damping of the first rows, each with its band and its changes."""
+    (times, columns), events = history_numbers(fit), listed_events(fit)
+    per, length, colour = literal(one_unit(fit)), persons_unit(fit)[1], COLOURS[fit.estimator]
+    grid = area.subplots(count, 2, sharex=True, squeeze=False)
+    for row, pair in enumerate(grid):
+        parts = [("frequency", length, f"frequency [{literal(frequency_unit(fit)) or 'cycles'}]")]
+        damped = np.all(columns["damping_ratio"][:, row] > 0)
+        parts.append(
+            ("damping_ratio", 100, "damping [%]")
+            if damped
+            else ("growth_rate", length, f"growth per {per}")
+        )
+        for axes, (name, factor, label) in zip(pair, parts, strict=True):
+            values, spread = (columns[x][:, row] * factor for x in (name, f"{name}_std"))
+            axes.plot(x := over_time(axes, fit, times), values, color=colour)
+            if np.isfinite(spread).any():
+                band(axes, x, values, spread, colour)
+                limit_to(axes, values[:, None] + np.nanmedian(spread) * np.array([-2, 2]), room=0.5)
+            _mark_events(axes, fit, [each for each in events if each.row == row + 1])
+            axes.set(
+                title=f"Mode {row + 1}: {label}", xlabel=axes.get_xlabel() * (row == count - 1)
+            )

@@ -26,14 +26,21 @@ from enkf_dmd.views.series import Traced, close_up, draw_history, draw_residuals
 from enkf_dmd.views.spectra import draw_power, draw_rates, draw_response
 from enkf_dmd.views.style import styled
 
-_SHOWN_MODES = 12
+_SHOWN_MODES, _SHOWN_COURSES = 12, 8
 
 Strip = tuple[float, Callable[[SubFigure], None]]  # its height in inches, and what draws it
 
 
 def _overview(fit: Fitted[Any], forecast: int | None) -> list[Strip]:
     """A fit with inputs has no forecast, as that needs a plan. An interpolated one has no data."""
-    count, modes = len(fit.past_times()), listed_modes(fit)
+    modes = listed_modes(fit)
+    rows = min(len(modes), _SHOWN_COURSES) * fit.time_varying
+    courses: list[Strip] = [(0.5 + 1.3 * rows, partial(draw_history, fit=fit, count=rows))] * bool(
+        rows
+    )
+    if not fit.keep_history:
+        return courses or [(2.8, lambda strip: draw_rates(strip.subplots(), fit, modes))]
+    count = len(fit.times)
     ahead = max(count // 5, 1) if forecast is None else whole_number(forecast, "forecast", 1)
     traced, has_data = Traced.of(fit, 0 if fit.inputs else ahead), not np.isnan(fit.trace).all()
 
@@ -57,7 +64,7 @@ def _overview(fit: Fitted[Any], forecast: int | None) -> list[Strip]:
     strips: list[Strip] = [(2.8, whole), (2.4, details), (2.8, spectra)]
     strips = strips if has_data else strips[:1]
     if fit.time_varying:
-        strips.append((2.3, lambda strip: draw_history(list(strip.subplots(1, 2)), fit, modes)))
+        strips += courses
     elif has_equations(fit):
         strips.append((4.0, partial(draw_portrait, fit=fit, ahead=ahead)))
     elif fit.inputs and not fit.is_selection:

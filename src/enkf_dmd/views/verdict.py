@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from enkf_dmd.core.fitted.history import CHOICE
-from enkf_dmd.core.judging.verdict import FIGURES, MEANINGS, Check
+from enkf_dmd.core.judging.verdict import FIGURES, MEANINGS, OF_NEW_DATA, Check
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.listing import frequency_unit
 from enkf_dmd.views.table import persons_unit
@@ -23,10 +23,14 @@ def in_table_units(check: Check, fit: Fitted[Any]) -> Check:
     return check._replace(advice=_FREQUENCY.sub(converted, check.advice))
 
 
+def _measures(check: Check) -> str:
+    return FIGURES.get(check.name.removesuffix(OF_NEW_DATA), "")
+
+
 def check_frame(fit: Fitted[Any]) -> pd.DataFrame:
     """See `Estimator.checks`."""
     rows = [
-        (each.name, each.figure, each.passed, each.verdict, FIGURES.get(each.name, ""), each.advice)
+        (each.name, each.figure, each.passed, each.verdict, _measures(each), each.advice)
         for each in fit.checks
     ]
     columns = ["check", "figure", "passed", "verdict", "measures", "advice"]

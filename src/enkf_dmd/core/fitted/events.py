@@ -7,7 +7,20 @@ import numpy as np
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.sensors.whitening import Sensors
 
-ONSET, LEVEL_SHIFT = "onset", "level shift"
+ONSET, LEVEL_SHIFT, RATE_CHANGE = "onset", "level shift", "rate change"
+
+
+class RateChange(NamedTuple):
+    """A jump of the frequency, or else the growth rate, of the mode that now has that ``rate``.
+
+    All is in steps, and a frequency is angular.
+    """
+
+    time: float
+    rate: complex
+    of_frequency: bool
+    size: float
+    size_std: float
 
 
 class Event(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
+from enkf_dmd.core.fitted.events import RateChange
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.numerics.draws import white_noise
 from enkf_dmd.core.result import Decomposition
@@ -67,6 +68,14 @@ class Model(Protocol):
 
     def history(self, steps: Array, smoothed: bool) -> tuple[Array, Array | None]:
         """Rates (m, r) at the snapshots, and their (m, r, 2) standard errors if there are any."""
+
+    def history_times(self) -> Array | None:
+        """The (n,) steps that show all of the `history`, if they are fewer than the snapshots."""
+        return None
+
+    def rate_changes(self) -> list[RateChange]:
+        """Those that it has noticed."""
+        return []
 
     def split(self, steps: Array) -> Split:
         """`predict` by modes. They add up to it, but for any `remainder`."""

@@ -16,7 +16,7 @@ from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.numerics.draws import white_noise
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.sensors.noise import IMPRECISE
-from enkf_dmd.core.sensors.whitening import Sensors
+from enkf_dmd.core.sensors.whitening import Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.errors import DataError
 
@@ -59,6 +59,7 @@ class WhitenedModel(Model, ABC):
     """A model of the sensors that have data, each scaled by its noise."""
 
     sensors: Sensors
+    surprise: Surprise
     #: All the inputs so far, or without history the latest; None if none has an effect.
     inputs: HeldInputs | None = None
     #: Whether the fit itself has shown that no value is an outlier, which saves a look at the data.
@@ -102,6 +103,13 @@ class WhitenedModel(Model, ABC):
         evidence, self.evidence = self.evidence, None
         assert evidence is not None
         return evidence
+
+    def recent_evidence(self, later: Later, count: int, step: float) -> Evidence | None:
+        """Of about ``count`` last snapshots, which end with the ``later`` ones, if it has any.
+
+        The ``step`` is in the user's unit of time.
+        """
+        return None
 
     def trusted_signal(self, times: Array, rows: slice) -> Array:
         """`signal`, without any part that one outlier could have made."""

@@ -9,8 +9,8 @@ Settings = Mapping[str, Any]  # an estimator's arguments, its name, and whether 
 
 
 def _unused(name: str, value: object = None) -> Callable[[Settings], bool]:
-    """Whether an option for constant rates exists, and has this ``value`` so far."""
-    return lambda given: name in given and given[name] == value and not given.get("time_varying")
+    """Whether an option exists, and has this ``value`` so far."""
+    return lambda given: name in given and given[name] == value
 
 
 def _used(name: str) -> Callable[[Settings], bool]:
@@ -25,10 +25,7 @@ def _has_no_range(given: Settings) -> bool:
     return _unused("frequency_range")(given) and _unused("period_range")(given)
 
 
-def _may_drift(given: Settings) -> bool:
-    return _unused("time_varying", False)(given) and not given["inputs"]
-
-
+_may_drift = _unused("time_varying", False)
 _FREED = {
     "use KalmanDMD": lambda given: given["estimator"] != "KalmanDMD",
     "give no rank": _used("rank"),
@@ -41,9 +38,7 @@ _REMEDIES: dict[str, dict[str, Callable[[Settings], bool]]] = {
     "prediction": _FREED,
     "whiteness": {
         **_FREED,
-        "give the inputs that act": lambda x: (
-            "delays" in x and not (x["inputs"] or x["time_varying"])
-        ),
+        "give the inputs that act": lambda x: "delays" in x and not x["inputs"],
     },
     "missing peak": {
         "give a frequency_range around it": _has_no_range,

@@ -12,6 +12,8 @@ MEANINGS = {
     POOR: "do not use this fit",
 }
 
+OF_NEW_DATA = " of new data"  # ends the name of a check that an update has repeated
+
 #: What the figure of each check is.
 FIGURES = {
     "prediction": "one-step error over that of an autoregression",
@@ -68,6 +70,11 @@ class Check(NamedTuple):
     def passed(self) -> bool:
         """Whether it leaves the verdict at good."""
         return self.verdict == GOOD
+
+    def of_new_data(self) -> "Check":
+        """As the repetition of a check in an update."""
+        advice = self.advice and f"in the latest data, {self.advice}"
+        return self._replace(name=self.name + OF_NEW_DATA, advice=advice)
 
     @classmethod
     def of(

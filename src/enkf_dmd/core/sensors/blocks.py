@@ -236,6 +236,18 @@ class SensorBlocks:
 
         return SensorBlocks(slabs, self._sensors, self.all_times, self.errors)
 
+    def last(self, count: int) -> "SensorBlocks":
+        """The same sensors, in so many of the last snapshots that have values."""
+        own = slice(int(self.columns[-count:][0]), None)
+        rest = (
+            self._sensors,
+            self.all_times[own],
+            None if self.errors is None else self.errors[:, own],
+        )
+        if self._remote is not None:
+            return SensorBlocks(RemoteSlabs(self._remote[:, own]), *rest)
+        return SensorBlocks(lambda: (slab[:, own] for slab in self._slabs()), *rest)
+
     def in_full(self) -> Array:
         """The (all sensors, all snapshots) values, in their own units."""
         return np.concatenate([block for _, block in self._raw()])

@@ -153,6 +153,11 @@ class Surprise:
 
     level: float = 1.0
 
+    @property
+    def is_high(self) -> bool:
+        """Whether it is still near the least that could have raised the alarm."""
+        return self.level - 1 > ALARM * _LEAST_SCATTER
+
     def observe(self, squares: float, count: int) -> float:
         """Add one snapshot's ``count`` scaled innovations; return the excess in standard errors."""
         if not count:

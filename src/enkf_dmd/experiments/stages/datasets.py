@@ -112,20 +112,26 @@ def write_backtest(block: Block, sources: list[Path], fit_path: Path, path: Path
             f"{folds} folds of horizon {horizon} leave too few of {len(times)} snapshots"
         )
 
-    model: Any = build(block)
+    beside = {key: last[key] for key in ("inputs", "errors") if key in last}
+    model: Any = build(block | {"keep_history": None})
     parts: list[xr.Dataset] = []
     for start in range(first, len(times), horizon):
         past, held = slice(start), slice(start, start + horizon)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             if parts and model.time_varying:
-                model.update(values[:, start - horizon : start], times[start - horizon : start])
-            elif others or len(last) > 2:
+                model.update(
+                    *(x[..., start - horizon : start] for x in (values, times)),
+                    **{key: x[..., start - horizon : start] for key, x in beside.items()},
+                )
+            elif others:
                 model.fit_many(
                     **{key: [*(x[key] for x in others), last[key][..., past]] for key in last}
                 )
             else:
-                model.fit(values[:, past], times[past])
+                model.fit(
+                    values[:, past], times[past], **{k: x[..., past] for k, x in beside.items()}
+                )
         plan = {} if inputs is None else {"inputs": inputs[:, held]}
         season = season or _season(model, start)
         simple = naive.forecasts(

@@ -123,7 +123,7 @@ def with_free_ring_downs(model: LinearModel, times: Array) -> LinearModel:
     """Its decaying lines as modes that a blow can strike. It has seen snapshots at ``times``."""
     structure, design = model.tracker.structure, model.tracker.design
     lines = [x for x in structure.of(Line) if x.grows and x.rate.real < 0]
-    if not lines or (structure.amplitudes and not model.keep_history):
+    if not lines or model.monitor or (structure.amplitudes and not model.keep_history):
         return model
     if model.keep_history:
         series = model.record()

@@ -7,11 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, chunks, energy
-from enkf_dmd.core.fitted.events import Event
+from enkf_dmd.core.fitted.events import Event, RateChange
 from enkf_dmd.core.fitted.model import Draw, Split
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
-from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
+from enkf_dmd.core.fitted.whitened import Later, WhitenedModel, calm_run
 from enkf_dmd.core.judging.confirmation import Modes
+from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.verdict import Check
+from enkf_dmd.core.judging.whiteness import is_white
 from enkf_dmd.core.numerics.draws import gaussian
 from enkf_dmd.core.result import BACKGROUND, FEED_THROUGH, Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
@@ -23,17 +26,23 @@ from enkf_dmd.models.linear import lattice
 from enkf_dmd.models.linear.component import listed
 from enkf_dmd.models.linear.errors import ParameterErrors
 from enkf_dmd.models.linear.estimates import Estimates, Past
+from enkf_dmd.models.linear.moving.monitor import WINDOW, Monitor
+from enkf_dmd.models.linear.moving.watch import constancy, in_mid_record, watched
 from enkf_dmd.models.linear.on_sensors import OnSensors, Spread
 from enkf_dmd.models.linear.results import decompose
 from enkf_dmd.models.linear.simulation import disturbances
 from enkf_dmd.models.linear.smoothing import Smoothing
 from enkf_dmd.models.linear.statespace import forcing
-from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.run import Run
+from enkf_dmd.models.linear.statespace.series import Series, from_channels
 from enkf_dmd.models.linear.statespace.system import transfer
 from enkf_dmd.models.linear.storage import restore_tracker, store_tracker
 from enkf_dmd.models.linear.structural.retuning import Scoring
 from enkf_dmd.models.linear.tracker import Tracker
 from enkf_dmd.models.linear.tuner import BATCH, Tuner
+
+_LEAD_IN = 2 * BATCH  # the last snapshots, which are kept even without history
+_CHECKED = 4096  # the last snapshots of an update, which stand for more
 
 
 @dataclass(kw_only=True)
@@ -61,6 +70,8 @@ class LinearModel(WhitenedModel):
         Of each of those values, if the fit was given any.
     pending : int
         How many of the last snapshots have not yet tuned the parameters.
+    monitor : Monitor or None
+        What the latest snapshots say of the rates.
     """
 
     sensors: Sensors
@@ -81,6 +92,7 @@ class LinearModel(WhitenedModel):
     values: list[Array]
     relative_errors: list[Array] | None = None
     pending: int = 0
+    monitor: Monitor | None = None
     surprise: Surprise = field(default_factory=Surprise)
 
     @property
@@ -134,15 +146,21 @@ class LinearModel(WhitenedModel):
         )
 
     def _smoothing(self, times: Array) -> Smoothing:
-        return Smoothing(self.tracker, self.record(times.min(initial=np.inf)), self.step_of(times))
+        record = self.record(times.min(initial=np.inf))
+        return Smoothing(self.with_its_past(record.times[0]), record, self.step_of(times))
+
+    def with_its_past(self, since: float) -> Tracker:
+        """The tracker, with terms that hold from that time on."""
+        return self.tracker
 
     def _view(self, rows: slice = slice(None)) -> OnSensors:
         return OnSensors(self.tracker, self.lift, rows)
 
     def forget_history(self) -> None:
         """See `WhitenedModel`."""
-        first = max(len(self.times) - self.tuner.lead_in, 0)
+        first = max(len(self.times) - _LEAD_IN, 0)
         self.keep_history, self.times, self.values = False, self.times[first:], self.values[first:]
+        self.monitor = self.monitor and self.monitor.last(WINDOW)
         self.relative_errors = self.relative_errors and self.relative_errors[first:]
         if self.inputs:
             start = min([self.tracker.belief.time - BATCH, *self.times[:1]])
@@ -171,12 +189,28 @@ class LinearModel(WhitenedModel):
             variance[free] = np.abs(sizes) ** 2 * errors * memory
         return variance
 
+    @property
+    def _batch(self) -> int:
+        """Snapshots from one renewal of the parameters to the next."""
+        return max(BATCH, 4 * self.tracker.design.size)
+
+    def _block(self, later: Later) -> Later:
+        """The first snapshot, and any more that the filter can take in the same pass."""
+        if self.lift.has_rest or not self.tracker.takes_blocks:
+            return later.part(0, 1)
+        later = later.part(0, max(self._batch - self.pending, 1))
+        odd = np.isnan(later.values[self.sensors.active]).all(axis=0)
+        if self._is_discrete:
+            gaps = np.diff(later.steps, prepend=self.tracker.belief.time)
+            odd |= (later.steps % 1 != 0) | (gaps > lattice.LONG_GAP)
+        return later.part(0, max(calm_run(odd[:, None], 0), 1))
+
     def absorb(self, values: Array, times: Array, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`. A snapshot off its step is moved there, along the forecast."""
-        tracker, (values, time, _) = self.tracker, Later(values, times).part(0, 1)
+        tracker, (values, time, _) = self.tracker, self._block(Later(values, times))
         if self._is_discrete:
             if (step := np.round(time))[0] <= tracker.belief.time:
-                return 1, [lattice.CROWDED] * bool(np.any(values == values))
+                return 1, [lattice.CROWDED] * bool(np.any(values[:, 0] == values[:, 0]))
             if not are_whole_steps(time):
                 values = values + self.predict(step) - self.predict(time)
             if step[0] - tracker.belief.time > lattice.LONG_GAP:
@@ -186,57 +220,86 @@ class LinearModel(WhitenedModel):
     def absorb_later(self, later: Later, limit: float) -> tuple[int, list[str]]:
         """See `WhitenedModel`."""
         if not self.weighs_errors:
-            return super().absorb_later(later.part(0, 1), limit)
-        return self._absorb(self.tracker, later.part(0, 1), limit)
+            return super().absorb_later(later, limit)
+        return self._absorb(self.tracker, self._block(later), limit)
 
-    def _absorb(self, tracker: Tracker, one: Later, limit: float) -> tuple[int, list[str]]:
-        (values, warnings), now = self.sensors.known(one.values), one.steps
-        coordinates, time = self.lift.coordinates(values)[0], float(now[0])
-        errors, own = np.ones(len(coordinates)), np.ones(len(values))
-        if one.errors is not None:
-            own = one.errors[self.sensors.active, 0]
-            (coordinates,), (errors,) = self.lift.weighted(values, own[:, None])
-        count = int(np.sum(coordinates == coordinates)) * (1 if tracker.design.real else 2)
-        if not count:
+    def _absorb(self, tracker: Tracker, block: Later, limit: float) -> tuple[int, list[str]]:
+        (values, warnings), times = self.sensors.known(block.values), block.steps
+        coordinates = self.lift.coordinates(values)
+        errors, own = np.ones(coordinates.shape), np.ones(values.shape)
+        if block.errors is not None:
+            own = block.errors[self.sensors.active]
+            coordinates, errors = self.lift.weighted(values, own)
+        counts = np.sum(coordinates == coordinates, axis=1) * (1 if tracker.design.real else 2)
+        if not counts[0]:
             return 1, warnings
-        forced = self._forced(now, tracker.belief.time)[0]
-        tracker, scaled = tracker.absorb(
-            coordinates, errors, time, forced, self._rate_noise(), self.growth
+        forced, before = self._forced(times, tracker.belief.time), tracker
+        tracker, scaled, states = before.absorb(
+            coordinates, errors, times, forced, self._rate_noise(), self.growth
         )
-        view, amplitudes = OnSensors(tracker, self.lift, slice(None)), tracker.amplitudes(now)
-        states = len(forced) - tracker.system.direct
-        amplitudes[0, states:] = forced[states:]
-        snapshot = values[:, 0], coordinates, view.regressors(now, amplitudes)[0]
-        if np.abs(scaled).max() > limit or not self.lift.is_calm(*snapshot, limit * own):
+        if 0 < (calm := calm_run(scaled, limit)) < len(times):
+            return self._absorb(before, block.part(0, calm), limit)
+        view, amplitudes = OnSensors(tracker, self.lift, slice(None)), states + forced
+        snapshot = values[:, 0], coordinates[0], view.regressors(times[:1], amplitudes[:1])[0]
+        if not calm or not self.lift.is_calm(*snapshot, limit * own[:, 0]):
             return 0, warnings
-        self.tracker, self.varying = tracker, self.varying.adding(view.varying(now, amplitudes))
-        self.lift.absorb(*snapshot, own)
-        self._keep(time, coordinates, None if one.errors is None else errors)
-        if self.pending >= max(BATCH, 4 * tracker.design.size):
-            self._retune()
-        surprised = self.surprise.observe(energy(scaled), count) > ALARM
-        return 1, warnings + [SURPRISED] * bool(surprised)
+        self.tracker, self.varying = tracker, self.varying.adding(view.varying(times, amplitudes))
+        self.lift.absorb(*snapshot, own[:, 0])
+        self._keep(times, coordinates, None if block.errors is None else errors)
+        if self.pending >= self._batch:
+            self._renew()
+            self.pending = 0
+            if not self.keep_history:
+                self.forget_history()
+        excess = map(self.surprise.observe, energy(scaled, axis=1).tolist(), counts.tolist())
+        return len(times), warnings + [SURPRISED] * (max(excess) > ALARM)
 
-    def _keep(self, time: float, coordinates: Array, errors: Array | None) -> None:
-        usual = np.ones(len(coordinates))
+    def _keep(self, times: Array, coordinates: Array, errors: Array | None) -> None:
+        usual = np.ones(coordinates.shape)
         if errors is not None and self.relative_errors is None:
-            self.relative_errors = [usual] * len(self.times)
+            self.relative_errors = [usual[0]] * len(self.times)
         if self.relative_errors is not None:
-            self.relative_errors.append(usual if errors is None else errors)
-        self.times.append(time)
-        self.values.append(coordinates)
-        self.pending += 1
+            self.relative_errors += list(usual if errors is None else errors)
+        self.times += times.tolist()
+        self.values += list(coordinates)
+        self.pending += len(times)
 
-    def _retune(self) -> None:
-        recent, span = self._recent(self.pending), self.tracker.belief.time - self.first_time
-        found = self.tuner.retuned(self.tracker, self.errors, recent, self.pending, span)
-        (tracker, self.errors, self.tuner), self.pending = found, 0
-        self.tracker, self.varying = tracker, self.varying.for_modes(tracker)
-        if not self.keep_history:
-            self.forget_history()
+    def _renew(self) -> None:
+        """The parameters, after a batch. They are watched first, while it is still news to them."""
+        new, span = self.pending, self.tracker.belief.time - self.first_time
+        self.monitor = watched(self.monitor, self.tracker, self.errors, self._recent(new), new)
+        batch = self._series(max(new, self.tuner.lead_in))
+        found = self.tuner.retuned(self.tracker, self.errors, batch, new, span)
+        self.tracker, self.errors, self.tuner = found
+        self.varying = self.varying.for_modes(self.tracker)
 
     def _recent(self, least: int = 0) -> Series:
-        return self._series(max(least, self.tuner.lead_in))
+        return self._series(max(least, _LEAD_IN))
+
+    def _watch_checks(self, step: float) -> list[Check]:
+        return [constancy(self.monitor, step)] if self.monitor else []
+
+    def recent_evidence(self, later: Later, count: int, step: float) -> Evidence:
+        """See `WhitenedModel`."""
+        recent = self._recent(min(count, _CHECKED))
+        system, channels = in_mid_record(self.with_its_past(recent.times[0]), recent)
+        run = Run(system, recent)
+        scaled, weights = run.track(channels).innovations, run.filter.weights.max(axis=0)
+        errors = np.where(recent.seen, scaled, np.nan) / np.where(weights > 0, weights, 1)
+        rows = from_channels(scaled, recent.real).T
+        return Evidence(
+            times=recent.times,
+            values=recent.values,
+            errors=from_channels(errors, recent.real),
+            white=is_white(rows, len(rows), recent.count / scaled.shape[1]),
+            exact=bool(np.all(system.noise <= 10 * recent.least_noise.max())),
+            log_likelihood=np.nan,
+            checks=self._watch_checks(step),
+        )
+
+    def rate_changes(self) -> list[RateChange]:
+        """See `Model`."""
+        return self.monitor.rate_changes() if self.monitor else []
 
     def _is_ahead(self, times: Array) -> Array:
         """Which (n,) times need no smoother."""
@@ -458,6 +521,7 @@ class LinearModel(WhitenedModel):
             if self.relative_errors is None
             else np.reshape(self.relative_errors, values.shape),
             "pending": self.pending,
+            **(self.monitor.store() if self.monitor else {}),
             **(self.inputs.store() if self.inputs else {}),
             "surprise_level": self.surprise.level,
         }
@@ -487,5 +551,6 @@ class LinearModel(WhitenedModel):
             values=as_list(stored["past_values"]),
             relative_errors=list(stored["past_errors"]) if "past_errors" in stored else None,
             pending=int(stored["pending"]),
+            monitor=Monitor.restore(stored),
             surprise=Surprise(float(stored["surprise_level"])),
         )

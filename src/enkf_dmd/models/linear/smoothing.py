@@ -56,6 +56,13 @@ class Smoothing:
         run, track = self._run, _track(self._tracker, self._run)
         return run.amplitudes(track.predicted if foreseen else run.smoothed(track))[self._places]
 
+    def filtered(self) -> Array:
+        """All (n, h) amplitudes, from the snapshots up to each."""
+        run, track = self._run, _track(self._tracker, self._run)
+        return run.amplitudes(track.predicted + run.filter.corrections(track.innovations))[
+            self._places
+        ]
+
     def excused(self) -> Array:
         """What brings the signal (n, k) close to any value that came as no surprise.
 

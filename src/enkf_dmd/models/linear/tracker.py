@@ -116,22 +116,33 @@ class Tracker:
             process += struck * (times >= time)[:, None, None]
         return rows @ self.belief.covariance @ adjoint(rows) + process
 
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether the sensors see its state in the same way from now on, and its rates are sure."""
+        design, system = self.design, self.system
+        later = self.belief.time + np.array([1, design.span + 2])
+        varies = design.rates.any() or design.free_rates() or np.ptp(design.basis(later), 0).any()
+        struck = any(each.time > self.belief.time for each in system.impulses)
+        return not (varies or struck or system.noise_growth or len(self.structure.undriven))
+
     def absorb(
         self,
         values: Array,
-        errors: Array | float,
-        time: float,
+        errors: Array,
+        times: Array,
         forced: Array,
         from_rates: Array,
         growth: str,
-    ) -> tuple[Self, Array]:
-        """After one more snapshot (k,) with those relative errors, and its scaled innovations (c,).
+    ) -> tuple[Self, Array, Array]:
+        """After (n, k) more values with those relative errors.
 
-        ``forced`` (h,) is what inputs have added to the amplitudes since the last one, and
-        ``from_rates`` (h,) what the error of their rates has added to their variance.
+        Also returns their (n, c) scaled innovations, and the (n, h) amplitudes beside the forced.
+        Unless it `takes_blocks`, n is one. ``forced`` (n, h) is what inputs have added to the
+        amplitudes from now on, and ``from_rates`` (h,) what the error of their rates adds to their
+        variance in a step.
         """
-        system, design, belief = self.system, self.design, self.belief
-        regressors = self._regressors(np.array([time]))[0]
+        system, design, belief, time = self.system, self.design, self.belief, float(times[-1])
+        regressors = self._regressors(times[:1])[0]
         count, states = regressors.shape[1], len(system.walk)
         packing, stationary = system.packing, np.zeros(belief.covariance.shape)
         stationary[:states, :states] = system.stationary
@@ -148,18 +159,18 @@ class Tracker:
             walk=np.append(system.walk + from_rates[packing.owner], np.zeros(count)),
             start=belief.covariance,
             struck=np.append(system.struck, np.zeros(count)),
+            course=None,
         )
-        seen = (values == values).repeat(1 if design.real else 2)
-        now = np.array([time])
-        precisions = (values == values) / (errors**2 * system.noise_factor(now))
+        precisions = (values == values) / (errors**2 * system.noise_factor(times)[:, None])
+        precisions = precisions.repeat(1 if design.real else 2, axis=1)
+        gaps, which = np.unique(np.diff(self._leads(times), prepend=0), return_inverse=True)
         impulse = sum(x.size**2 for x in system.impulses if belief.time < x.time <= time)
-        precisions = precisions.repeat(1 if design.real else 2)[None]
-        schedule = Schedule(self._leads(now), np.array([impulse]), np.zeros(1, int), precisions)
-        step = Filter(whole, schedule)
-        mean = belief.mean[None].copy()
-        channels = np.where(seen, as_channels(values - system.loadings @ forced, design.real), 0)
-        innovations = step.whiten(channels[None, None], mean)[0, 0]
-        mean[0, :states] += (forced @ packing.to_complex.conj()).real
+        kinds = gaps, np.full(len(gaps), float(impulse)), np.zeros(len(gaps), int)
+        step, mean = Filter(whole, Schedule(*kinds, which, precisions)), belief.mean[None].copy()
+        channels = np.nan_to_num(as_channels(values - forced @ system.loadings.T, design.real))
+        innovations, predicted = step.tracked(channels, state=mean)
+        amplitudes = (predicted + step.corrections(innovations))[:, :states] @ packing.to_complex.T
+        mean[0, :states] += (forced[-1] @ packing.to_complex.conj()).real
         terms = design.moved(mean[0, self.slices[2]], growth)
         mean[0, self.slices[2]] = 0
         after = replace(
@@ -168,9 +179,9 @@ class Tracker:
             design=replace(design, terms=terms) if design.free_rates() else design,
             belief=Belief(time, mean[0], (step.covariance + step.covariance.T) / 2),
         )
-        if not any(x.amplitudes(design.real, len(values)) or x.noise_growth() for x in terms):
+        if not any(x.amplitudes(design.real, values.shape[1]) or x.noise_growth() for x in terms):
             vars(after)["system"] = system  # it is the same, and slow to build
-        return after, innovations
+        return after, innovations, amplitudes
 
     def retuned(self, structure: Structure) -> Self:
         """With other parameters. The offset keeps the level from jumping."""

@@ -8,7 +8,8 @@ import numpy as np
 from enkf_dmd.core.arrays import Array, bounded_exp, energy, solve_gram
 from enkf_dmd.core.estimates.growth import limited
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
-from enkf_dmd.core.fitted.whitened import WhitenedModel, calm_run, history_at
+from enkf_dmd.core.fitted.whitened import Later, WhitenedModel, calm_run, history_at
+from enkf_dmd.core.judging.diagnostics import CHECKED_SERIES, Evidence, residual_evidence
 from enkf_dmd.core.numerics.rows import kept_ready, spread, sum_rows
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
 from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
@@ -129,6 +130,14 @@ class SteadyModel(WhitenedModel):
         if taken == room:
             self._take_batch()
         return taken, [SURPRISED] if excess > ALARM else []
+
+    def recent_evidence(self, later: Later, count: int, step: float) -> Evidence | None:
+        """See `WhitenedModel`. It keeps no snapshots, so they must have come in one update."""
+        values = self.sensors.known(later.values)[0][:CHECKED_SERIES]
+        if 2 * len(later.steps) < count or np.isnan(values).any():
+            return None
+        errors = values - self.signal(later.steps, slice(len(values)))
+        return residual_evidence(later.steps, values, errors, 1.0)
 
     def _batch_size(self) -> int:
         size = int((self.freedom / len(self.sensors.units) - _YOUNG) * _BATCH_SHARE)

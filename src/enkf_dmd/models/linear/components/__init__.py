@@ -2,6 +2,7 @@
 
 from enkf_dmd.models.linear.components import (
     correlation,
+    drift,
     feedthrough,
     free_mode,
     growing_season,
@@ -15,6 +16,7 @@ from enkf_dmd.models.linear.components import (
 
 __all__ = [
     "correlation",
+    "drift",
     "feedthrough",
     "free_mode",
     "growing_season",

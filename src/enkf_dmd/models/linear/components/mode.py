@@ -8,6 +8,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.result import BACKGROUND
+from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.models.linear.component import Component
 from enkf_dmd.models.linear.estimates import Estimates, Row
 from enkf_dmd.models.linear.statespace.series import Series
@@ -23,10 +24,16 @@ from enkf_dmd.models.linear.statespace.term import (
 )
 
 FASTEST_DECAY = 5.0  # per step: the mode is then white noise that the sensors share
+SLOWEST_DECAY = 0.1  # over the record: a slower one cannot be told from none
 MOST_STATES = 40  # of one kind of mode; a step's time grows with their square
 NARROW = 40  # e-foldings over the record: a broader peak is no line, and no level
 _SIZES = (0.3, 1.0, 3.0)  # of a new term, whose first estimate is rough
 _DIFFUSE = 10  # times the size of the data
+
+
+def decay_limits(scales: Scales) -> Limits:
+    """Of the logarithm of a decay rate."""
+    return Limits(low=np.log(SLOWEST_DECAY / scales.span), high=np.log(FASTEST_DECAY))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +83,11 @@ class Mode(Loaded):
     def is_sought(self) -> bool:
         """Whether its frequency comes from the data."""
         return True
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it stands for a mode of the system, and not only for the colour of the noise."""
+        return self.gains is not None or bool(is_sharp(np.array(self.rate)))
 
     @property
     def size_count(self) -> int:

@@ -16,10 +16,10 @@ from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.spectrum import from_eigenvalues
 from enkf_dmd.models.linear.component import Penalty, Proposal, register
 from enkf_dmd.models.linear.components.mode import (
-    FASTEST_DECAY,
     NARROW,
     Mode,
     are_allowed,
+    decay_limits,
 )
 from enkf_dmd.models.linear.estimates import Estimates, Row
 from enkf_dmd.models.linear.statespace.likelihood import Trial
@@ -28,25 +28,18 @@ from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.term import (
     LOG_DECAY,
     Amplitude,
-    Limits,
     Parameter,
-    Scales,
     with_width,
 )
 from enkf_dmd.models.linear.structural import penalties
 from enkf_dmd.models.linear.structural.periodogram import Periodogram
 
 RANDOM_CHANGES = "changes of the terms with process noise"
-_SLOWEST_DECAY = 0.1  # over the record: a slower one cannot be told from none
 _LAGS = 40  # lightly damped, slow modes need that many to stand apart
 _SNAPSHOTS_FOR_EACH_ROW = 8  # with fewer, chance correlations swamp the true ones
 _HIGHEST_ORDER = 30  # leaves room for the false modes that keep the true ones unbiased
 _DECAYS = (1e-4, 3.0)  # an estimate outside them is moved there, and left to the descent
 _LEAST_NOISE_SHARE = 0.02  # of the variance: a start with less is hard to descend from
-
-
-def _decay_limits(scales: Scales) -> Limits:
-    return Limits(low=np.log(_SLOWEST_DECAY / scales.span), high=np.log(FASTEST_DECAY))
 
 
 @register
@@ -77,7 +70,7 @@ class Oscillator(Mode):
 
     def parameters(self) -> list[Parameter]:
         """See `Term`."""
-        return [Parameter("rate", LOG_DECAY, _decay_limits), *super().parameters()]
+        return [Parameter("rate", LOG_DECAY, decay_limits), *super().parameters()]
 
     @classmethod
     def allows(cls, structure: Structure, series: Series) -> bool:

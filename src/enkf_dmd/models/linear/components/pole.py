@@ -1,6 +1,7 @@
 """The general model in modal form: a term for each pole, and one for the noise that they share.
 
-Both come from `general.embedding`. No search proposes them, and no descent tunes them.
+Both come from `general.embedding`. No search proposes them, and a descent tunes them only if they
+are made ``tunable``, as rates that move need.
 """
 
 from dataclasses import dataclass
@@ -8,12 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.result import BACKGROUND
 from enkf_dmd.models.linear.component import Component, register
-from enkf_dmd.models.linear.components.mode import Mode
+from enkf_dmd.models.linear.components.mode import Mode, decay_limits
 from enkf_dmd.models.linear.estimates import Estimates, Part, Row
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.system import balance
-from enkf_dmd.models.linear.statespace.term import Amplitude, Covariances, Parameter, Role
+from enkf_dmd.models.linear.statespace.term import (
+    ENTRIES,
+    LOG_DECAY,
+    Amplitude,
+    Covariances,
+    Limits,
+    Parameter,
+    Role,
+)
 
 _WHITE = -50 + 0j  # a rate at which nothing is left after one step
 _ROUNDING = 1e-13  # of each state's variance, as noise of its own: clean data leave none
@@ -30,6 +40,7 @@ class Pole(Mode):
     power: float = 1.0
     size_variance: float = 0.0
     listed_as: str = ""
+    tunable: bool = False
 
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """See `Term`."""
@@ -37,8 +48,14 @@ class Pole(Mode):
         return [Amplitude(self.rate, self.loading, self.width, self.power, 0.0, *moved)]
 
     def parameters(self) -> list[Parameter]:
-        """None."""
-        return []
+        """See `Term`."""
+        decay = Parameter("rate", LOG_DECAY, decay_limits)
+        return [decay, *super().parameters()] if self.tunable else []
+
+    @property
+    def is_listed(self) -> bool:
+        """See `Mode`."""
+        return self.listed_as != BACKGROUND
 
     def parts(self, structure: Structure) -> list[Part]:
         """The briefest pole also stands for the white amplitudes, which partly cancel it."""
@@ -73,6 +90,12 @@ class Innovations(Component):
 
     root: Array
     spread: Array
+    tunable: bool = False
+
+    def parameters(self) -> list[Parameter]:
+        """See `Term`."""
+        sizes = np.linalg.norm(self.root, axis=1)
+        return [Parameter("root", ENTRIES, lambda _: Limits(sizes + _ROUNDING))] * self.tunable
 
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """See `Term`."""

@@ -17,8 +17,8 @@ _SAME_PEAK = 0.025  # of the frequency
 _LEAST_SHARE = 0.005  # of the signal: weaker poles mostly follow the noise
 _RUN = 16  # steps, within which the filter takes in a blow
 _ALIKE = 3  # factor on the usual size of a mode's news, within which parts are compared
-_MATTERS = 0.2  # of a peak's half-width, as a root mean square
-_MISLEADS = 1.0  # the same: the peak is then mostly drift, and its damping is wrong
+MATTERS = 0.2  # of a peak's half-width, as a root mean square
+MISLEADS = 1.0  # the same: the peak is then mostly drift, and its damping is wrong
 
 
 class Drift(NamedTuple):
@@ -78,6 +78,4 @@ class Drift(NamedTuple):
             f"the mode near frequency {cycles:.4g} changes its frequency or damping during the "
             "record, so constant rates are only averages, and one mode may show as two"
         )
-        return Check.of(
-            "constancy", size, clear.any() and size > _MATTERS, advice, size > _MISLEADS
-        )
+        return Check.of("constancy", size, clear.any() and size > MATTERS, advice, size > MISLEADS)

@@ -235,12 +235,16 @@ class GeneralFit:
             loses.any() or (not self._bursts.any() and repeat_lag(_scaled(self.pasts), lags))
         )
 
+    def driven_share(self, lifetimes: float) -> float:
+        """Of the signal, that noise drives in modes with more e-foldings over the record."""
+        system, own = self.estimate.system, shares(self.estimate.system)
+        broad = -system.rates.real * len(self.view.values) > lifetimes
+        return float(own @ (driven_share(system) * broad) / own.sum())
+
     @property
     def is_kept_going(self) -> bool:
         """Whether noise drives most of the signal, in peaks too broad to be lines."""
-        system, own = self.estimate.system, shares(self.estimate.system)
-        broad = -system.rates.real * len(self.view.values) > NARROW
-        return bool(own @ (driven_share(system) * broad) > own.sum() / 2)
+        return self.driven_share(NARROW) > 0.5
 
     @cached_property
     def _bursts(self) -> Array:

@@ -15,7 +15,7 @@ from enkf_dmd.models.linear.statespace.system import System
 _LONG = 1000  # snapshots with settled gains, from which matrix products beat the plain loop
 _CALL = 1.5e5  # the work of setting up a system and its filter
 _SETTLED = 1e-8  # relative change below which the gains are reused; it moves no estimate
-_NEARLY_SETTLED = 1e-5  # the same for a discrete system, whose cost is never differentiated
+_NEARLY_SETTLED = 1e-5  # the same for a discrete system or a course, which settle slowly or often
 _STRIDE = 16  # values that one such product takes at once
 
 
@@ -30,28 +30,31 @@ class Schedule(NamedTuple):
 
     gaps: Array  # (u,) the kinds of step; negative before a record
     impulses: Array  # (u,) the squared size of any impulse at the end of each
+    epochs: Array  # (u,) of the system's course, to which each belongs
     which: Array  # (m,) the kind of step before each snapshot
     precisions: Array  # (m, c) of each value, relative to its channel's noise; zero in a gap
 
     @classmethod
     def of(cls, system: System, series: Series) -> "Schedule":
         """An impulse acts at the first snapshot from its time on."""
-        (gaps, which), times, precisions = series.steps, series.times, series.precisions
+        times, precisions = series.times, series.precisions
+        gaps, epochs, which = system.staged(*series.steps, times)
         impulses = np.zeros(len(gaps))
         for time, size in system.impulses:
             if times[0] - SAME_TIME < time < times[-1] + SAME_TIME:
                 place, which = np.searchsorted(times, time - SAME_TIME), which.copy()
-                gaps = np.append(gaps, gaps[which[place]])
+                gaps, epochs = (np.append(x, x[which[place]]) for x in (gaps, epochs))
                 impulses = np.append(impulses, impulses[which[place]] + size**2)
                 which[place] = len(gaps) - 1
         if system.noise_growth:
             precisions = precisions / system.noise_factor(times)[:, None]
-        return cls(gaps, impulses, which, precisions)
+        return cls(gaps, impulses, epochs, which, precisions)
 
     def first(self, count: int) -> "Schedule":
         """Of so many snapshots from the start, with only the kinds of step that they have."""
         used, which = np.unique(self.which[:count], return_inverse=True)
-        return Schedule(self.gaps[used], self.impulses[used], which, self.precisions[:count])
+        kinds = self.gaps[used], self.impulses[used], self.epochs[used]
+        return Schedule(*kinds, which, self.precisions[:count])
 
 
 class Filter:
@@ -85,21 +88,23 @@ class Filter:
         like: "Filter | None" = None,
         reads: bool = False,
     ) -> None:
-        gaps, impulses, which, seen = schedule
+        gaps, impulses, epochs, which, seen = schedule
         added = np.outer(np.maximum(gaps, 0), system.walk) + np.outer(impulses, system.struck)
         self._size = size = len(system.walk)
-        self._tolerance = _NEARLY_SETTLED if system.is_discrete else _SETTLED
+        self._tolerance = _NEARLY_SETTLED if system.is_discrete or system.course else _SETTLED
         self.rows: Array = np.empty(len(which), int) if like is None else like.rows
         self.covariance = system.start.copy()
-        motion = *system.transitions(gaps), system.packing.partner
+        motion = *system.transitions(gaps, epochs), system.packing.partner
+        self._stationary = system.stationary_in(np.arange(epochs.max() + 1))
         self._system, self._schedule, seen = system, schedule, np.ascontiguousarray(seen)
         self._tables = (
             system.sensing,
             system.noise,
-            system.stationary,
+            self._stationary,
             added,
             *motion,
             gaps,
+            epochs,
             which,
             seen,
         )
@@ -170,6 +175,11 @@ class Filter:
         state = np.zeros((1, self._size)) if state is None else state
         return kernels().mean_pass(*self._passes, np.array(column[None]), state, track)[0], track
 
+    def corrections(self, scaled: Array) -> Array:
+        """What each snapshot's (m, c) innovations add to its predicted state (m, n)."""
+        gains, weights = self._passes[-2][self.rows], self.weights[self.rows]
+        return np.einsum("mc,mcn->mn", scaled / np.where(weights > 0, weights, np.inf), gains)
+
     def _replay(self, covariance: Array, history: Array, scores: Array) -> None:
         known = self.rows, self._tolerance, True, self._system.sensing[:0]
         kernels().covariance_pass(*self._tables, covariance, *known, history, scores)
@@ -192,7 +202,7 @@ class Filter:
 
         Of (q, m, c) series it counts the squared innovations of all, and their spread once.
         """
-        system, (gaps, impulses, which, seen) = self._system, self._schedule
+        system, (gaps, impulses, epochs, which, seen) = self._system, self._schedule
         sensing, own, cross, partner, _, _, gains, weights = self._passes
         by_sensing, by_own, by_cross, by_gains, by_weights = direct = tuple(
             np.zeros(table.shape) for table in (sensing, own, cross, gains, weights)
@@ -202,26 +212,27 @@ class Filter:
         by_weights -= self.repeats()[:, None] / np.where(weights > 0, weights, np.inf)
 
         by_noise, by_added = np.zeros(len(sensing)), np.zeros(own.shape)
-        by_stationary, by_start = np.zeros((2, self._size, self._size))
+        count, by_start = len(system.course.shifts) if system.course else 1, 0 * system.start
+        by_stationary = np.zeros((count, self._size, self._size))
         firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
         effort.spend(_CALL + 4 * len(gains) * (self._size + 3) ** 2 * (len(sensing) + 2))
         kernels().covariance_gradient_pass(
-            *(sensing, system.stationary, own, cross, partner, gaps, which[firsts], seen[firsts]),
-            *(self._history(), gains, weights, by_gains, by_weights),
+            *(sensing, self._stationary, own, cross, partner, gaps, epochs, which[firsts]),
+            *(seen[firsts], self._history(), gains, weights, by_gains, by_weights),
             (by_sensing, by_noise, by_stationary, by_added, by_own, by_cross, by_start),
         )
         by_turns = (by_own - 1j * by_cross * system.packing.sense) @ np.abs(
             system.packing.to_complex.T
         )
+        by_rates = np.zeros((count, len(system.rates)), complex)
+        np.add.at(by_rates, epochs, gaps[:, None] * by_turns * system.turns(gaps, epochs))
         return system._replace(
-            rates=(gaps @ (by_turns * system.turns(gaps))).conj(),
             sensing=by_sensing,
             noise=by_noise,
-            stationary=by_stationary,
             walk=np.maximum(gaps, 0) @ by_added,
             start=by_start,
             struck=impulses @ by_added,
-        ).numbers()
+        ).in_order(by_rates.conj(), by_stationary)
 
     def scores(self, scaled: Array) -> Array:
         """How strongly (q, m, c) innovations speak for a jump just before each snapshot.

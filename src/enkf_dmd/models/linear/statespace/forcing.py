@@ -26,15 +26,15 @@ def _summed(system: System, series: Series, taken: Array | None = None) -> tuple
     At the places ``taken`` the amplitudes are left behind, and the sums begin again.
     """
     assert series.inputs is not None
-    gaps, which = series.input_steps
+    gaps, epochs, which = system.staged(*series.input_steps, series.inputs.times)
     effort.spend(10 * len(which) * len(system.rates))
     pushes = series.inputs.values @ system.gains.T
     amplitudes = _exposures(system, gaps)[which]
     amplitudes[1:] *= pushes[:-1]
     if taken is not None:
-        gaps, which = np.append(gaps, -1), np.append(which, 0)
+        gaps, epochs, which = np.append(gaps, -1), np.append(epochs, 0), np.append(which, 0)
         which[taken + 1] = len(gaps) - 1
-    kernels().forced_pass(system.turns(gaps), which, amplitudes)
+    kernels().forced_pass(system.turns(gaps, epochs), which, amplitudes)
     return amplitudes, pushes
 
 

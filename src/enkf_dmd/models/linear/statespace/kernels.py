@@ -47,8 +47,8 @@ def _multiply(matrix: Array, vector: Array, scratch: Array) -> None:
 @compiled
 def covariance_pass(
     sensing: Array, noise: Array, stationary: Array, added: Array, own: Array, cross: Array,
-    partner: Array, gaps: Array, which: Array, seen: Array, covariance: Array, rows: Array,
-    tolerance: float, follow: bool, readout: Array, history: Array, scores: Array,
+    partner: Array, gaps: Array, epochs: Array, which: Array, seen: Array, covariance: Array,
+    rows: Array, tolerance: float, follow: bool, readout: Array, history: Array, scores: Array,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
     """Advance ``covariance``; fill in ``rows`` or ``follow`` them; return gains, weights, links.
 
@@ -73,17 +73,17 @@ def covariance_pass(
             if len(scores):
                 _multiply(predicted, scores[t], shared)
             continue
-        row += 1
+        row, epoch = row + 1, epochs[which[t]]
         for i in range(size if len(history) else 0):
             for j in range(size):
                 history[row, i, j] = covariance[i, j]
         for i in range(size):
             for j in range(size):
-                covariance[i, j] -= stationary[i, j]
+                covariance[i, j] -= stationary[epoch, i, j]
         _sandwich(covariance, own[which[t]], cross[which[t]], partner, scratch)
         for i in range(size):
             for j in range(size):
-                covariance[i, j] += stationary[i, j]
+                covariance[i, j] += stationary[epoch, i, j]
         for i in range(size if gaps[which[t]] < 0 else 0):
             for j in range(size):
                 covariance[i, j] = start[i, j]
@@ -132,8 +132,8 @@ def covariance_pass(
 
 @compiled
 def covariance_gradient_pass(
-    sensing: Array, stationary: Array, own: Array, cross: Array, partner: Array,
-    gaps: Array, steps: Array, seen: Array, history: Array, gains: Array, weights: Array,
+    sensing: Array, stationary: Array, own: Array, cross: Array, partner: Array, gaps: Array,
+    epochs: Array, steps: Array, seen: Array, history: Array, gains: Array, weights: Array,
     by_gains: Array, by_weights: Array, slopes: tuple[Array, ...],
 ) -> None:  # fmt: skip
     """Run `covariance_pass` in reverse; turn derivatives in its results into those in its tables.
@@ -145,7 +145,7 @@ def covariance_gradient_pass(
     later, scratch = np.zeros((size, size)), np.empty((size, size))  # the derivative in P
     by_shared, back = np.empty(size), np.empty(size)
     for row in range(count - 1, -1, -1):
-        covariance, step = history[row + 1], steps[row]
+        covariance, step, epoch = history[row + 1], steps[row], epochs[steps[row]]
         for c in range(channels - 1, -1, -1):
             precision = weights[row, c] ** 2
             if precision == 0:
@@ -177,21 +177,21 @@ def covariance_gradient_pass(
         for i in range(size):  # F (P - S), of which 2 later F (P - S) is the derivative in F
             a, b, other = own[step, i], cross[step, i], partner[i]
             for j in range(size):
-                scratch[j, i] = a * (history[row, i, j] - stationary[i, j])
-                scratch[j, i] += b * (history[row, other, j] - stationary[other, j])
+                scratch[j, i] = a * (history[row, i, j] - stationary[epoch, i, j])
+                scratch[j, i] += b * (history[row, other, j] - stationary[epoch, other, j])
         for i in range(size):
             on_own, on_cross, other = 0.0, 0.0, partner[i]
             for j in range(size):
                 on_own += later[i, j] * scratch[i, j]
                 on_cross += later[i, j] * scratch[other, j]
-                by_stationary[i, j] += later[i, j]
+                by_stationary[epoch, i, j] += later[i, j]
             by_own[step, i] += 2 * on_own
             by_cross[step, i] += 2 * on_cross
             back[i] = cross[step, other]
         _sandwich(later, own[step], back, partner, scratch)
         for i in range(size):
             for j in range(size):
-                by_stationary[i, j] -= later[i, j]
+                by_stationary[epoch, i, j] -= later[i, j]
     by_start += later
 
 

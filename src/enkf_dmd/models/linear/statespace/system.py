@@ -2,7 +2,8 @@
 
 Each amplitude turns and decays at its rate, so a step of any length is in closed form:
 ``P -> F (P - S) F' + S + W * gap``. S is the covariance at which process noise and decay balance,
-and W is that of the process noise on amplitudes that do not decay.
+and W is that of the process noise on amplitudes that do not decay. Under a `Course`, F and S are
+those of the epoch in which the step ends.
 """
 
 from collections.abc import Sequence
@@ -14,9 +15,16 @@ import numpy as np
 from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, chunks
 from enkf_dmd.models.linear.statespace.series import as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
-from enkf_dmd.models.linear.statespace.term import Amplitude, Covariances, Impulse, NoiseGrowth
+from enkf_dmd.models.linear.statespace.term import (
+    Amplitude,
+    Course,
+    Covariances,
+    Impulse,
+    NoiseGrowth,
+)
 
 _LEAST_EXPONENT = 60  # noise that has shrunk by more is below all rounding
+_LEAST_DECAY = 1e-7  # a step, under a course: without any, process noise has no balance
 _FADING = 4  # e-foldings over the record, at which red noise peaks as a walk does in Welch's method
 
 
@@ -56,24 +64,60 @@ class System(NamedTuple):
     noise_growth: NoiseGrowth | None
     first: Array  # (h,) the amplitudes' mean at the first snapshot
     is_discrete: bool
+    whole_steps: bool
+    course: Course | None = None
 
     def numbers(self) -> Array:
         """All that a filter's gains depend on, as one real vector."""
-        tables = self.sensing, self.noise, self.stationary, self.walk, self.start, self.struck
-        return np.concatenate([self.rates.real, self.rates.imag, *map(np.ravel, tables)])
+        every = np.arange(len(self.course.shifts) if self.course else 1)
+        return self.in_order(self.rates_in(every), self.stationary_in(every))
+
+    def in_order(self, rates: Array, stationary: Array) -> Array:
+        """Its tables as `numbers`, with these (B, h) and (B, n, n) ones for the epochs."""
+        tables = self.sensing, self.noise, stationary, self.walk, self.start, self.struck
+        return np.concatenate([np.ravel(x) for x in (rates.real, rates.imag, *tables)])
+
+    def rates_in(self, epochs: Array) -> Array:
+        """The rates (e, h) in some epochs. What decays now has always done so."""
+        if self.course is None:
+            return self.rates[None].repeat(len(epochs), axis=0)
+        rates = self.rates + self.course.shifts[epochs]
+        most = np.where(self.rates.real < 0, np.maximum(self.rates.real, -_LEAST_DECAY), np.inf)
+        return np.minimum(rates.real, most) + 1j * rates.imag
+
+    def stationary_in(self, epochs: Array) -> Array:
+        """S (e, n, n) in some epochs. A change of the rates leaves the process noise as it is."""
+        if self.course is None:
+            return self.stationary[None].repeat(len(epochs), axis=0)
+        strengths = self.course.strengths[epochs]
+        with np.errstate(all="ignore"):  # an amplitude with no process noise has no balance
+            ratios = _lasting(self.rates_in(epochs), self.whole_steps)
+            ratios /= _lasting(self.rates[None], self.whole_steps)
+        ratios = (
+            np.where(np.isfinite(ratios), ratios, 1) * strengths[:, None] * strengths[..., None]
+        )
+        return _weighted(self.stationary, ratios, self.packing.to_complex)
+
+    def staged(self, gaps: Array, which: Array, times: Array) -> tuple[Array, Array, Array]:
+        """Kinds of step that are told apart by epoch too: their gaps, their epochs, and which."""
+        if self.course is None:
+            return gaps, np.zeros(len(gaps), int), which
+        kinds, which = np.unique(self.course.epochs(times) * len(gaps) + which, return_inverse=True)
+        return gaps[kinds % len(gaps)], kinds // len(gaps), which
 
     def noise_factor(self, times: Array) -> Array:
         """That of `NoiseGrowth` on a variance, at (m,) times."""
         logarithm = self.noise_growth(times) if self.noise_growth else 0.0 * times
         return bounded_exp(np.maximum(2 * logarithm, -_LEAST_EXPONENT)).real
 
-    def turns(self, gaps: Array) -> Array:
-        """The factors (u, h) on the amplitudes. Nothing lasts over a negative gap."""
-        return bounded_exp(gaps[:, None] * self.rates) * (gaps[:, None] > -0.5)
+    def turns(self, gaps: Array, epochs: Array | None = None) -> Array:
+        """The factors (u, h) on the amplitudes, now or in (u,) epochs. A negative gap leaves none."""
+        rates = self.rates if epochs is None or self.course is None else self.rates_in(epochs)
+        return bounded_exp(gaps[:, None] * rates) * (gaps[:, None] > -0.5)
 
-    def transitions(self, gaps: Array) -> tuple[Array, Array]:
-        """The entries (u, n) of F on its diagonal and at the partners, for (u,) gaps."""
-        turned = self.turns(gaps).take(self.packing.owner, axis=1)
+    def transitions(self, gaps: Array, epochs: Array | None = None) -> tuple[Array, Array]:
+        """The entries (u, n) of F on its diagonal and at the partners, as in `turns`."""
+        turned = self.turns(gaps, epochs).take(self.packing.owner, axis=1)
         return np.ascontiguousarray(turned.real), turned.imag * self.packing.sense
 
     def transition(self, gap: float) -> Array:
@@ -97,7 +141,7 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
     covariances = Covariances(np.diag(stationary), np.diag(stationary + start), *layout)
     for term in structure.terms:
         term.couple(covariances)
-    return System(
+    system = System(
         packing=packed,
         rates=np.array([each.rate for each in amplitudes], complex),
         loadings=loadings.T,
@@ -113,24 +157,41 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
         noise_growth=next(filter(None, (term.noise_growth() for term in structure.terms)), None),
         first=np.array([each.first for each in amplitudes], complex),
         is_discrete=structure.is_discrete,
+        whole_steps=whole_steps,
     )
+    for term in structure.terms:
+        if course := term.course(structure.terms, structure.owners):
+            present = course.strengths[-1, packed.owner]
+            return system._replace(
+                stationary=system.stationary * np.outer(present, present),
+                course=course._replace(strengths=course.strengths / course.strengths[-1]),
+            )
+    return system
+
+
+def _lasting(rates: Array, whole_steps: bool) -> Array:
+    """How much (2, ..., h, h) of one step's noise piles up in a a* and in a a, at (..., h) rates."""
+    sums = rates[..., None] + np.array([rates.conj(), rates])[..., None, :]
+    if whole_steps:  # such noise can have any covariance; continuous noise cannot
+        return -1 / np.expm1(sums)
+    size = np.sqrt(2 * rates.real / np.expm1(2 * rates.real))
+    return -size[..., None] * size[..., None, :] / sums
+
+
+def _weighted(covariance: Array, factors: Array, to_complex: Array) -> Array:
+    """An (n, n) one, with (2, ..., h, h) factors on those two products of the amplitudes."""
+    parts = (
+        (adjoint(to_complex) @ (to_complex @ covariance @ adjoint(mirror) * own) @ mirror).real / 2
+        for own, mirror in zip(factors, (to_complex, to_complex.conj()), strict=True)
+    )
+    return np.add(*parts)
 
 
 def balance(amplitudes: Sequence[Amplitude], process: Array, whole_steps: bool) -> Array:
     """S (n, n) of some amplitudes, if the covariance of one step's ``process`` noise is given."""
     amplitudes = [each for each in amplitudes if each.width]
-    rates, total = np.array([each.rate for each in amplitudes]), np.zeros(process.shape)
-    to_complex = packing(tuple(each.width for each in amplitudes)).to_complex
-    for others, mirror in ((rates.conj(), to_complex), (rates, to_complex.conj())):
-        sums = rates[:, None] + others
-        if whole_steps:  # such noise can have any covariance; continuous noise cannot
-            kept = -1 / np.expm1(sums)
-        else:
-            size = np.sqrt(2 * rates.real / np.expm1(2 * rates.real))
-            kept = -np.outer(size, size) / sums
-        spread = to_complex @ process @ adjoint(mirror)
-        total += (adjoint(to_complex) @ (spread * kept) @ mirror).real / 2
-    return total
+    lasting = _lasting(np.array([each.rate for each in amplitudes]), whole_steps)
+    return _weighted(process, lasting, packing(tuple(x.width for x in amplitudes)).to_complex)
 
 
 def transfer(system: System, sensing: Array, frequencies: Array, span: float) -> Array:

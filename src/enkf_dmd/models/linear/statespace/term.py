@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.linear.statespace.series import Series
 
 
@@ -52,6 +53,18 @@ class Impulse(NamedTuple):
 
     time: float
     size: float
+
+
+class Course(NamedTuple):
+    """How the amplitudes' rates and process noise differ from the present ones, in B epochs."""
+
+    edges: Array  # (B - 1,) the times at which the later epochs begin
+    shifts: Array  # (B, h) added to the rates
+    strengths: Array  # (B, h) factors on the standard deviation of the process noise
+
+    def epochs(self, times: Array) -> Array:
+        """To which each of (m,) times belongs."""
+        return np.searchsorted(self.edges, times + SAME_TIME)
 
 
 #: From (m,) times to the (m,) logarithm of a factor on the sensor noise.
@@ -161,6 +174,10 @@ class Term:
 
     def noise_growth(self) -> NoiseGrowth | None:
         """Any that it imposes. Of several terms that have one, the first counts."""
+        return None
+
+    def course(self, terms: "tuple[Term, ...]", owners: Array) -> Course | None:
+        """Any that it gives to the amplitudes, whose terms are at the (h,) places ``owners``."""
         return None
 
     def couple(self, covariances: Covariances) -> None:

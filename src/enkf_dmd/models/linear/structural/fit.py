@@ -93,7 +93,9 @@ def model_of(
         sensors=sensors,
         lift=lift,
         tracker=tracker,
-        errors=ParameterErrors.of(parameters, parameters.derivatives(exact=True)),
+        errors=ParameterErrors.of(
+            parameters, parameters.derivatives(exact=not trial.system.course)
+        ),
         regressor_errors=regressor_errors(trial),
         varying=Spread.of(view.varying(times, amplitudes)),
         noise_given=series.given_noise is not None,
