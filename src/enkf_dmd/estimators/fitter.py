@@ -24,7 +24,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.choice import ConstantRates
 from enkf_dmd.estimators.delays import after_unknown_inputs, find_delays
-from enkf_dmd.estimators.moving import MovingRates, may_be_kept_going
+from enkf_dmd.estimators.moving import LONG, MovingRates, may_be_kept_going
 from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse, without_spikes
 from enkf_dmd.models.drifting.fit import fit_drifting
 from enkf_dmd.models.linear.moving.model import MovingModel
@@ -50,16 +50,6 @@ def screened(
     if robust is False or (robust is None and blocks.shape[0] > 1 and is_sparse(blocks)):
         return Outcome(*fit(blocks, None))
     return Outcome(*fit_robustly(fit, blocks, bool(robust), quick))
-
-
-def _cost(found: Outcome) -> float:
-    """Minus the log-likelihood, less what a fit gains from each number of its shapes and rates."""
-    evidence, model = found.model.evidence, found.model
-    assert evidence is not None
-    count, (snapshots, series) = len(model.present_rates()), evidence.values.shape
-    unseen = found.outliers.count if found.outliers else 0
-    likelihood = evidence.log_likelihood * (1 + unseen / evidence.values.size)
-    return count * (series + 1) * np.log(snapshots) / 2 - likelihood
 
 
 def _variable_sizes(layout: Layout, ranges: Array) -> Array:
@@ -145,12 +135,16 @@ class Fitter:
         if any(told) or len(blocks.times) < _FEWEST_DRIVEN:
             return self._drifting(blocks, sizes)
         end, general = MovingRates(self._rates(blocks, None)).still_end(without_spikes(blocks))
+        drifting = None
         if not may_be_kept_going(general, len(blocks.times)):
-            return self._drifting(blocks, sizes)
+            drifting = self._drifting(blocks, sizes)
+            evidence = drifting.model.evidence
+            if len(blocks.times) < LONG or (evidence and evidence.white):
+                return drifting
         found = self._linear(blocks, len(end.times))
         if isinstance(found.model, MovingModel) and found.model.is_kept_going():
             return found
-        return min(self._drifting(blocks, sizes), found, key=_cost)
+        return drifting or self._drifting(blocks, sizes)
 
     @property
     def _needs_terms(self) -> bool:

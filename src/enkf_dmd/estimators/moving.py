@@ -13,6 +13,7 @@ from enkf_dmd.models.linear.general.fit import GeneralFit
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.moving.fit import fit_moving
 
+LONG = 2000  # snapshots, in which even a lightly damped mode comes and goes several times
 _LONGEST, _SHORTEST = 8000, 250  # snapshots of that end: enough for any shape, and for any mode
 _UNTESTED = 3  # times the shortening, if the drift cannot be tested
 _LIFETIMES = 3  # on that end: a mode that has fewer could be a chirp or a free decay
@@ -60,4 +61,4 @@ class MovingRates:
 
 def may_be_kept_going(general: GeneralFit | None, snapshots: int) -> bool:
     """By the fit of a still end, or for want of one by the length of the record."""
-    return general.driven_share(_LIFETIMES) > 0.5 if general else snapshots > _LONGEST / 4
+    return general.driven_share(_LIFETIMES) > 0.5 if general else snapshots >= LONG

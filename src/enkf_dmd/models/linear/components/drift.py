@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
-from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.linear.component import Component, Proposal, register
 from enkf_dmd.models.linear.components.line import Line
 from enkf_dmd.models.linear.components.mode import Mode
@@ -64,20 +63,20 @@ class Drift(Component):
 @register
 @dataclass(frozen=True)
 class SizedLine(Line):
-    """A line that has one of the ``sizes`` in each epoch, as when a machine starts or stops."""
+    """A line whose size goes straight from one knot to the next, as a machine starts or stops."""
 
     name = "sized line"
 
-    edges: tuple[float, ...] = ()
+    knots: tuple[float, ...] = (0.0,)
     sizes: tuple[float, ...] = (1.0,)
 
     def __post_init__(self) -> None:
         # A stored fit gives arrays, but terms are compared and hashed.
-        vars(self).update(edges=tuple(self.edges), sizes=tuple(self.sizes))
+        vars(self).update(knots=tuple(self.knots), sizes=tuple(self.sizes))
 
     def envelope(self, times: Array, centre: float, span: float) -> Array:
         """See `Term`."""
-        return np.array(self.sizes)[np.searchsorted(self.edges, times + SAME_TIME)]
+        return np.interp(times, self.knots, self.sizes)
 
     @classmethod
     def required(cls, series: Series) -> list[Term]:

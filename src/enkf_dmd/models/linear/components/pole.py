@@ -13,6 +13,7 @@ from enkf_dmd.core.result import BACKGROUND
 from enkf_dmd.models.linear.component import Component, register
 from enkf_dmd.models.linear.components.mode import Mode, decay_limits
 from enkf_dmd.models.linear.estimates import Estimates, Part, Row
+from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.system import balance
 from enkf_dmd.models.linear.statespace.term import (
@@ -91,6 +92,12 @@ class Innovations(Component):
     root: Array
     spread: Array
     tunable: bool = False
+
+    @classmethod
+    def allows(cls, structure: Structure, series: Series) -> bool:
+        """See `Component`. Beside it only poles have states."""
+        own = (x.root for x in structure.of(cls))
+        return all(len(root) == sum(x.width for x in structure.amplitudes) for root in own)
 
     def parameters(self) -> list[Parameter]:
         """See `Term`."""

@@ -21,60 +21,59 @@ from enkf_dmd.models.linear.statespace.series import as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
 
 _PADDING = 4  # frequencies for each that the record resolves
-_CLEAR = 4  # times the power that a mode's narrowest peak gives its best frequency, on average
+_CHANCE = 0.3  # that noise gives a mode such a peak: the criterion then decides
+
+
+def _with_size(trial: Trial, line: Line, starts: Array) -> Trial:
+    series, design = trial.series, trial.design
+    knots = spans_of(series.times, starts).mean(axis=1)
+    plain = SizedLine(**vars(line) | {"knots": (0.0,), "sizes": (1.0,)})
+    design = replace(design, terms=tuple(plain if x is line else x for x in design.terms))
+    curves = design.curves(series.times)[:, trial.structure.regressors_of(line)]
+    column = trial.filter.whiten(as_channels(curves @ trial.sizes_of(line), series.real)[None])[0]
+    information, scores = (
+        np.add.reduceat(np.sum(column * x, axis=1), starts) for x in (column, trial.innovations)
+    )
+    old = line.envelope(knots, 0, 1)
+    readings = (1 if old is None else old) + scores / (information + TINY)
+    curve = Curve.through(knots, readings, information + TINY, scale=1)
+    if old is None and curve.constant > FALSE_ALARM:
+        return trial
+    sizes = curve.smoothed[0] / np.abs(curve.smoothed[0]).max()
+    sized = trial.structure.replacing([line], [plain.but(knots=(*knots,), sizes=(*sizes,))])
+    return min(trial, attempt(series, sized, trial) or trial, key=lambda each: each.plain_cost)
 
 
 def with_sizes(trial: Trial, starts: Array) -> Trial:
     """Each line with a size for each epoch, if one for all will not do."""
-    series, times = trial.series, trial.series.times
-    for place, line in enumerate(trial.structure.terms):
-        if type(line) not in (Line, SizedLine) or vars(line)["grows"] or vars(line)["wander"]:
-            continue
-        line, design = trial.structure.terms[place], trial.design
-        plain = SizedLine(**vars(line) | {"edges": (), "sizes": (1.0,)})
-        curves = replace(design, terms=tuple(plain if x is line else x for x in design.terms))
-        own = curves.curves(times)[:, trial.structure.regressors_of(line)] @ trial.sizes_of(line)
-        column = trial.filter.whiten(as_channels(own, series.real)[None])[0]
-        information, scores = (
-            np.add.reduceat(np.sum(column * x, axis=1), starts) for x in (column, trial.innovations)
-        )
-        old = line.envelope(times[starts], 0, 1)
-        readings = (1 if old is None else old) + scores / (information + TINY)
-        curve = Curve.through(spans_of(times, starts).mean(axis=1), readings, information + TINY, 1)
-        if old is not None or curve.constant < FALSE_ALARM:
-            sizes = curve.smoothed[0] / np.abs(curve.smoothed[0]).max()
-            sized = plain.but(edges=(*times[starts[1:]],), sizes=(*sizes,))
-            trial = attempt(series, trial.structure.replacing([line], [sized]), trial) or trial
+    for line in trial.structure.of(Line):
+        if type(line) in (Line, SizedLine) and not (line.grows or line.wander):
+            trial = _with_size(trial, line, starts)
     return trial
 
 
 def hidden_lines(trial: Trial, starts: Array) -> Iterator[Structure]:
-    """For each driven mode that keeps its phase for too long, a line and the mode at its broadest."""
-    series, structure = trial.series, trial.structure
-    if not fill_their_steps(series.times) or series.rules.driven:
+    """For each driven mode that keeps its phase too long: a line, and the mode at its broadest."""
+    series, structure, times = trial.series, trial.structure, trial.series.times
+    if not fill_their_steps(times) or series.rules.driven:
         return
     modes, run = modes_to_follow(structure, series), Run(trial.system, series)
     states = run.smoothed(run.track(series.channels - trial.signal(trial.diffuse.mean)))
     amplitudes = run.amplitudes(states)[:, amplitudes_of(modes, structure)]
-    amplitudes = np.nan_to_num(on_steps(series.times, amplitudes))
-    count, old = (
-        fft.next_fast_len(_PADDING * len(amplitudes)),
-        values_at(structure, modes, series.times[starts]),
-    )
-    for j, (mode, own) in enumerate(zip(modes, amplitudes.T, strict=True)):
-        power, decays = np.abs(fft.fft(own, count)) ** 2, -old[:, j, GROWTH]
+    energies = np.add.reduceat(np.abs(amplitudes) ** 2, starts)
+    even = np.nan_to_num(on_steps(times, amplitudes))
+    powers = np.abs(fft.fft(even, fft.next_fast_len(_PADDING * len(even)), axis=0)) ** 2
+    values = values_at(structure, modes, times[starts])
+    for j, mode in enumerate(modes):
+        if mode.width == 1 or (decays := -values[:, j, GROWTH]).min() <= 0:
+            continue
         # A driven amplitude adds up coherently for about one e-folding on each side.
-        usual = (
-            2
-            * np.add.reduceat(
-                np.abs(own) ** 2, (series.times[starts] - series.times[0] + 0.5).astype(int)
+        usual, tries = 2 * energies[:, j] @ (1 / decays), 1 + decays.min() * series.span / np.pi
+        if powers[:, j].max() > usual * np.log(tries / _CHANCE):
+            broad, angle = (
+                values.copy(),
+                2 * np.pi * fft.fftfreq(len(powers))[powers[:, j].argmax()],
             )
-            @ (1 / decays)
-        )
-        if mode.width == 2 and decays.min() > 0 and power.max() > _CLEAR * usual:
-            values, frequency = old.copy(), 2 * np.pi * fft.fftfreq(count)[power.argmax()]
-            values[:, j, GROWTH] = -decays.max()
-            broad = with_values(
-                structure, modes, series.times[starts[1:]], values, series.span, True
-            )
-            yield broad.adding(Line(1j * (abs(frequency) if series.real else frequency)))
+            broad[:, j, GROWTH] = -decays.max()
+            rest = with_values(structure, modes, times[starts[1:]], broad, series.span, stable=True)
+            yield rest.adding(Line(1j * (abs(angle) if series.real else angle)))

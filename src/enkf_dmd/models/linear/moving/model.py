@@ -1,22 +1,22 @@
 """A fitted linear model whose rates move. Its terms have the present ones, and a monitor the past."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import TINY, Array
+from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.models.linear.components.drift import Drift
-from enkf_dmd.models.linear.components.mode import NARROW, Mode
 from enkf_dmd.models.linear.components.pole import Pole
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.moving.course import values_at, with_values
 from enkf_dmd.models.linear.moving.monitor import WINDOW, Monitor, amplitudes_of
 from enkf_dmd.models.linear.moving.scores import FREQUENCY, GROWTH, STRENGTH
 from enkf_dmd.models.linear.moving.watch import with_latest
-from enkf_dmd.models.linear.statespace.term import Role
+from enkf_dmd.models.linear.statespace.term import Role, Term
 from enkf_dmd.models.linear.tracker import Tracker
 
 MOVING = "moving"
@@ -24,6 +24,24 @@ _READINGS = 3  # of one epoch at most, each from the rates that the last has led
 _FAR = 0.5  # half-widths, or the logarithm of a strength, beyond which a reading is only rough
 _FORGETS = 3  # e-foldings, after which a driven amplitude has a new size
 _FLICKER = 0.5  # median change of the logarithm of its power by then; Gaussian noise gives 1.1
+
+
+def _flickers(power: Array, lag: int) -> bool:
+    """Whether (m,) powers change as a driven mode's do in that lag, which fits several times."""
+    if _FORGETS * lag > len(power):
+        return False
+    return bool(np.median(np.abs(np.log(power[lag:] / power[:-lag]))) > _FLICKER)
+
+
+def _described(pole: Pole, model: LinearModel) -> Pole:
+    """With the power and the kind that it has in the whole record, and not only at its end."""
+    structure, varying = model.tracker.structure, model.varying
+    place = np.searchsorted(structure.amplitudes_in(Role.STATE), amplitudes_of([pole], structure))
+    power = varying.squares[len(structure.noise) + place[0]] / varying.snapshots + TINY
+    lifetimes = -pole.rate.real * varying.snapshots
+    lasted = pole.listed_as in ("steady", "ring-down", "growing") and lifetimes > np.pi
+    kind = "driven" if lasted and model.inputs is None else pole.listed_as
+    return pole.but(power=float(power), size_variance=1 / (4 * lifetimes + 1), listed_as=kind)
 
 
 @dataclass(kw_only=True)
@@ -35,19 +53,12 @@ class MovingModel(LinearModel):
     @classmethod
     def of(cls, plain: LinearModel, monitor: Monitor | None, epoch: int) -> Self:
         """From a model whose terms hold their whole course."""
-        model, structure = (
-            cls(**vars(plain) | {"monitor": monitor}, epoch=epoch),
-            plain.tracker.structure,
-        )
-        powers = plain.varying.squares[len(structure.noise) :] / plain.varying.snapshots + TINY
-        places = structure.amplitudes_in(Role.STATE).tolist()
-        poles = [
-            x.but(power=float(powers[places.index(structure.amplitudes_of(x).start)]))
-            for x in structure.of(Pole)
-        ]
-        drifts = [Drift(x.edges[:0], x.shifts[-1:], x.strengths[-1:]) for x in structure.of(Drift)]
-        old = [*structure.of(Pole), *structure.of(Drift)]
-        model.tracker = replace(model.tracker, structure=structure.replacing(old, poles + drifts))
+        structure = plain.tracker.structure
+        poles, drifts = structure.of(Pole), structure.of(Drift)
+        present: list[Term] = [Drift(x.edges[:0], x.shifts[-1:], x.strengths[-1:]) for x in drifts]
+        present += [_described(pole, plain) for pole in poles]
+        tracker = replace(plain.tracker, structure=structure.replacing([*drifts, *poles], present))
+        model = cls(**vars(plain) | {"monitor": monitor, "tracker": tracker}, epoch=epoch)
         if monitor:
             model._take_errors(monitor.table()[1, -1])
         return model
@@ -105,14 +116,12 @@ class MovingModel(LinearModel):
     def _watch_checks(self, step: float) -> list[Check]:
         return []
 
-    def _columns(self) -> list[tuple[int, Array, Array]]:
+    def _columns(self) -> Iterator[tuple[int, Array, Array]]:
         """For each followed mode: its column, its places among the rates, and their senses."""
-        rates = self.present_rates()
-        return [
-            (j, own := np.flatnonzero((rates == x) | (self.tracker.design.real & (rates == x.conj()))),
-             np.where(rates[own] == x, 1, -1))
-            for j, x in enumerate(self.monitor.rates if self.monitor else ())
-        ]  # fmt: skip
+        rates, real = self.present_rates(), self.tracker.design.real
+        for column, rate in enumerate(self.monitor.rates if self.monitor else ()):
+            own = np.flatnonzero((rates == rate) | (real & (rates == rate.conj())))
+            yield column, own, np.where(rates[own] == rate, 1, -1)
 
     def history(self, steps: Array, smoothed: bool) -> tuple[Array, Array]:
         """See `Model`. A snapshot that is not ``smoothed`` has the last epoch that was complete."""
@@ -155,19 +164,14 @@ class MovingModel(LinearModel):
 
     def is_kept_going(self) -> bool:
         """Whether most of its modes' power comes and goes at random, unlike that of a chirp."""
+        if not (monitor := self.monitor):
+            return False
         structure, times = self.tracker.structure, np.array(self.times)
-        modes: list[Mode] = self.monitor.modes_in(structure) if self.monitor else []
-        powers = np.abs(self._amplitudes(times)[:, amplitudes_of(modes, structure)]) ** 2 + TINY
-        shares, random = [], []
-        for j, (mode, power) in enumerate(zip(modes, powers.T, strict=True)):
-            assert self.monitor is not None
-            lag = int(_FORGETS / self.monitor.half_widths[j]) + 1
-            flickers = NARROW * lag < 4 * _FORGETS * len(times)
-            random.append(
-                flickers and np.median(np.abs(np.log(power[lag:] / power[:-lag]))) > _FLICKER
-            )
-            shares.append(power.mean() * np.linalg.norm(mode.loading) ** 2)
-        return bool(np.dot(shares, random) > np.sum(shares) / 2)
+        places = amplitudes_of(monitor.modes_in(structure), structure)
+        powers = np.abs(self._amplitudes(times)[:, places]) ** 2 + TINY
+        shares = powers.mean(axis=0) * energy(self.tracker.system.loadings[:, places], axis=0)
+        random = list(map(_flickers, powers.T, (_FORGETS / monitor.half_widths).astype(int) + 1))
+        return bool(shares @ random > shares.sum() / 2)
 
     def store(self) -> Arrays:
         """See `Model`."""

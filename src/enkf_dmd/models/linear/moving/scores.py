@@ -15,6 +15,7 @@ from enkf_dmd.models.linear.statespace.term import Course, Role
 
 GROWTH, FREQUENCY, STRENGTH = PARTS = range(3)
 _NUDGE = 1e-4  # of a half-width or of a logarithm: far above rounding, and far below curvature
+_FLUCTUATION = 1.5  # times its usual information, which a mode that swings widely can have
 _RIDGE = 1e-3  # of the information, for quantities that the data can hardly tell apart
 
 
@@ -115,4 +116,12 @@ def read(
     found.values[:, columns, parts] = np.array(gradients[1:]) @ apart / (information + TINY)
     # In an epoch that is louder than the model expects, the readings scatter more too.
     found.information[:, columns, parts] = information / np.maximum(levels[1:], 1)[:, None]
+    # One force on several modes seems to say more, but only if its share in each never changes.
+    lengths = np.diff(bounds[1:])[:, None] * np.median(np.diff(series.times))
+    decays = np.abs(system.rates_in(course.epochs(series.times[starts])).real[:, followed])
+    alone = np.sum(lengths / (decays + TINY), axis=0)
+    for column, j in enumerate(followed):
+        if not structure.input_count and structure.amplitudes[j].stationary:
+            own = found.information[:, column, :STRENGTH]
+            own /= np.maximum(own.sum(axis=0) / (_FLUCTUATION * alone[column]), 1)
     return found
