@@ -25,6 +25,8 @@ from enkf_dmd.core.sensors.coordinates import (
     for_structure,
     most_own_coordinates,
 )
+from enkf_dmd.core.sensors.empty_band import floor_of
+from enkf_dmd.core.whole_steps import fill_their_steps, on_steps
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.robust import precise_part
 from enkf_dmd.estimators.support import GENERAL, STEADY, STRUCTURAL, ways_for
@@ -164,7 +166,7 @@ class ConstantRates:
                 steady = self._steady(blocks, patient=plain_sum)
         if steady and (plain_sum or not _is_suspect(steady, self.rank)):
             return steady.model, steady.warnings
-        view = coordinates_of(_for_directions(blocks), self._units)
+        view = self._view(blocks)
         if steady and _wins_the_field(steady, view):
             return steady.model, steady.warnings
         general = self._general(blocks, view)
@@ -184,7 +186,7 @@ class ConstantRates:
         """By the way of fitting that has won before."""
         if not np.array_equal(like.sensors.active, blocks.active):
             return None
-        view = coordinates_of(_for_directions(blocks), self._units, (like.sensors, like.lift))
+        view = self._view(blocks, like)
         general = self._general(blocks, view, like)
         if like.name == GENERAL:
             return _with_constancy(general.model(), general) if general else None
@@ -267,9 +269,18 @@ class ConstantRates:
             blocks, self.rank, self.noise, self.rules.growth, patient, None, self.rounds_to
         )
 
+    def _view(self, blocks: SensorBlocks, like: LinearModel | None = None) -> Coordinates:
+        """A floor would contradict what is known of the noise, and inputs may lack a band too."""
+        view = coordinates_of(
+            _for_directions(blocks), self._units, like and (like.sensors, like.lift)
+        )
+        if self.inputs or self._units is not None or not fill_their_steps(blocks.times):
+            return view
+        return view._replace(floor=floor_of(on_steps(blocks.times, view.values)))
+
     def general(self, blocks: SensorBlocks) -> GeneralFit | None:
         """That fit alone, if the record allows it."""
-        return self._general(blocks, coordinates_of(_for_directions(blocks), self._units))
+        return self._general(blocks, self._view(blocks))
 
     def _general(
         self, blocks: SensorBlocks, view: Coordinates, like: LinearModel | None = None

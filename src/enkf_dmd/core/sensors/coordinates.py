@@ -22,13 +22,14 @@ _STRUCTURAL = 8  # of those, for a model whose derivatives are taken by differen
 class Coordinates(NamedTuple):
     """The (m, k) ``values`` that a model sees, and (m, j) ``others`` that also stand out.
 
-    The lift has no regression yet.
+    The lift has no regression yet. A model is estimated with a (k,) ``floor``: see `empty_band`.
     """
 
     sensors: Sensors
     lift: Lift
     values: Array
     others: Array | None = None
+    floor: Array | float = 0.0
 
     @property
     def least(self) -> int:
@@ -45,7 +46,8 @@ class Coordinates(NamedTuple):
     def leading(self, count: int) -> "Coordinates":
         """With a lift of its own, for a model that sees only the first ``count``."""
         lift = Lift.of(self.lift.loadings[:, :count], self.lift.means)
-        return Coordinates(self.sensors, lift, self.values[:, :count], self.values[:, count:])
+        floor = self.floor[:count] if isinstance(self.floor, np.ndarray) else self.floor
+        return Coordinates(self.sensors, lift, *np.split(self.values, [count], axis=1), floor)
 
     def cost_of_others(self, regressors: Array) -> float:
         """Minus the penalised log-likelihood of the others, given (m, p) regressors of the model.

@@ -17,6 +17,7 @@ from enkf_dmd.core.judging.whiteness import FALSE_ALARM, is_white, repeat_lag
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
+from enkf_dmd.core.sensors.empty_band import with_floor
 from enkf_dmd.core.sensors.whitening import (
     NO_MODE,
     NO_RESPONSE,
@@ -51,22 +52,12 @@ from enkf_dmd.models.linear.statespace.series import Series
 
 _FEWEST = 40  # snapshots: with fewer, only the structural model can be afforded
 _SNAPSHOTS_FOR_EACH_COORDINATE = 8  # even one lag needs that many
-_DITHER = 3e-6  # of a coordinate's spread
 _BURST, _BURST_STEPS = 5, 16  # times the usual squared innovation, which noise never keeps so long
 _BURST_SHARE = 0.1  # of all the squared innovations
 _UNDERSTATED = 1.2  # times the variance: below it, the likelihood has little to gain
 _REPEATS = 2  # times the squared error of a repetition, which a right model never exceeds
 _UNRESOLVED = 0.05  # of the signal
 _ZERO_MEAN = 0.25  # of the spread: with a rank to keep, a smaller mean is not worth one of it
-
-
-def _dithered(values: Array) -> Array:
-    """With a trace of white noise, as a digital filter can leave a band with no power at all.
-
-    The moments cannot resolve such a band, and the checks would blame the model for that.
-    """
-    noise = np.random.default_rng(0).standard_normal(values.shape)  # fixed: results must not vary
-    return values + _DITHER * np.nanstd(values, axis=0) * noise
 
 
 def _scaled(pasts: list[Past]) -> Array:
@@ -159,7 +150,7 @@ class GeneralFit:
             return None
         view = view.leading(max(len(times) // _SNAPSHOTS_FOR_EACH_COORDINATE, view.least))
         view, imprecise = Imprecise.taken_from(view, blocks)
-        stretches = stretches_of(times, _dithered(view.values), inputs, restarts)
+        stretches = stretches_of(times, with_floor(view.values, view.floor), inputs, restarts)
         if np.vstack([each.seen for each in stretches]).mean() < 0.5:
             return None
         means, spreads = np.nanmean(view.values, axis=0), np.nanstd(view.values, axis=0)
@@ -285,7 +276,7 @@ class GeneralFit:
         return Check.of("background", share, share > _UNRESOLVED, advice, poor=share > 0.5)
 
     def _finished(self, system: System, poles: Poles) -> LinearModel:
-        blocks, (sensors, lift, values, _), estimate = self.blocks, self.view, self.estimate
+        blocks, (sensors, lift, values, *_), estimate = self.blocks, self.view, self.estimate
         tuner = Subspace(
             system=system,
             poles=poles,

@@ -1,6 +1,7 @@
 """The subspace estimate behind a fitted model: its terms, its errors, and its renewal."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -112,7 +113,11 @@ class Subspace:
     ) -> Array:
         """See `Tuner`: the scatter of the replicas' forecasts."""
         stretch = self._stretches(tracker, recent())[-1]
-        each = np.stack([Past(x, stretch).forecast(later) for x in self.poles.replicas], axis=2)
+        forecasts = []
+        for replica in self.poles.replicas:
+            with suppress(np.linalg.LinAlgError):  # the others stand for one that cannot be run
+                forecasts.append(Past(replica, stretch).forecast(later))
+        each = np.stack(forecasts or [Past(self.system, stretch).forecast(later)], axis=2)
         scatter = each - each.mean(axis=2, keepdims=True)
         return scatter @ adjoint(scatter) * self.poles.inflation / each.shape[2]
 

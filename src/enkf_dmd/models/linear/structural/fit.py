@@ -12,6 +12,7 @@ from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
+from enkf_dmd.core.sensors.empty_band import with_floor
 from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.core.sensors.whitening import (
     NO_MODE,
@@ -130,7 +131,8 @@ class StructuralFit:
         rival: float = np.inf,
     ) -> None:
         self._blocks, self._padded, self._view = blocks, False, view
-        self._sensors, self._lift, values, _ = self._view
+        self._sensors, self._lift, values, *_ = self._view
+        values = with_floor(values, view.floor) if np.any(view.floor) else values
         given = np.full(values.shape[1], 1.0 if blocks.real else 0.5) if noise_given else None
         errors = None
         if (own := blocks.active_errors) is not None:
