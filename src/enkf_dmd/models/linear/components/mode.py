@@ -8,7 +8,6 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.result import BACKGROUND
-from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.models.linear.component import Component
 from enkf_dmd.models.linear.estimates import Estimates, Row
 from enkf_dmd.models.linear.statespace.series import Series
@@ -87,7 +86,7 @@ class Mode(Loaded):
     @property
     def is_listed(self) -> bool:
         """Whether it stands for a mode of the system, and not only for the colour of the noise."""
-        return self.gains is not None or bool(is_sharp(np.array(self.rate)))
+        return self.gains is not None or abs(self.rate.real) < abs(self.rate.imag) / 2
 
     @property
     def size_count(self) -> int:

@@ -5,7 +5,7 @@ All of these are weighed by how likely they make the readings, so its errors all
 
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,8 @@ from enkf_dmd.core.arrays import TINY, Array
 
 _LENGTHS = 14  # over which a curve is smooth, from one reading to all; neighbours differ little
 _CONSTANT = 0.5  # prior probability
-_JUMP = 0.3  # prior odds of one more among the readings
+_BREAK = 0.5  # prior odds of one more jump among the readings, and of a turn
+_RAMPS = 4  # jumps, that a ramp is worth over all the readings
 _SUDDEN = 6.0  # nats that a jump must gain: noise does that to one curve in some hundreds
 _DIFFUSE = 1e4  # times the variance of a reading, for the first level
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
@@ -46,6 +47,64 @@ def dispersion(errors: Array) -> float:
     if len(errors) < 2 * _LENGTHS:
         return 1.0
     return max(float(np.median(np.diff(errors) ** 2)) / (2 * _MEDIAN_SQUARE), 1.0)
+
+
+def _kernels() -> Any:
+    return import_module("enkf_dmd.models.linear.moving.kernels")  # the compiler is slow to import
+
+
+class _Smoothed:
+    """The results of `kernels.smooth`, each also with one more break: a jump, or a turn to a ramp.
+
+    Attributes
+    ----------
+    weights : (H,)
+        The probability of each roughness, if there is no further break.
+    with_breaks : (H, 2 B + 1)
+        The same together with a jump before each reading, a turn there, or neither.
+    """
+
+    def __init__(self, likelihoods: Array, found: Array, prior: Array, large: float) -> None:
+        self._smoothed, self._filtered, self._scores, self._information, self._missed = found
+        self._count, self._large, self._evidence = found.shape[-1], large, likelihoods + prior
+        priors = np.array([large, large * (_RAMPS / self._count) ** 2])[:, None, None]
+        self._spreads = 1 / (np.abs(self._information) + 1 / priors)
+        self._gains = (self._scores**2 * self._spreads + np.log(self._spreads / priors)) / 2
+        self.weights = special.softmax(self._evidence)
+
+    def allow(self, places: Array) -> None:
+        """Breaks before the (B,) marked readings."""
+        odds = np.where(places, self._gains + np.log(_BREAK / self._count), -np.inf)
+        self.with_breaks = special.softmax(_with_neither(odds) + self._evidence[:, None])
+
+    def clear_jump(self) -> int | None:
+        """The place of one that is likelier than not, and that no chance or drift would give."""
+        own = self.with_breaks[:, : self._count]
+        place = int(own.sum(axis=0).argmax())
+        is_clear = own.sum() > 0.5 and self._gains[0, own[:, place].argmax(), place] > _SUDDEN
+        return place if is_clear else None
+
+    def curves(self) -> tuple[Array, Array]:
+        """Smoothed and filtered (2, B). A break that is not certain counts for the present alone."""
+        smoothed, filtered = (_mixed(self.weights, *x) for x in (self._smoothed, self._filtered))
+        changes = self._missed * self._spreads * np.array([self._scores, self._missed])
+        present = (
+            x[:, -1:] + _with_neither(y) for x, y in zip(self._smoothed, changes, strict=True)
+        )
+        smoothed[:, -1] = filtered[:, -1] = _mixed(
+            self.with_breaks.ravel(), *map(np.ravel, present)
+        )
+        return smoothed, filtered
+
+    def jump_sizes(self) -> Array:
+        """The mean and the variance (2, B) of those that the smoother was told of."""
+        variances = self._large - self._large**2 * self._information[0]
+        return _mixed(self.weights, self._large * self._scores[0], variances)
+
+
+def _with_neither(breaks: Array) -> Array:
+    """From (2, H, B) values for jumps and turns to (H, 2 B + 1), with a zero for no break."""
+    return np.hstack([*breaks, np.zeros((breaks.shape[1], 1))])
 
 
 class Curve(NamedTuple):
@@ -84,45 +143,30 @@ class Curve(NamedTuple):
         Beside those at the ``known`` places, they are sought from the place ``first`` on. If the
         ``bending`` is given, it is the only kind of drift.
         """
-        smooth = import_module("enkf_dmd.models.linear.moving.kernels").smooth
         count, spacing = len(times), np.ptp(times) / len(times) or 1.0
         unit = float(np.median(information[information > 0])) ** -0.5
         centre, large = information @ readings / information.sum(), (scale / unit) ** 2
-        table = np.diff(times, prepend=times[0]) / spacing, (readings - centre) / unit
+        gaps = np.diff(times, prepend=times[0]) / spacing
+        table = gaps, (readings - centre) / unit, information * unit**2
         roughness, prior = _roughness(count)
         if bending is not None:
             roughness, prior = np.array([[0, bending * spacing**3 / unit**2]]), np.zeros(1)
         jumps = np.append(_DIFFUSE + large, np.zeros(count - 1))
         jumps[list(known)] += large
         while True:
-            likelihoods, found = smooth(*table, information * unit**2, jumps, roughness)
-            scores, spreads = found[4], 1 / (np.abs(found[5]) + 1 / large)
-            gains = (scores**2 * spreads + np.log(spreads / large)) / 2
-            gains[:, (jumps > 0) | (np.arange(count) < first)] = -np.inf
-            # A column for each time of one more jump, and a last one for none.
-            odds = np.c_[gains + np.log(_JUMP / count), np.zeros(len(gains))]
-            weights = special.softmax(odds + (likelihoods + prior)[:, None])
-            place = int(weights[:, :-1].sum(axis=0).argmax())
-            if weights[:, -1].sum() > 0.5 or gains[weights[:, place].argmax(), place] < _SUDDEN:
+            found = _Smoothed(*_kernels().smooth(*table, jumps, roughness), prior, large)
+            found.allow((jumps == 0) & (np.arange(count) >= first))
+            if (place := found.clear_jump()) is None:
                 break
             jumps[place] = large
-        own = special.softmax(likelihoods + prior)
-        smoothed, filtered = _mixed(own, *found[:2]), _mixed(own, *found[2:4])
-        # A jump that is not yet certain counts for the present, where it matters most.
-        shifts, doubts = (
-            np.pad(x, [(0, 0), (0, 1)])
-            for x in (found[6] * scores * spreads, found[6] ** 2 * spreads)
-        )
-        present = (found[0, :, -1:] + shifts).ravel(), (found[1, :, -1:] + doubts).ravel()
-        smoothed[:, -1] = filtered[:, -1] = _mixed(weights.ravel(), *present)
-        sizes, variances = _mixed(own, large * scores, large - large**2 * found[5])
-        places, bends = np.flatnonzero(jumps[1:]) + 1, own * (roughness[:, 0] == 0)
-        to_units = np.array([[unit], [unit**2]])
+        smoothed, filtered = found.curves()
+        (sizes, variances), places = found.jump_sizes(), np.flatnonzero(jumps[1:]) + 1
+        bends, to_units = found.weights * (roughness[:, 0] == 0), np.array([[unit], [unit**2]])
         return cls(
             smoothed=smoothed * to_units + [[centre], [0]],
             filtered=filtered * to_units + [[centre], [0]],
             jumps=[Jump(int(b), sizes[b] * unit, variances[b] ** 0.5 * unit) for b in places],
-            constant=0.0 if len(places) or bending else float(weights[0, -1]),
+            constant=0.0 if len(places) or bending else float(found.with_breaks[0, -1]),
             bending=_typical(bends, roughness[:, 1]) * unit**2 / spacing**3,
         )
 

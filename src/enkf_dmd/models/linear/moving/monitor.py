@@ -84,7 +84,8 @@ class Monitor:
     @cached_property
     def half_widths(self) -> Array:
         """Of each (j,) mode's peak as a rule, or of one that lasts as long as the readings."""
-        decays = np.abs(np.median(self.readings.values[:, :-1, GROWTH], axis=0))
+        values, information = (each[:, :-1, GROWTH] for each in self.readings)
+        decays = np.abs(np.average(values, axis=0, weights=information + TINY))
         return np.maximum(decays, 1 / (np.ptp(self.spans) + 1))
 
     def _curve(self, column: int, part: int) -> Curve:

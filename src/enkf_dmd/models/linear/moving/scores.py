@@ -8,6 +8,7 @@ from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.numerics.threads import in_parallel
 from enkf_dmd.models.linear.statespace.filter import Filter, Schedule
 from enkf_dmd.models.linear.statespace.forcing import response
+from enkf_dmd.models.linear.statespace.run import Run
 from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.system import System
@@ -15,7 +16,6 @@ from enkf_dmd.models.linear.statespace.term import Course, Role
 
 GROWTH, FREQUENCY, STRENGTH = PARTS = range(3)
 _NUDGE = 1e-4  # of a half-width or of a logarithm: far above rounding, and far below curvature
-_FLUCTUATION = 1.5  # times its usual information, which a mode that swings widely can have
 _RIDGE = 1e-3  # of the information, for quantities that the data can hardly tell apart
 
 
@@ -51,25 +51,70 @@ def _changes(structure: Structure, followed: Array) -> dict[tuple[int, int], Arr
     return found
 
 
-def _slopes(
-    system: System, series: Series, channels: Array, nudged: list[tuple[System, float]]
-) -> tuple[Array, Array, Array]:
-    """The innovations (m, c), and the (P, m, c) derivatives of them and of their log weights."""
-    schedule = Schedule.of(system, series)
-    plain = Filter(system, schedule)
-    innovations = plain.whiten((channels - response(system, series))[None])[0]
+def _nudged(system: System, part: int, moved: Array, span: float) -> tuple[System, float]:
+    """With a small change of one quantity in all epochs, and its size. A decay only rises."""
+    assert system.course is not None
+    edges, shifts, strengths = system.course
+    if part == STRENGTH:
+        return system._replace(
+            course=Course(edges, shifts, strengths * np.exp(_NUDGE * moved))
+        ), _NUDGE
+    nudge = -_NUDGE * (abs(system.rates.real @ moved) + 1 / span)
+    shifts = shifts + nudge * moved * (1j if part == FREQUENCY else 1)
+    return system._replace(course=Course(edges, shifts, strengths)), nudge
+
+
+class _Sums(NamedTuple):
+    """Over each of n stretches, for P quantities."""
+
+    gradients: Array  # (n, P) of the log-likelihood
+    curvatures: Array  # (n, P, P)
+    levels: Array  # (n,) the mean squared innovation
+
+
+def _sums(run: Run, channels: Array, nudged: list[tuple[System, float]], bounds: Array) -> _Sums:
+    """By differences of the innovations and of the logarithms of their weights."""
+    series, plain, schedule = run.series, run.filter, Schedule.of(run.system, run.series)
+    innovations = plain.whiten((channels - response(run.system, series))[None])[0]
     slopes, spreads = np.empty((2, len(nudged), *channels.shape), np.float32)
 
     def fill_in(row: int) -> None:
         changed, nudge = nudged[row]
         moved = Filter(changed, schedule, like=plain)
-        slopes[row] = (
-            moved.whiten((channels - response(changed, series))[None])[0] - innovations
-        ) / nudge
+        others = moved.whiten((channels - response(changed, series))[None])[0]
+        slopes[row] = (others - innovations) / nudge
         spreads[row] = ((moved.log_weights() - plain.log_weights()) / nudge)[plain.rows]
 
+    def of_stretch(own: slice) -> tuple[Array, Array, float]:
+        one, other = (x[:, own].reshape(len(x), -1).astype(float) for x in (slopes, spreads))
+        level = energy(innovations[own]) / max(series.seen[own].sum(), 1)
+        return (
+            other.sum(axis=1) - one @ innovations[own].ravel(),
+            one @ one.T + other @ other.T,
+            level,
+        )
+
     list(in_parallel(fill_in, range(len(nudged)), slopes.size))
-    return innovations, slopes, spreads
+    stretches = map(of_stretch, map(slice, bounds[:-1], bounds[1:]))
+    return _Sums(*map(np.array, zip(*stretches, strict=True)))
+
+
+def _apart(curvature: Array) -> Array:
+    """Directions (P, P), each of which changes one quantity by one and lets the others follow."""
+    sizes = np.sqrt(curvature.diagonal()) + TINY**0.25
+    inverse = np.linalg.inv(curvature / np.outer(sizes, sizes) + _RIDGE * np.eye(len(sizes)))
+    return inverse * sizes / inverse.diagonal() / sizes[:, None]
+
+
+def _information_alone(run: Run, channels: Array) -> Array:
+    """What each (h,) driven amplitude would say of its rate, if it were measured by itself."""
+    system, times = run.system, run.series.times
+    assert system.course is not None
+    epochs, each = system.course.epochs(times), np.arange(len(system.course.shifts))
+    variances = system.stationary_in(each).diagonal(0, 1, 2) @ np.abs(system.packing.to_complex.T)
+    noises = variances * np.abs(system.rates_in(each).real) + TINY
+    powers = np.abs(run.amplitudes(run.track(channels).predicted)) ** 2
+    return np.sum(powers / noises[epochs], axis=0) * np.median(np.diff(times))
 
 
 def read(
@@ -84,44 +129,24 @@ def read(
 
     The (m, c) ``channels`` are without the regressors, and ``followed`` (j,) are places of
     amplitudes. Each reading is one scoring step, in which all the other quantities are free too.
+    What comes before the first epoch is only a lead-in.
     """
-    none = np.zeros((1, len(system.rates)))
-    course, nudged = system.course or Course(np.zeros(0), none + 0j, none + 1), []
-    system, changes = system._replace(course=course), _changes(structure, followed)
-    for (_, part), moved in changes.items():
-        nudge = _NUDGE * (
-            1 if part == STRENGTH else abs(system.rates.real @ moved) + 1 / series.span
+    none, changes = np.zeros((1, len(system.rates))), _changes(structure, followed)
+    system = system._replace(course=system.course or Course(np.zeros(0), none + 0j, none + 1))
+    nudged = [_nudged(system, part, moved, series.span) for (_, part), moved in changes.items()]
+    sums = _sums(run := Run(system, series), channels, nudged, np.r_[0, starts, len(channels)])
+    values, information = np.zeros((2, len(starts) + 1, len(followed) + 1, len(PARTS)))
+    if np.isfinite(sums.curvatures).all():
+        directions, own = (
+            _apart(sums.curvatures.sum(axis=0)),
+            (slice(None), *np.array([*changes]).T),
         )
-        shifts = course.shifts + nudge * moved * (-1, 1j, 0)[part]  # the decay stays positive
-        strengths = course.strengths * np.exp(nudge * moved * (part == STRENGTH))
-        changed = system._replace(course=Course(course.edges, shifts, strengths))
-        nudged.append((changed, -nudge if part == GROWTH else nudge))
-    innovations, slopes, spreads = _slopes(system, series, channels, nudged)
-
-    bounds = np.r_[0, starts, len(channels)]  # what comes before the first epoch is only a lead-in
-    gradients, curvatures, levels = [], [], []
-    for own in map(slice, bounds[:-1], bounds[1:]):
-        one, other = (x[:, own].reshape(len(x), -1).astype(float) for x in (slopes, spreads))
-        gradients.append(other.sum(axis=1) - one @ innovations[own].ravel())
-        curvatures.append(one @ one.T + other @ other.T)
-        levels.append(energy(innovations[own]) / max(series.seen[own].sum(), 1))
-    found = Readings(*np.zeros((2, len(starts), len(followed) + 1, len(PARTS))))
-    if not np.isfinite(total := np.sum(curvatures, axis=0)).all():
-        return found
-    sizes = np.sqrt(total.diagonal()) + TINY**0.25
-    apart = np.linalg.inv(total / np.outer(sizes, sizes) + _RIDGE * np.eye(len(sizes)))
-    apart *= sizes / apart.diagonal() / sizes[:, None]
-    information = np.sum(np.array(curvatures[1:]) @ apart * apart, axis=1)
-    columns, parts = np.array(list(changes)).T
-    found.values[:, columns, parts] = np.array(gradients[1:]) @ apart / (information + TINY)
-    # In an epoch that is louder than the model expects, the readings scatter more too.
-    found.information[:, columns, parts] = information / np.maximum(levels[1:], 1)[:, None]
-    # One force on several modes seems to say more, but only if its share in each never changes.
-    lengths = np.diff(bounds[1:])[:, None] * np.median(np.diff(series.times))
-    decays = np.abs(system.rates_in(course.epochs(series.times[starts])).real[:, followed])
-    alone = np.sum(lengths / (decays + TINY), axis=0)
-    for column, j in enumerate(followed):
-        if not structure.input_count and structure.amplitudes[j].stationary:
-            own = found.information[:, column, :STRENGTH]
-            own /= np.maximum(own.sum(axis=0) / (_FLUCTUATION * alone[column]), 1)
-    return found
+        information[own] = np.sum(sums.curvatures @ directions * directions, axis=1)
+        values[own] = sums.gradients @ directions / (information[own] + TINY)
+        # In an epoch that is louder than the model expects, the readings scatter more too.
+        information /= np.maximum(sums.levels, 1)[:, None, None]
+    if not structure.input_count:
+        # One force on several modes seems to say more, but only if its share in each never changes.
+        rates, most = information[:, :-1, :STRENGTH], _information_alone(run, channels)[followed]
+        rates /= np.fmax(rates.sum(axis=0) / (most[:, None] + TINY), 1)
+    return Readings(values[1:], information[1:])
