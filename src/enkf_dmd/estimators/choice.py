@@ -271,9 +271,8 @@ class ConstantRates:
 
     def _view(self, blocks: SensorBlocks, like: LinearModel | None = None) -> Coordinates:
         """A floor would contradict what is known of the noise, and inputs may lack a band too."""
-        view = coordinates_of(
-            _for_directions(blocks), self._units, like and (like.sensors, like.lift)
-        )
+        known = (like.sensors, like.lift) if like else None
+        view = coordinates_of(_for_directions(blocks), self._units, known)
         if self.inputs or self._units is not None or not fill_their_steps(blocks.times):
             return view
         return view._replace(floor=floor_of(on_steps(blocks.times, view.values)))

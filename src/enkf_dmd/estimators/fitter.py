@@ -215,7 +215,7 @@ class Fitter:
         )
 
     def _linear(self, blocks: SensorBlocks, still: int | None = None) -> Outcome:
-        """With constant rates, or with ones that move but for about the last ``still`` snapshots."""
+        """With constant rates, or with ones that hardly move in the last ``still`` snapshots."""
         inputs, delays = self.inputs, self._delays(blocks)
         if inputs and delays:
             blocks = after_unknown_inputs(blocks, inputs, delays.steps, self.restarts)

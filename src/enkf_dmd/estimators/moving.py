@@ -39,7 +39,7 @@ class MovingRates:
             if part.counts.min() < 3 or part.stuck.sum() > blocks.stuck.sum():
                 break
             end, general = part, self._on(part).general(part)
-            drift = general and general.drift
+            drift = general.drift if general else None
             untested = drift is None and count * _UNTESTED > len(blocks.times)
             moves = drift is not None and np.any(drift.chances < FALSE_ALARM)
             if not (untested or moves) or (count := count // 2) < _SHORTEST:

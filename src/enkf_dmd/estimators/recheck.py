@@ -1,4 +1,4 @@
-"""Repeat the checks on the data of updates, so that the verdict is that of the model as it stands."""
+"""Repeat the checks in updates, so that the verdict is that of the model as it stands."""
 
 from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
 from enkf_dmd.core.judging.advice import advised
@@ -13,7 +13,7 @@ _NOT_REPEATED = ("tails",)  # one gust fails it, and says nothing of the model
 
 
 def recheck(fitted: Fitted[WhitenedModel], later: Later) -> list[str]:
-    """After the ``later`` snapshots were taken in; return the warnings of checks that newly fail."""
+    """After the ``later`` snapshots; return the warnings of the checks that newly fail."""
     fitted.unchecked += len(later.steps)
     if fitted.unchecked < _FEWEST:
         return []

@@ -42,7 +42,7 @@ def listed_events(fit: Fitted[Any]) -> list[Listed]:
     """All of them, in the order of time, which is a number on the layout's axis."""
     found = [Listed(*event) for event in fit.events]
     found += [_of_rate(fit, change) for change in fit.model.rate_changes()]
-    times = fit.times_at(np.array([each.time for each in found])) if found else []
+    times = fit.times_at(np.array([each.time for each in found]))
     found = [each._replace(time=time) for each, time in zip(found, times, strict=True)]
     return sorted(found, key=lambda each: each.time)
 

@@ -47,7 +47,9 @@ class Coordinates(NamedTuple):
         """With a lift of its own, for a model that sees only the first ``count``."""
         lift = Lift.of(self.lift.loadings[:, :count], self.lift.means)
         floor = self.floor[:count] if isinstance(self.floor, np.ndarray) else self.floor
-        return Coordinates(self.sensors, lift, *np.split(self.values, [count], axis=1), floor)
+        return Coordinates(
+            self.sensors, lift, self.values[:, :count], self.values[:, count:], floor
+        )
 
     def cost_of_others(self, regressors: Array) -> float:
         """Minus the penalised log-likelihood of the others, given (m, p) regressors of the model.

@@ -113,7 +113,7 @@ def write_backtest(block: Block, sources: list[Path], fit_path: Path, path: Path
         )
 
     beside = {key: last[key] for key in ("inputs", "errors") if key in last}
-    model: Any = build(block | {"keep_history": None})
+    model: Any = build({**block, "keep_history": None})
     parts: list[xr.Dataset] = []
     for start in range(first, len(times), horizon):
         past, held = slice(start), slice(start, start + horizon)

@@ -199,7 +199,7 @@ class LinearModel(WhitenedModel):
         if self.lift.has_rest or not self.tracker.takes_blocks:
             return later.part(0, 1)
         later = later.part(0, max(self._batch - self.pending, 1))
-        odd = np.isnan(later.values[self.sensors.active]).all(axis=0)
+        odd = np.sum(~np.isnan(later.values[self.sensors.active]), axis=0) == 0
         if self._is_discrete:
             gaps = np.diff(later.steps, prepend=self.tracker.belief.time)
             odd |= (later.steps % 1 != 0) | (gaps > lattice.LONG_GAP)

@@ -35,7 +35,7 @@ def directions_of(blocks: SensorBlocks, noise: Array | None, rank: int | None) -
     """The ways to see the data: by principal components, by a few sensors themselves, or both."""
     moving = ~blocks.stuck
     if moving.sum() > MOST_SENSORS:
-        sensors, lift, values, _ = coordinates_of(blocks, noise, limit=_DIRECTIONS)
+        sensors, lift, values, *_ = coordinates_of(blocks, noise, limit=_DIRECTIONS)
         return [Directions(sensors, lift, values, min(rank or values.shape[1], values.shape[1]))]
     rows = blocks.dense()
     floors = np.maximum(noise_floor(rows), _CLEAN * np.nanvar(rows, axis=1))

@@ -1,6 +1,6 @@
-"""What changes from one epoch of a record to the next. `moving` finds these terms, and no search."""
+"""What changes from one epoch of a record to the next. Only `moving` proposes these terms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +23,7 @@ def _places(terms: tuple[Term, ...]) -> list[int]:
 @register
 @dataclass(frozen=True, eq=False)
 class Drift(Component):
-    """The course of all j `Mode` terms, and in one more column that of any other noise in the state.
+    """The course of all j `Mode` terms, and in a last column that of any other process noise.
 
     Attributes
     ----------
@@ -89,9 +89,9 @@ class SizedLine(Line):
         return True
 
     @classmethod
-    def proposals(cls, trial: Trial, periodogram: Periodogram) -> Iterable[Proposal]:
+    def proposals(cls, trial: Trial, periodogram: Periodogram) -> Iterator[Proposal]:
         """None."""
-        return ()
+        yield from ()
 
     @classmethod
     def better_start(cls, plain: Trial, best: Trial) -> Trial:
@@ -99,6 +99,6 @@ class SizedLine(Line):
         return best
 
     @classmethod
-    def resized(cls, trial: Trial, periodogram: Periodogram, larger: bool) -> Iterable[Proposal]:
+    def resized(cls, trial: Trial, periodogram: Periodogram, larger: bool) -> Iterator[Proposal]:
         """None."""
-        return ()
+        yield from ()

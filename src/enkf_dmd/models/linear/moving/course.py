@@ -22,8 +22,9 @@ def values_at(structure: Structure, modes: list[Mode], times: Array) -> Array:
     rates = np.tile([*(mode.rate for mode in modes), 0j], (len(times), 1))
     values = np.zeros((*rates.shape, len(PARTS)))
     for drift in structure.of(Drift):
-        own = np.ix_(np.searchsorted(drift.edges, times, "right"), _columns(structure, modes))
-        rates, values[..., STRENGTH] = rates + drift.shifts[own], drift.strengths[own]
+        epochs, columns = np.searchsorted(drift.edges, times, "right"), _columns(structure, modes)
+        rates += drift.shifts[epochs][:, columns]
+        values[..., STRENGTH] = drift.strengths[epochs][:, columns]
     values[..., GROWTH], values[..., FREQUENCY] = rates.real, rates.imag
     return values
 
@@ -31,7 +32,7 @@ def values_at(structure: Structure, modes: list[Mode], times: Array) -> Array:
 def with_values(
     structure: Structure, modes: list[Mode], edges: Array, values: Array, span: float, stable: bool
 ) -> Structure:
-    """Undo `values_at`, for epochs with those edges. Only a ``stable`` model or noise needs decay."""
+    """Undo `values_at`, for epochs with those edges. Driven or ``stable`` modes keep a decay."""
     growth, count = values[:, :-1, GROWTH], len(structure.of(Mode)) + 1
     decays = [stable or any(x.stationary for x in m.amplitudes(True, 1)) for m in modes]
     least = np.maximum(SLOWEST_DECAY / span, -_LEAST_DAMPING * growth.min(axis=0, initial=0))

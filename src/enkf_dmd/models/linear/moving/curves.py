@@ -30,7 +30,7 @@ class Jump(NamedTuple):
 
 
 def _roughness(count: int) -> tuple[Array, Array]:
-    """The (H, 2) variances for `kernels.smooth` of readings with unit errors, and their log prior."""
+    """The (H, 2) ones for `kernels.smooth` of readings with unit errors, and their log prior."""
     lengths, none = np.geomspace(0.7, max(count, 2), _LENGTHS), np.zeros(_LENGTHS)
     variances = np.vstack([[0, 0], np.c_[lengths**-2, none], np.c_[none, lengths**-4]])
     return variances, np.log([_CONSTANT, *[(1 - _CONSTANT) / (2 * _LENGTHS)] * (2 * _LENGTHS)])
@@ -64,9 +64,9 @@ class _Smoothed:
         The same together with a jump before each reading, a turn there, or neither.
     """
 
-    def __init__(self, likelihoods: Array, found: Array, prior: Array, large: float) -> None:
+    def __init__(self, evidence: Array, found: Array, large: float) -> None:
         self._smoothed, self._filtered, self._scores, self._information, self._missed = found
-        self._count, self._large, self._evidence = found.shape[-1], large, likelihoods + prior
+        self._count, self._large, self._evidence = found.shape[-1], large, evidence
         priors = np.array([large, large * (_RAMPS / self._count) ** 2])[:, None, None]
         self._spreads = 1 / (np.abs(self._information) + 1 / priors)
         self._gains = (self._scores**2 * self._spreads + np.log(self._spreads / priors)) / 2
@@ -85,7 +85,7 @@ class _Smoothed:
         return place if is_clear else None
 
     def curves(self) -> tuple[Array, Array]:
-        """Smoothed and filtered (2, B). A break that is not certain counts for the present alone."""
+        """Smoothed and filtered (2, B). A doubtful break counts for the present alone."""
         smoothed, filtered = (_mixed(self.weights, *x) for x in (self._smoothed, self._filtered))
         changes = self._missed * self._spreads * np.array([self._scores, self._missed])
         present = (
@@ -154,7 +154,8 @@ class Curve(NamedTuple):
         jumps = np.append(_DIFFUSE + large, np.zeros(count - 1))
         jumps[list(known)] += large
         while True:
-            found = _Smoothed(*_kernels().smooth(*table, jumps, roughness), prior, large)
+            likelihoods, tables = _kernels().smooth(*table, jumps, roughness)
+            found = _Smoothed(likelihoods + prior, tables, large)
             found.allow((jumps == 0) & (np.arange(count) >= first))
             if (place := found.clear_jump()) is None:
                 break

@@ -27,7 +27,7 @@ _CHANCE = 0.3  # that noise gives a mode such a peak: the criterion then decides
 def _with_size(trial: Trial, line: Line, starts: Array) -> Trial:
     series, design = trial.series, trial.design
     knots = spans_of(series.times, starts).mean(axis=1)
-    plain = SizedLine(**vars(line) | {"knots": (0.0,), "sizes": (1.0,)})
+    plain = SizedLine(**vars(line)).but(knots=(0.0,), sizes=(1.0,))
     design = replace(design, terms=tuple(plain if x is line else x for x in design.terms))
     curves = design.curves(series.times)[:, trial.structure.regressors_of(line)]
     column = trial.filter.whiten(as_channels(curves @ trial.sizes_of(line), series.real)[None])[0]

@@ -1,4 +1,4 @@
-"""A fitted linear model whose rates move. Its terms have the present ones, and a monitor the past."""
+"""A linear model whose rates move. Its terms have the present ones, and a monitor the past."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -58,7 +58,7 @@ class MovingModel(LinearModel):
         present: list[Term] = [Drift(x.edges[:0], x.shifts[-1:], x.strengths[-1:]) for x in drifts]
         present += [_described(pole, plain) for pole in poles]
         tracker = replace(plain.tracker, structure=structure.replacing([*drifts, *poles], present))
-        model = cls(**vars(plain) | {"monitor": monitor, "tracker": tracker}, epoch=epoch)
+        model = cls(**vars(replace(plain, monitor=monitor, tracker=tracker)), epoch=epoch)
         if monitor:
             model._take_errors(monitor.table()[1, -1])
         return model
@@ -146,7 +146,9 @@ class MovingModel(LinearModel):
 
     def history_times(self) -> Array | None:
         """See `Model`."""
-        return self.monitor and np.append(self.monitor.times, self.tracker.belief.time)
+        if not self.monitor:
+            return np.array([self.tracker.belief.time])
+        return np.unique([*self.monitor.times.round(), self.tracker.belief.time])
 
     def drift_std(self) -> Array:
         """See `WhitenedModel`."""

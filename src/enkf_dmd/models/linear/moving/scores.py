@@ -1,4 +1,4 @@
-"""What each epoch of a record says of each mode's rate, and of the strength of its process noise."""
+"""What each epoch of a record says of each mode's rate, and of the noise that drives it."""
 
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ def _changes(structure: Structure, followed: Array) -> dict[tuple[int, int], Arr
     """For each quantity that exists, by its column and part, the (h,) amplitudes that it moves."""
     units = np.eye(len(structure.amplitudes))
     driven = np.array([bool(each.stationary) for each in structure.amplitudes])
-    found = {}
+    found: dict[tuple[int, int], Array] = {}
     for column, j in enumerate(followed):
         exists = True, structure.amplitudes[j].width == 2, driven[j]
         found |= {(column, part): units[j] for part in PARTS if exists[part]}

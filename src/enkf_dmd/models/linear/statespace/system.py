@@ -111,7 +111,7 @@ class System(NamedTuple):
         return bounded_exp(np.maximum(2 * logarithm, -_LEAST_EXPONENT)).real
 
     def turns(self, gaps: Array, epochs: Array | None = None) -> Array:
-        """The factors (u, h) on the amplitudes, now or in (u,) epochs. A negative gap leaves none."""
+        """The factors (u, h) on the amplitudes, now or in (u,) epochs; zero before a record."""
         rates = self.rates if epochs is None or self.course is None else self.rates_in(epochs)
         return bounded_exp(gaps[:, None] * rates) * (gaps[:, None] > -0.5)
 
@@ -170,7 +170,7 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
 
 
 def _lasting(rates: Array, whole_steps: bool) -> Array:
-    """How much (2, ..., h, h) of one step's noise piles up in a a* and in a a, at (..., h) rates."""
+    """How much (2, ..., h, h) of a step's noise piles up in a a* and a a, at (..., h) rates."""
     sums = rates[..., None] + np.array([rates.conj(), rates])[..., None, :]
     if whole_steps:  # such noise can have any covariance; continuous noise cannot
         return -1 / np.expm1(sums)
