@@ -15,6 +15,7 @@ from common import (
 )
 from odmd import OnlineDMD
 from pydmd import BOPDMD
+from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
 from enkf_dmd import KalmanDMD
@@ -86,6 +87,39 @@ def drift() -> Rows:
         models = [KalmanDMD(2, time_varying=drifting).fit(values[:, :3000]) for _ in range(3)]
         own = min(seconds(partial(model.update, values[:, 3000:]), 1) for model in models)
         yield f"update with 3,000 more, the same, time_varying={drifting}", own / peer, "<= 2"
+
+
+def monitored() -> Rows:
+    """Three modes on 4 sensors that noise keeps going, on a clock whose pace swings by 2%."""
+
+    def record(count: int) -> Array:
+        finer, steps = 4, np.arange(count)
+        dense = kept_going(4, finer * (count + 200), 0, DRIVEN_RATES / finer)
+        clock = finer * (steps + 100 + 40 * np.sin(steps / 2000))
+        data = CubicSpline(np.arange(dense.shape[1]), dense, axis=1)(clock)
+        return data + 0.3 * data.std() * np.random.default_rng(1).standard_normal(data.shape)
+
+    data, longer = record(30_000), record(300_000)
+    constant, own = in_turns(
+        *(partial(ours, data, None, moves) for moves in (False, True)), repeats=2
+    )
+    yield "seconds for a time-varying fit of 4 x 30,000", own, ""
+    yield "over a fit with constant rates", own / constant, "<= 5"
+    yield (
+        "ten times the length, over that",
+        seconds(partial(ours, longer, None, True), 1) / own,
+        "<= 13",
+    )
+    model = KalmanDMD(time_varying=True, keep_history=False).fit(data)
+    spans = [
+        seconds(partial(model.update, x), 1) for x in np.split(longer[:, 30_000:150_000], 12, 1)
+    ]
+    yield "seconds for an update with 10,000", float(np.median(spans)), ""
+    yield (
+        "the last three updates over the three before",
+        min(spans[-3:]) / min(spans[-6:-3]),
+        "<= 1.5",
+    )
 
 
 def high_rank() -> Rows:

@@ -62,6 +62,9 @@ study:
   cos_t_gaps: null
   chirp_weighting: null
   chirp_window: null
+  wandering: null
+  cracked: null
+  fading: null
   allen_cahn: null
   allen_cahn_sin: null
   delay_number: null

@@ -309,6 +309,35 @@ study:
     record: [history]
     methods: {window: {estimator: odmd_window, label: odmd window}}
 
+  wandering: &monitored # each peer runs at three windows, so that its best can be read off
+    title: A frequency that follows the weather
+    system: monitored_spring
+    parameters: &spring
+      {snapshots: 12000, frequency_range: [0.3, 1], damping_ratio: 0.015, swing: 0.02}
+    noise: 0.1
+    seeds: 20
+    score_from: 4000
+    record: [history, seconds]
+    methods:
+      short: {estimator: pyoma2_sliding, label: "pyOMA2, 500", settings: {rank: 2, block_rows: 12, window: 500}}
+      middle: {estimator: pyoma2_sliding, label: "pyOMA2, 1,000", settings: {rank: 2, block_rows: 12, window: 1000}}
+      long: {estimator: pyoma2_sliding, label: "pyOMA2, 2,000", settings: {rank: 2, block_rows: 12, window: 2000}}
+      online_short: {estimator: odmd_online, label: "odmd, 500", settings: {weighting: 0.998}}
+      online: {estimator: odmd_online, label: "odmd, 1,000", settings: {weighting: 0.999}}
+      online_long: {estimator: odmd_online, label: "odmd, 2,000", settings: {weighting: 0.9995}}
+      kalman: {<<: *tracker, batches: 1}
+      kalman_causal: {<<: *tracker, batches: 1, label: "KalmanDMD, updated", stream_after: 4000}
+
+  cracked:
+    <<: *monitored
+    title: A frequency that drops suddenly
+    parameters: {<<: *spring, swing: 0, crack: 0.03}
+
+  fading:
+    <<: *monitored
+    title: Damping that fades
+    parameters: {<<: *spring, swing: 0, damping_ratio: 0.05, fading: 0.8}
+
   allen_cahn:
     title: Allen–Cahn, μ = 1
     system: allen_cahn

@@ -52,6 +52,16 @@ def screened(
     return Outcome(*fit_robustly(fit, blocks, bool(robust), quick))
 
 
+def _criterion(found: Outcome) -> float:
+    """Schwarz's, for each value that was not set aside, with a rate and a shape for each mode."""
+    evidence = found.model.evidence
+    assert evidence is not None
+    snapshots, series = evidence.values.shape
+    penalty = len(found.model.present_rates()) * (series + 1) * np.log(snapshots) / 2
+    count = len(found.model.sensors.units) * snapshots - (found.outliers or Outliers()).count
+    return float((penalty - evidence.log_likelihood) / count)
+
+
 def _variable_sizes(layout: Layout, ranges: Array) -> Array:
     """For each of the (d,) sensors, the typical range of its variable."""
     sizes = np.ones(len(ranges))
@@ -142,9 +152,11 @@ class Fitter:
             if len(blocks.times) < LONG or (evidence and evidence.white):
                 return drifting
         found = self._linear(blocks, len(end.times))
-        if isinstance(found.model, MovingModel) and found.model.is_kept_going():
+        assert isinstance(found.model, MovingModel)
+        if (share := found.model.random_share()) > 0.5:
             return found
-        return drifting or self._drifting(blocks, sizes)
+        drifting = drifting or self._drifting(blocks, sizes)
+        return min(drifting, found, key=_criterion) if share else drifting
 
     @property
     def _needs_terms(self) -> bool:

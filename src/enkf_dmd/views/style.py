@@ -34,6 +34,7 @@ COLOURS = {
     "pydmd_bagged": "#332288",
     "pydmd_control": "#882255",
     "pyoma2_covariance": "#332288",
+    "pyoma2_sliding": "#332288",
     "odmd_online": "#CC6677",
     "odmd_window": "#AA4499",
     "truncated_svd": "#882255",

@@ -141,6 +141,25 @@ def pyoma2_covariance(data: Array, times: Array, rank: int, block_rows: int) -> 
     return {"rates": rates[kept], "rates_cov": spreads[kept, :, None] ** 2 * np.eye(2)}
 
 
+def pyoma2_sliding(data: Array, times: Array, rank: int, block_rows: int, window: int) -> Record:
+    """The same without error bars, on a window that moves on by an eighth of its length.
+
+    A local rate is that of the window around its time, and a filtered one that of the last before.
+    """
+    ssi, step, found = import_module("pyoma2.functions.ssi"), times[1] - times[0], []
+    ends = np.arange(window, len(times) + 1, window // 8)
+    for part in (data[:, end - window : end] for end in ends):
+        transition = ssi.SSI_fast(
+            ssi.build_hank(part, part, block_rows, "cov")[0], block_rows, rank
+        )
+        rates = log_eigenvalues(np.linalg.eigvals(transition[1][-1])) / step
+        found.append(rates[np.argsort(-rates.imag)])
+    places = np.arange(len(times))
+    local = [np.interp(places, ends - window / 2, each) for each in np.transpose(found)]
+    filtered = np.array(found)[np.maximum(np.searchsorted(ends, places + 1, "right") - 1, 0)]
+    return {"rates": found[-1], "local_rates": np.transpose(local), "filtered_rates": filtered}
+
+
 def _stream(model: Any, data: Array, times: Array, start: int) -> Record:
     model.initialize(data[:, :start], data[:, 1 : start + 1])
     operators = [model.A.copy()] * (start + 1)
@@ -184,6 +203,7 @@ PEERS: dict[str, Callable[..., Record]] = {
         pydmd_bagged,
         pydmd_control,
         pyoma2_covariance,
+        pyoma2_sliding,
         odmd_online,
         odmd_window,
         truncated_svd,

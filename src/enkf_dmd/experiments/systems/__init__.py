@@ -9,7 +9,12 @@ import numpy as np
 
 from enkf_dmd.errors import DataError
 from enkf_dmd.experiments.config.plugins import resolve
-from enkf_dmd.experiments.systems.kept_going import random_driven, random_forced, random_records
+from enkf_dmd.experiments.systems.kept_going import (
+    monitored_spring,
+    random_driven,
+    random_forced,
+    random_records,
+)
 from enkf_dmd.experiments.systems.modal import (
     chirp,
     fourier,
@@ -32,6 +37,7 @@ SYSTEMS: dict[str, Callable[..., Truth]] = {
         random_driven,
         random_forced,
         random_records,
+        monitored_spring,
         allen_cahn,
         van_der_pol,
         duffing,

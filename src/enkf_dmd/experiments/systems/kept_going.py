@@ -80,6 +80,35 @@ def random_forced(
     return _truth(state, rates, shapes, inputs=values, gains=with_conjugates(gains.T).T)
 
 
+def monitored_spring(
+    snapshots: int,
+    frequency_range: Sequence[float],
+    damping_ratio: float,
+    rng: np.random.Generator,
+    swing: float = 0.0,
+    crack: float = 0.0,
+    fading: float = 0.0,
+) -> Truth:
+    """The position and the velocity of a mass under a random force, whose spring and damper change.
+
+    The frequency follows the weather by the share ``swing``. At a random time in the second half
+    it drops by the share ``crack``, and the damping begins to fall by the share ``fading``.
+    """
+    course, start = np.linspace(0, 1, snapshots), rng.uniform(0.55, 0.7)
+    weather = np.sin(2 * np.pi * (rng.uniform(1, 3) * course + rng.random()))
+    frequency = (
+        rng.uniform(*frequency_range) * (1 + swing * weather) * (1 - crack * (course > start))
+    )
+    ratio = damping_ratio * (1 - fading * np.clip((course - start) / 0.2, 0, 1))
+    rates = frequency * (1j * np.sqrt(1 - ratio**2) - ratio)
+    amplitudes = rng.standard_normal(snapshots) * np.expm1(rates) / rates  # the force is held
+    for step, turn in enumerate(np.exp(rates[1:]), 1):
+        amplitudes[step] += turn * amplitudes[step - 1]
+    state = np.array([amplitudes.imag, (rates * amplitudes).imag / frequency])
+    local = np.column_stack([rates, rates.conj()])
+    return Truth(np.arange(float(snapshots)), state, float(state.std()), local_rates=local)
+
+
 def random_records(
     oscillations: int,
     records: int,

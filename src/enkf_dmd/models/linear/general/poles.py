@@ -21,7 +21,7 @@ from enkf_dmd.models.linear.general.system import System
 _HIGHER_ORDERS = (4, 10)  # more states, with which a mode must stay where it is
 _STAYS = 0.5  # of a peak's half-width: a pole that moves less still describes the same peak
 _UNDRIVEN = 0.5  # of a pole's variance: if noise keeps up less, inputs or a start make the rest
-_ALONE = 0.01  # the same: if noise keeps up less, it does not drive the mode
+ALONE = 0.01  # the same: if noise keeps up less, it does not drive the mode
 _LEAST_SHARE = 1e-5  # of the variance of a typical coordinate, for each half of a pair
 _DECAY_LAGS = 24  # longer windows would seldom fit between two blows
 _UNKNOWN = np.pi**2 / 3  # variance of a rate that could be anything the sampling allows
@@ -190,7 +190,7 @@ class Poles:
         """As the table names them, for a system that was estimated from so many snapshots."""
         rates, errors = system.rates, np.sqrt(self.covariances[:, 0, 0])
         lasts = np.abs(rates.real) < np.minimum(SIGNIFICANT * errors + 1 / count, np.pi / count)
-        turns, alone = rates.imag != 0, driven_share(system) < _ALONE
+        turns, alone = rates.imag != 0, driven_share(system) < ALONE
         named = {
             BACKGROUND: ~self.physical,
             "steady": lasts & is_sharp(rates),

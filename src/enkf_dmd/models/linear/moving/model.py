@@ -14,9 +14,10 @@ from enkf_dmd.models.linear.components.pole import Pole
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.moving.course import values_at, with_values
 from enkf_dmd.models.linear.moving.monitor import WINDOW, Monitor, amplitudes_of
+from enkf_dmd.models.linear.moving.poles import described
 from enkf_dmd.models.linear.moving.scores import FREQUENCY, GROWTH, STRENGTH
 from enkf_dmd.models.linear.moving.watch import with_latest
-from enkf_dmd.models.linear.statespace.term import Role, Term
+from enkf_dmd.models.linear.statespace.term import Term
 from enkf_dmd.models.linear.tracker import Tracker
 
 MOVING = "moving"
@@ -33,17 +34,6 @@ def _flickers(power: Array, lag: int) -> bool:
     return bool(np.median(np.abs(np.log(power[lag:] / power[:-lag]))) > _FLICKER)
 
 
-def _described(pole: Pole, model: LinearModel) -> Pole:
-    """With the power and the kind that it has in the whole record, and not only at its end."""
-    structure, varying = model.tracker.structure, model.varying
-    place = np.searchsorted(structure.amplitudes_in(Role.STATE), amplitudes_of([pole], structure))
-    power = varying.squares[len(structure.noise) + place[0]] / varying.snapshots + TINY
-    lifetimes = -pole.rate.real * varying.snapshots
-    lasted = pole.listed_as in ("steady", "ring-down", "growing") and lifetimes > np.pi
-    kind = "driven" if lasted and model.inputs is None else pole.listed_as
-    return pole.but(power=float(power), size_variance=1 / (4 * lifetimes + 1), listed_as=kind)
-
-
 @dataclass(kw_only=True)
 class MovingModel(LinearModel):
     """The rates are read anew after each ``epoch`` of so many snapshots. The shapes stay."""
@@ -56,7 +46,7 @@ class MovingModel(LinearModel):
         structure = plain.tracker.structure
         poles, drifts = structure.of(Pole), structure.of(Drift)
         present: list[Term] = [Drift(x.edges[:0], x.shifts[-1:], x.strengths[-1:]) for x in drifts]
-        present += [_described(pole, plain) for pole in poles]
+        present += [described(pole, plain) for pole in poles]
         tracker = replace(plain.tracker, structure=structure.replacing([*drifts, *poles], present))
         model = cls(**vars(replace(plain, monitor=monitor, tracker=tracker)), epoch=epoch)
         if monitor:
@@ -164,16 +154,16 @@ class MovingModel(LinearModel):
         amplitudes = self._smoothing(steps).filtered()
         return self.sensors.unwhiten(self._view().signal(steps, amplitudes))
 
-    def is_kept_going(self) -> bool:
-        """Whether most of its modes' power comes and goes at random, unlike that of a chirp."""
+    def random_share(self) -> float:
+        """Of the data's variance, in modes that come and go at random, as a chirp does not."""
         if not (monitor := self.monitor):
-            return False
+            return 0.0
         structure, times = self.tracker.structure, np.array(self.times)
         places = amplitudes_of(monitor.modes_in(structure), structure)
         powers = np.abs(self._amplitudes(times)[:, places]) ** 2 + TINY
         shares = powers.mean(axis=0) * energy(self.tracker.system.loadings[:, places], axis=0)
         random = list(map(_flickers, powers.T, (_FORGETS / monitor.half_widths).astype(int) + 1))
-        return bool(shares @ random > shares.sum() / 2)
+        return float(shares @ random / (1 + structure.real) / np.nanvar(self.values, axis=0).sum())
 
     def store(self) -> Arrays:
         """See `Model`."""
