@@ -28,6 +28,7 @@ from enkf_dmd.estimators.moving import LONG, MovingRates, may_be_kept_going
 from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse, without_spikes
 from enkf_dmd.models.drifting.fit import fit_drifting
 from enkf_dmd.models.linear.moving.model import MovingModel
+from enkf_dmd.models.steady.suspicion import rings_down
 
 _BEYOND = 0.5  # noise levels by which the signal must pass a sensor's limit, on average
 _FEWEST_DRIVEN = 400  # snapshots: with fewer, no drift shows in a mode that noise keeps going
@@ -149,11 +150,13 @@ class Fitter:
         if not may_be_kept_going(general, len(blocks.times)):
             drifting = self._drifting(blocks, sizes)
             evidence = drifting.model.evidence
-            if len(blocks.times) < LONG or (evidence and evidence.white):
+            values = blocks.widest_values
+            fades = rings_down(np.nan_to_num(values - np.nanmean(values))[None])
+            if len(blocks.times) < LONG or fades or (evidence and evidence.white):
                 return drifting
         found = self._linear(blocks, len(end.times))
         assert isinstance(found.model, MovingModel)
-        if (share := found.model.random_share()) > 0.5:
+        if (share := found.model.random_share()) > 0.5 and drifting is None:
             return found
         drifting = drifting or self._drifting(blocks, sizes)
         return min(drifting, found, key=_criterion) if share else drifting

@@ -31,7 +31,7 @@ class KeptGoing(Exception):  # noqa: N818  no error, but the end of a search
         self.spectrum = spectrum
 
 
-def _rings_down(rows: Array) -> bool:
+def rings_down(rows: Array) -> bool:
     """Whether they fade once and for all. A structure that is struck again does not."""
     squares = energy(rows, axis=0)
     half, parts = len(squares) // 2, np.array_split(squares, min(_PARTS, len(squares)))
@@ -54,7 +54,7 @@ def _floor(fit: Fit) -> float:
 
 def excess(fit: Fit) -> float:
     """The cost beyond the residual's noise floor; none if the residual rings down."""
-    return 0.0 if _rings_down(fit.residual) else fit.cost - _floor(fit) * fit.residual.shape[1]
+    return 0.0 if rings_down(fit.residual) else fit.cost - _floor(fit) * fit.residual.shape[1]
 
 
 def is_out_of_reach(before: Fit, fit: Fit, top: int) -> bool:
