@@ -82,7 +82,9 @@ def test_a_model_knows_another_only_by_its_public_names():
         assert all(name.startswith(folder) or name.count(".") == 1 for name in others), module
 
 
-@pytest.mark.parametrize("model", ["steady", "linear", "linear.general", "drifting", "nonlinear"])
+@pytest.mark.parametrize(
+    "model", ["steady", "linear", "linear.general", "linear.moving", "drifting", "nonlinear"]
+)
 def test_each_equation_of_a_model_is_mapped_to_code_that_exists(model):
     rows = re.findall(r"^\|.*", MODULES[f"models.{model}"].read_text("utf-8"), re.MULTILINE)
     page = (ROOT / "docs" / ("nonlinear.md" if model == "nonlinear" else "models.md")).read_text(

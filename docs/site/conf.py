@@ -40,6 +40,7 @@ SECTIONS = {
     "Gallery": [
         *("gallery/ambient-vibration", "gallery/impact-test", "gallery/flow-field"),
         *("gallery/seasonal-series", "gallery/plant", "gallery/nonlinear-oscillator"),
+        "gallery/monitoring",
     ],
     "Using it": ["kalman-dmd", "using-a-fit", "nonlinear", "fields", "command-line"],
     "How it works": ["models", "results", "performance"],

@@ -76,4 +76,4 @@ def test_the_summary_has_each_of_its_panels(model, tmp_path):
         "amplitude [K]",
     ):
         assert panel in text
-    assert ("Local frequency" in text) == model.time_varying
+    assert ("Mode 1: frequency" in text) == model.time_varying

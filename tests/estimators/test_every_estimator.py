@@ -31,6 +31,7 @@ MODELS = {
     "driven": lambda: KalmanDMD(4, driven=True),
     "general": lambda: KalmanDMD(4, driven=True),
     "drifting": lambda: KalmanDMD(4, time_varying=True),
+    "moving": lambda: KalmanDMD(4, time_varying=True, driven=True),
     "nonlinear": lambda: NonlinearDMD(4),
 }
 DATA = noisy(waves(np.arange(80), 16), 0.1)

@@ -156,7 +156,7 @@ def test_inputs_are_asked_for_where_they_are_needed_and_nowhere_else(model):
         (lambda: model.forecast([5, 6], inputs=np.ones((2, 2))), "inside the record"),
         (lambda: plain.forecast([60], inputs=[1.0]), "without inputs"),
         (lambda: plain.frequency_response([0.1]), "needs inputs"),
-        (lambda: KalmanDMD(time_varying=True).fit(DATA, inputs=INPUTS), "inputs.*time_varying"),
+        (lambda: KalmanDMD(None, None, True, mode_drift=1).fit(DATA, inputs=INPUTS), "mode_drift"),
     ):
         with pytest.raises(DataError, match=cause):
             action()

@@ -113,7 +113,6 @@ def test_what_lies_outside_the_range_is_background(band, tmp_path):
         ({"frequency_range": "12"}, "lowest, highest"),
         ({"frequency_range": (0.1, 0.2), "period_range": (5, 10)}, "not both"),
         ({"frequency_range": (0.6, 0.9)}, "no frequency above 0.5"),
-        ({"frequency_range": (0, 0.2), "time_varying": True}, "time_varying"),
     ],
 )
 def test_a_bad_frequency_range_is_refused(settings, cause):
@@ -186,8 +185,7 @@ def test_data_that_break_the_limit_are_reported(growth, rate, verb):
         ({"harmonics": -1}, "whole number"),
         ({"growth": "none"}, "one of"),
         ({"growth": "zero", "driven": True}, "driven=True.*growth='zero'"),
-        ({"growth": "stable", "time_varying": True}, "growth.*time_varying"),
-        ({"periods": 12, "time_varying": True}, "periods.*time_varying"),
+        ({"periods": 12, "time_varying": True, "mode_drift": 1}, "mode_drift.*periods"),
     ],
 )
 def test_settings_that_cannot_be_met_are_refused_by_name(settings, cause):

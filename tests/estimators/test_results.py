@@ -34,6 +34,7 @@ CASES = {
     "general": lambda: (KalmanDMD(), shaken(1000)),
     "plant": lambda: (KalmanDMD(delays=0), noisy(RESPONSE + 0.3 * PUSHES[0], 0.1)[:, :300]),
     "drifting": lambda: (KalmanDMD(4, time_varying=True), noisy(waves(T[:100], 3), 0.1)),
+    "moving": lambda: (KalmanDMD(time_varying=True), noisy(kicked(900), 0.3)),
     "nonlinear": lambda: (
         NonlinearDMD(2, 3),
         noisy(van_der_pol(1, 0.3, 40, np.random.default_rng(0)).state, 0.05),

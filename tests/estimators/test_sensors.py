@@ -122,7 +122,7 @@ def test_errors_go_by_name_and_on_in_a_saved_stream(tmp_path):
         ({}, np.arange(50.0), "at 0 is 0; each value needs"),
         ({}, "sigma", "no column 'sigma' to take as errors"),
         ({"noise": 0.1}, np.ones(50), "errors or noise"),
-        ({"time_varying": True}, np.ones(50), "errors does not go with time_varying"),
+        ({"time_varying": True, "mode_drift": 1}, np.ones(50), "mode_drift does not go with"),
     ],
 )
 def test_bad_errors_are_refused(settings, errors, message):

@@ -39,12 +39,12 @@ def test_a_long_stream_stays_valid_and_takes_no_more_memory(time_varying):
     envelope = np.exp(-0.05 * np.maximum(times - 2000, 0))
     data = noisy(waves(times, 2, np.array([0.3j])) * envelope, 0.1)
     model = KalmanDMD(2, time_varying=time_varying, keep_history=False).fit(data[:, :100])
-    size = len(pickle.dumps(model.update(data[:, 100:2000])))
-    assert abs(model.rates[0] - 0.3j) < 1e-3
-    model.update(data[:, 2000:])
+    assert abs(model.update(data[:, 100:2000]).rates[0] - 0.3j) < 1e-3
+    size = len(pickle.dumps(model.update(data[:, 2000:3000])))  # an event has made it linear
+    model.update(data[:, 3000:])
     assert np.isfinite(model.forecast([6001], True)).all()
     assert np.linalg.eigvalsh(model.rates_cov).min() > 0
-    assert len(pickle.dumps(model.update(data[:, -1]))) < 2 * size  # an episode may be open
+    assert len(pickle.dumps(model.update(data[:, -1]))) < 1.3 * size  # an episode may be open
     with pytest.raises(DataError, match="keep_history"):
         model.rate_history()
 

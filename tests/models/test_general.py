@@ -212,7 +212,8 @@ def test_bands_hold_in_a_stream_that_is_saved_on_the_way(fitted, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sensors", [1, 3])
-def test_a_stream_without_history_takes_no_more_memory(sensors):
+def test_a_stream_without_history_takes_no_more_memory(sensors, monkeypatch):
+    monkeypatch.setattr("enkf_dmd.models.linear.model.WINDOW", 3)  # of readings, which soon fills
     data = lfilter([1, 0, 0.9], 1, shaken(3600, sensors))  # a notch, which no oscillator makes
     model = general(KalmanDMD(keep_history=False).fit(data[:, :2000]))
     size = len(pickle.dumps(model.update(data[:, 2000:2512])))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 from signals import SHAKEN_PAIRS, forced, noisy, red_noise, rms, shaken
 
 import enkf_dmd
@@ -10,6 +11,7 @@ from enkf_dmd.core.arrays import match
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import coordinates_of
+from enkf_dmd.core.sensors.empty_band import floor_of
 from enkf_dmd.models.linear.general.fit import GeneralFit
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
@@ -79,3 +81,13 @@ def test_values_with_large_errors_do_not_spoil_the_model():
     model = KalmanDMD().fit(noisy(DATA, errors, seed=5), errors=errors)
     assert_modes_right(model)
     assert rms((model.reconstructed_data - DATA)[errors == 1]) < 0.1
+
+
+def test_only_a_spectrum_that_ends_abruptly_gets_a_floor():
+    noise, times = noisy(np.zeros(6000), 1), np.arange(6000)
+    edged = signal.lfilter(signal.firwin(201, 0.3), 1, noise)
+    steep = signal.sosfilt(signal.butter(4, 0.02, output="sos"), noise)
+    lines = 1e-4 * noise + np.cos(np.outer(times, 0.1 * np.arange(1, 9))).sum(axis=1)
+    dropout = np.where(abs(times - 1000) < 300, np.nan, edged)
+    floors = floor_of(np.c_[edged, dropout, steep, lines, noise])
+    assert floors / edged.var() == pytest.approx([1e-3, 1e-3, 0, 0, 0], abs=1e-4)

@@ -21,7 +21,7 @@ from signals import (
     z_scores,
 )
 
-from enkf_dmd import DataError, KalmanDMD
+from enkf_dmd import KalmanDMD
 from enkf_dmd.views.listing import mode_listing
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
@@ -71,8 +71,6 @@ def test_driven_overrides_the_choice():
         KalmanDMD(2, driven=True).fit(noisy(np.cos(0.3 * np.arange(300)), 0.3)).result.kinds
     ) == {"driven"}
     assert "driven" not in KalmanDMD(4, driven=False).fit(noisy(kicked(300), 0.3)).result.kinds
-    with pytest.raises(DataError, match="driven.*time_varying"):
-        KalmanDMD(driven=True, time_varying=True)
 
 
 def test_sensors_that_are_the_states_give_the_linear_inverse_model():
@@ -193,7 +191,8 @@ def test_a_last_spike_does_not_run_away(seed, robust):
 
 
 @pytest.mark.slow
-def test_a_stream_sharpens_the_rates_and_takes_no_more_memory():
+def test_a_stream_sharpens_the_rates_and_takes_no_more_memory(monkeypatch):
+    monkeypatch.setattr("enkf_dmd.models.linear.model.WINDOW", 3)  # of readings, which soon fills
     data = noisy(kicked(3200, 2), 0.4)
     model = KalmanDMD(keep_history=False).fit(data[:, :600])
     before = model.result.rates_std
