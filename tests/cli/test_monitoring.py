@@ -41,7 +41,6 @@ def test_a_change_raises_the_alarm_once_and_reaches_the_tables(tmp_path, monkeyp
     assert main(["table", "fit.nc", "-o", "table.csv"]) == 0
     table = pd.read_csv("table.csv", index_col="row")
     assert table.loc[1, "frequency_hz"] == pytest.approx(0.72 / (2 * np.pi), rel=0.01)
-    assert table.loc[1, "sensor"] in ("'=a", "'+b")
     assert main(["table", "fit.nc", "-o", "table.txt"]) == 1
 
 
@@ -50,3 +49,5 @@ def test_a_verdict_raises_the_alarm_after_the_fit_is_saved(tmp_path, monkeypatch
     command = f"fit {write_hour(0, 0.8)} -o fit.nc --rank 2 --driven no --fail-on approximate"
     assert main(command.split()) == 3
     assert enkf_dmd.load("fit.nc").verdict != "good"
+    assert main(["table", "fit.nc", "-o", "table.csv"]) == 0
+    assert pd.read_csv("table.csv")["sensor"][0] in ("'=a", "'+b")

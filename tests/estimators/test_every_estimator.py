@@ -137,7 +137,9 @@ def test_saving_and_going_on_equals_never_stopping(name, real, tmp_path):
         lambda fit: fit.rate_history(False),
         lambda fit: fit.forecast([100], return_std=fit.has_uncertainty),
     ):
-        np.testing.assert_allclose(read(resumed), read(model), rtol=1e-10, atol=1e-12)
+        # Moving rates are read by differences, which enlarge the rounding.
+        slack = 1e-5 if name == "moving" else 1e-10
+        np.testing.assert_allclose(read(resumed), read(model), rtol=slack, atol=slack / 100)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -84,6 +84,8 @@ def masked_gram(columns: Array, observed: Array | None) -> Array:
     if observed is None:
         return gram_matrix(columns)[None]
     count, width = columns.shape
+    if len(observed) < width:  # a product for each is then far faster than all outer products
+        return np.array([adjoint(columns) * own @ columns for own in observed], columns.dtype)
     gram = np.zeros((len(observed), width * width), columns.dtype)
     for part in chunks(count, width * width):
         outer = columns[part, :, None].conj() * columns[part, None, :]

@@ -206,7 +206,7 @@ class ConstantRates:
         # A season shows its worth only late in a search, which must then not be cut short.
         floor = general.first_criterion if general and not general.misses_a_season else np.inf
         structural = self._structural(blocks, view, rival=floor)
-        is_plain_sum = not (structural.is_driven or structural.is_white)
+        is_plain_sum = not (structural.is_kept_going or structural.is_white)
         if STEADY in self._ways and not steady and structural.criterion < floor and is_plain_sum:
             steady = self._steady(blocks, patient=True)  # it gave up too soon
         if steady:

@@ -369,8 +369,9 @@ class Results(Generic[AnyModel]):
     def history(self) -> pd.DataFrame:
         """The frequency and the damping of each row of the `table`, in the course of time.
 
-        Constant rates have one entry, at the last snapshot. Without ``keep_history`` there is one
-        for each update, as it was estimated then, and old ones are thinned out.
+        A level or a trend has no entry, and constant rates have one at the last snapshot.
+        Without ``keep_history`` each update has one, as it was estimated then, and old ones are
+        thinned out.
 
         Returns
         -------

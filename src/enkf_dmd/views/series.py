@@ -135,26 +135,24 @@ def draw_residuals(axes: Axes, fit: Fitted[Any], traced: Traced) -> None:
     axes.set(title=f"Residuals{beyond}", ylabel=label)
 
 
-def draw_history(area: SubFigure, fit: Fitted[Any], count: int) -> None:
-    """The frequency and the damping of the first rows, each with its band and its changes."""
+def draw_history(area: SubFigure, fit: Fitted[Any], rows: list[int]) -> None:
+    """The frequency and the damping of the first `rows_with_rates`, with bands and changes."""
     (times, columns), events = history_numbers(fit), listed_events(fit)
     per, length, colour = literal(one_unit(fit)), persons_unit(fit)[1], COLOURS[fit.estimator]
-    grid = area.subplots(count, 2, sharex=True, squeeze=False)
-    for row, pair in enumerate(grid):
+    grid = area.subplots(len(rows), 2, sharex=True, squeeze=False)
+    for column, (row, pair) in enumerate(zip(rows, grid, strict=True)):
         parts = [("frequency", length, f"frequency [{literal(frequency_unit(fit)) or 'cycles'}]")]
-        damped = np.all(columns["damping_ratio"][:, row] > 0)
+        damped = np.all(columns["damping_ratio"][:, column] > 0)
         parts.append(
             ("damping_ratio", 100, "damping [%]")
             if damped
             else ("growth_rate", length, f"growth per {per}")
         )
         for axes, (name, factor, label) in zip(pair, parts, strict=True):
-            values, spread = (columns[x][:, row] * factor for x in (name, f"{name}_std"))
+            values, spread = (columns[x][:, column] * factor for x in (name, f"{name}_std"))
             axes.plot(x := over_time(axes, fit, times), values, color=colour)
             if np.isfinite(spread).any():
                 band(axes, x, values, spread, colour)
                 limit_to(axes, values[:, None] + np.nanmedian(spread) * np.array([-2, 2]), room=0.5)
-            _mark_events(axes, fit, [each for each in events if each.row == row + 1])
-            axes.set(
-                title=f"Mode {row + 1}: {label}", xlabel=axes.get_xlabel() * (row == count - 1)
-            )
+            _mark_events(axes, fit, [each for each in events if each.row == row])
+            axes.set(title=f"Mode {row}: {label}", xlabel=axes.get_xlabel() * (row == rows[-1]))

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from enkf_dmd.core.arguments import whole_number
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import has_equations
+from enkf_dmd.views.history import rows_with_rates
 from enkf_dmd.views.mode_panels import (
     WIDTH,
     draw_mac,
@@ -34,10 +35,9 @@ Strip = tuple[float, Callable[[SubFigure], None]]  # its height in inches, and w
 def _overview(fit: Fitted[Any], forecast: int | None) -> list[Strip]:
     """A fit with inputs has no forecast, as that needs a plan. An interpolated one has no data."""
     modes = listed_modes(fit)
-    rows = min(len(modes), _SHOWN_COURSES) * fit.time_varying
-    courses: list[Strip] = [(0.5 + 1.3 * rows, partial(draw_history, fit=fit, count=rows))] * bool(
-        rows
-    )
+    rows = list(rows_with_rates(fit))[: _SHOWN_COURSES * fit.time_varying]
+    course: Strip = 0.5 + 1.3 * len(rows), partial(draw_history, fit=fit, rows=rows)
+    courses = [course] * bool(rows)
     if not fit.keep_history:
         return courses or [(2.8, lambda strip: draw_rates(strip.subplots(), fit, modes))]
     count = len(fit.times)

@@ -267,6 +267,8 @@ class GeneralFit:
     def _background(self, system: System, poles: Poles) -> Check:
         hidden = shares(system) * (is_sharp(system.rates) & ~poles.physical)
         hidden *= self.rules.is_in_band(system.rates.imag)
+        if self.inputs:  # a smooth one can give such poles huge responses that cancel each other
+            hidden *= driven_share(system)
         share = hidden.sum() / shares(system).sum()
         cycles = system.rates[hidden.argmax()].imag / (2 * np.pi * self.rules.step)
         advice = (

@@ -16,6 +16,8 @@ _LENGTHS = 14  # over which a curve is smooth, from one reading to all; neighbou
 _CONSTANT = 0.5  # prior probability
 _BREAK = 0.5  # prior odds of one more jump among the readings, and of a turn
 _RAMPS = 4  # jumps, that a ramp is worth over all the readings
+_CLEARLY = 10  # odds for a ramp, below which it counts as a jump: across a gap the two are alike
+_FARTHEST = 1e4  # times the usual variance of a break
 _SUDDEN = 6.0  # nats that a jump must gain: noise does that to one curve in some hundreds
 _DIFFUSE = 1e4  # times the variance of a reading, for the first level
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
@@ -66,23 +68,31 @@ class _Smoothed:
 
     def __init__(self, evidence: Array, found: Array, large: float) -> None:
         self._smoothed, self._filtered, self._scores, self._information, self._missed = found
-        self._count, self._large, self._evidence = found.shape[-1], large, evidence
-        priors = np.array([large, large * (_RAMPS / self._count) ** 2])[:, None, None]
-        self._spreads = 1 / (np.abs(self._information) + 1 / priors)
-        self._gains = (self._scores**2 * self._spreads + np.log(self._spreads / priors)) / 2
+        self._count, self._evidence = found.shape[-1], evidence
+        usual = np.array([large, large * (_RAMPS / self._count) ** 2])[:, None, None]
+        # Sizes have a heavy tail: one far beyond the usual costs the logarithm of its square.
+        shown = self._scores**2 / (np.abs(self._information) + 1 / (_FARTHEST * usual)) ** 2
+        self._priors = np.maximum(usual, shown - 1 / (np.abs(self._information) + TINY))
+        self._spreads = 1 / (np.abs(self._information) + 1 / self._priors)
+        occam = np.log(self._spreads * usual / self._priors**2)
+        self._gains = (self._scores**2 * self._spreads + occam) / 2
         self.weights = special.softmax(self._evidence)
 
-    def allow(self, places: Array) -> None:
-        """Breaks before the (B,) marked readings."""
-        odds = np.where(places, self._gains + np.log(_BREAK / self._count), -np.inf)
+    def allow(self, durations: Array) -> None:
+        """Breaks in the (B,) times before the readings."""
+        with np.errstate(divide="ignore"):
+            odds = self._gains + np.log(_BREAK * durations / self._count)
         self.with_breaks = special.softmax(_with_neither(odds) + self._evidence[:, None])
 
-    def clear_jump(self) -> int | None:
-        """The place of one that is likelier than not, and that no chance or drift would give."""
-        own = self.with_breaks[:, : self._count]
+    def clear_jump(self) -> tuple[int, float] | None:
+        """The place and the prior of one that is beyond chance and drift, and is no clear ramp."""
+        own, turns, none = np.split(self.with_breaks, [self._count, 2 * self._count], axis=1)
         place = int(own.sum(axis=0).argmax())
-        is_clear = own.sum() > 0.5 and self._gains[0, own[:, place].argmax(), place] > _SUDDEN
-        return place if is_clear else None
+        best = 0, own[:, place].argmax(), place
+        is_clear = (
+            own.sum() > max(none.sum(), turns.sum() / _CLEARLY) and self._gains[best] > _SUDDEN
+        )
+        return (place, float(self._priors[best])) if is_clear else None
 
     def curves(self) -> tuple[Array, Array]:
         """Smoothed and filtered (2, B). A doubtful break counts for the present alone."""
@@ -96,10 +106,10 @@ class _Smoothed:
         )
         return smoothed, filtered
 
-    def jump_sizes(self) -> Array:
+    def jump_sizes(self, priors: Array) -> Array:
         """The mean and the variance (2, B) of those that the smoother was told of."""
-        variances = self._large - self._large**2 * self._information[0]
-        return _mixed(self.weights, self._large * self._scores[0], variances)
+        variances = priors - priors**2 * self._information[0]
+        return _mixed(self.weights, priors * self._scores[0], variances)
 
 
 def _with_neither(breaks: Array) -> Array:
@@ -134,13 +144,13 @@ class Curve(NamedTuple):
         readings: Array,
         information: Array,
         scale: float,
-        known: Sequence[int] = (),
+        known: Sequence[Jump] = (),
         first: int = 1,
         bending: float | None = None,
     ) -> "Curve":
         """Of (B,) readings, with jumps of about that ``scale``.
 
-        Beside those at the ``known`` places, they are sought from the place ``first`` on. If the
+        Beside the ``known`` ones, they are sought from the place ``first`` on. If the
         ``bending`` is given, it is the only kind of drift.
         """
         count, spacing = len(times), np.ptp(times) / len(times) or 1.0
@@ -152,16 +162,17 @@ class Curve(NamedTuple):
         if bending is not None:
             roughness, prior = np.array([[0, bending * spacing**3 / unit**2]]), np.zeros(1)
         jumps = np.append(_DIFFUSE + large, np.zeros(count - 1))
-        jumps[list(known)] += large
+        for place, size, _ in known:
+            jumps[place] = max(large, (size / unit) ** 2)
         while True:
             likelihoods, tables = _kernels().smooth(*table, jumps, roughness)
             found = _Smoothed(likelihoods + prior, tables, large)
-            found.allow((jumps == 0) & (np.arange(count) >= first))
-            if (place := found.clear_jump()) is None:
+            found.allow(gaps * (jumps == 0) * (np.arange(count) >= first))
+            if (jump := found.clear_jump()) is None:
                 break
-            jumps[place] = large
+            jumps[jump[0]] = jump[1]
         smoothed, filtered = found.curves()
-        (sizes, variances), places = found.jump_sizes(), np.flatnonzero(jumps[1:]) + 1
+        (sizes, variances), places = found.jump_sizes(jumps), np.flatnonzero(jumps[1:]) + 1
         bends, to_units = found.weights * (roughness[:, 0] == 0), np.array([[unit], [unit**2]])
         return cls(
             smoothed=smoothed * to_units + [[centre], [0]],

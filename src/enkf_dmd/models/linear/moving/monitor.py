@@ -10,7 +10,7 @@ from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.fitted.events import RateChange
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.models.linear.components.mode import Mode
-from enkf_dmd.models.linear.moving.curves import Curve, dispersion
+from enkf_dmd.models.linear.moving.curves import Curve, Jump, dispersion
 from enkf_dmd.models.linear.moving.scores import FREQUENCY, GROWTH, STRENGTH, Readings
 from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.structure import Structure
@@ -91,11 +91,14 @@ class Monitor:
     def _curve(self, column: int, part: int) -> Curve:
         values, information = (each[:, column, part] for each in self.readings)
         starts, seen = self.spans[:, 0], information > 0
-        own = [x.time for x in self.changes if (x.column, x.part) == (column, part)]
-        known = np.searchsorted(starts, [time for time in own if starts[0] < time < self.final])
+        known = [
+            Jump(int(np.searchsorted(starts, x.time)), x.size, x.size_std)
+            for x in self.changes
+            if (x.column, x.part) == (column, part) and starts[0] < x.time < self.final
+        ]
         scale = 1.0 if part == STRENGTH else self.half_widths[column]
         bending = None if self.bending is None or part == STRENGTH else self.bending[part]
-        rest = scale, known.tolist(), int(np.searchsorted(starts, self.final)), bending
+        rest = scale, known, int(np.searchsorted(starts, self.final)), bending
         curve = Curve.through(self.times, values, information, *rest)
         excess = dispersion(((values - curve.smoothed[0]) * np.sqrt(information))[seen])
         return (

@@ -4,7 +4,6 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.result import BACKGROUND
-from enkf_dmd.models.linear.components.feedthrough import Feedthrough
 from enkf_dmd.models.linear.components.mode import SLOWEST_DECAY
 from enkf_dmd.models.linear.components.pole import Innovations, Pole
 from enkf_dmd.models.linear.general.poles import ALONE
@@ -15,6 +14,8 @@ from enkf_dmd.models.linear.statespace.parameters import Parameters
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.system import system_of
 from enkf_dmd.models.linear.statespace.term import Role
+
+_WIDER = 1e-6  # the precision of the feed-through, which then takes all that it can explain
 
 
 def tunable(structure: Structure, span: float) -> Structure:
@@ -30,13 +31,17 @@ def with_modest_gains(trial: Trial) -> Trial:
 
     An input with a narrow band, such as a rotor's, leaves the gains open. Huge parts that cancel
     each other then fit as well, but would seem to fix the rates, as any change uncovers them.
+    If the feed-through alone explains as much, the poles lose their gains.
     """
     series, parameters = trial.series, Parameters(trial)
-    if not (trial.structure.of(Pole) and trial.structure.of(Feedthrough)):
+    if not any(pole.gains is not None for pole in trial.structure.of(Pole)):
         return trial
     vector = parameters.vector.copy()
-    linear = (x.numbers for x in parameters.entries if x.parameter.field in ("gains", "matrix"))
-    vector[places := np.r_[(*linear,)]] = 0
+    gains, direct = (
+        np.r_[tuple(x.numbers for x in parameters.entries if x.parameter.field == name)]
+        for name in ("gains", "matrix")
+    )
+    vector[places := np.append(gains, direct)] = 0
 
     def part(place: int) -> Array:
         unit = parameters.structure(vector + np.eye(1, len(vector), place)[0])
@@ -45,9 +50,24 @@ def with_modest_gains(trial: Trial) -> Trial:
     parts = np.array([*map(part, places), *trial.columns])
     whitened = trial.filter.whiten(parts).reshape(len(parts), -1)
     prior = energy(parts.reshape(whitened.shape), axis=1) / energy(series.channels) + TINY
+    prior[len(gains) :] *= _WIDER
     scores = whitened @ trial.filter.whiten(series.channels[None]).ravel()
-    vector[places] = np.linalg.solve(whitened @ whitened.T + np.diag(prior), scores)[: len(places)]
-    return Trial(series, parameters.structure(vector))
+    precision = whitened @ whitened.T + np.diag(prior)
+
+    def fitted(own: slice) -> tuple[Array, float]:
+        """Some of the numbers alone, and twice the logarithm of the evidence for them."""
+        mean = np.linalg.solve(precision[own, own], scores[own])
+        volume = np.linalg.slogdet(precision[own, own])[1] - np.log(prior[own]).sum()
+        return mean, mean @ scores[own] - volume
+
+    (every, for_gains), (rest, against) = fitted(slice(None)), fitted(slice(len(gains), None))
+    if for_gains > against:
+        vector[places] = every[: len(places)]
+        return Trial(series, parameters.structure(vector))
+    vector[direct] = rest[: len(direct)]
+    structure = parameters.structure(vector)
+    poles = structure.of(Pole)
+    return Trial(series, structure.replacing(poles, (pole.but(gains=None) for pole in poles)))
 
 
 def described(pole: Pole, model: LinearModel) -> Pole:

@@ -200,9 +200,9 @@ class StructuralFit:
         return described(self._trial.structure)
 
     @property
-    def is_driven(self) -> bool:
-        """Whether noise drives any term."""
-        return self._trial.structure.is_driven
+    def is_kept_going(self) -> bool:
+        """Whether noise or blows drive any term."""
+        return self._trial.structure.is_driven or len(self._trial.structure.impulses) > 1
 
     @property
     def is_white(self) -> bool:
