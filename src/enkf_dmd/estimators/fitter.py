@@ -9,7 +9,7 @@ import numpy as np
 from enkf_dmd.core.arguments import active_noise
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.whitened import WhitenedModel
-from enkf_dmd.core.judging.diagnostics import in_data_units
+from enkf_dmd.core.judging.diagnostics import Evidence, in_data_units
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
@@ -53,10 +53,14 @@ def screened(
     return Outcome(*fit_robustly(fit, blocks, bool(robust), quick))
 
 
+def _evidence(found: Outcome) -> Evidence:
+    assert found.model.evidence is not None
+    return found.model.evidence
+
+
 def _criterion(found: Outcome) -> float:
     """Schwarz's, for each value that was not set aside, with a rate and a shape for each mode."""
-    evidence = found.model.evidence
-    assert evidence is not None
+    evidence = _evidence(found)
     snapshots, series = evidence.values.shape
     penalty = len(found.model.present_rates()) * (series + 1) * np.log(snapshots) / 2
     count = len(found.model.sensors.units) * snapshots - (found.outliers or Outliers()).count
@@ -148,18 +152,18 @@ class Fitter:
         end, general = MovingRates(self._rates(blocks, None)).still_end(without_spikes(blocks))
         drifting = None
         if not may_be_kept_going(general, len(blocks.times)):
-            drifting = self._drifting(blocks, sizes)
-            evidence = drifting.model.evidence
-            values = blocks.widest_values
+            drifting, values = self._drifting(blocks, sizes), blocks.widest_values
             fades = rings_down(np.nan_to_num(values - np.nanmean(values))[None])
-            if len(blocks.times) < LONG or fades or (evidence and evidence.white):
+            if len(blocks.times) < LONG or fades or _evidence(drifting).white:
                 return drifting
         found = self._linear(blocks, len(end.times))
         assert isinstance(found.model, MovingModel)
-        if (share := found.model.random_share()) > 0.5 and drifting is None:
+        of_data, of_modes = found.model.random_shares()
+        # Steady lines may hold most of the signal, unless they only imitate a mode that drifts.
+        if drifting is None and (of_modes if _evidence(found).white else of_data) > 0.5:
             return found
         drifting = drifting or self._drifting(blocks, sizes)
-        return min(drifting, found, key=_criterion) if share else drifting
+        return min(drifting, found, key=_criterion) if of_data else drifting
 
     @property
     def _needs_terms(self) -> bool:

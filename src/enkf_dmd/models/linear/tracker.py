@@ -159,7 +159,7 @@ class Tracker:
             walk=np.append(system.walk + from_rates[packing.owner], np.zeros(count)),
             start=belief.covariance,
             struck=np.append(system.struck, np.zeros(count)),
-            is_discrete=False,  # its gains settle fully, so that the size of a block changes nothing
+            is_discrete=False,  # the gains then settle fully, whatever the size of a block
             course=None,
         )
         precisions = (values == values) / (errors**2 * system.noise_factor(times)[:, None])

@@ -16,9 +16,9 @@ _LENGTHS = 14  # over which a curve is smooth, from one reading to all; neighbou
 _CONSTANT = 0.5  # prior probability
 _BREAK = 0.5  # prior odds of one more jump among the readings, and of a turn
 _RAMPS = 4  # jumps, that a ramp is worth over all the readings
-_CLEARLY = 10  # odds for a ramp, below which it counts as a jump: across a gap the two are alike
+_PLAUSIBLE = 0.1  # probability of a jump: a weak one, or one in a gap, is much like a drift
 _FARTHEST = 1e4  # times the usual variance of a break
-_SUDDEN = 6.0  # nats that a jump must gain: noise does that to one curve in some hundreds
+_SUDDEN = 7.0  # nats that a jump must gain: noise does that to one curve in a thousand
 _DIFFUSE = 1e4  # times the variance of a reading, for the first level
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
 
@@ -85,13 +85,11 @@ class _Smoothed:
         self.with_breaks = special.softmax(_with_neither(odds) + self._evidence[:, None])
 
     def clear_jump(self) -> tuple[int, float] | None:
-        """The place and the prior of one that is beyond chance and drift, and is no clear ramp."""
-        own, turns, none = np.split(self.with_breaks, [self._count, 2 * self._count], axis=1)
+        """The place and the prior of one that is beyond chance, unless a drift is far likelier."""
+        own = self.with_breaks[:, : self._count]
         place = int(own.sum(axis=0).argmax())
         best = 0, own[:, place].argmax(), place
-        is_clear = (
-            own.sum() > max(none.sum(), turns.sum() / _CLEARLY) and self._gains[best] > _SUDDEN
-        )
+        is_clear = own.sum() > _PLAUSIBLE and self._gains[best] > _SUDDEN
         return (place, float(self._priors[best])) if is_clear else None
 
     def curves(self) -> tuple[Array, Array]:

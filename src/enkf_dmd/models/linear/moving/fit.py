@@ -22,7 +22,7 @@ from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.models.linear import lattice
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.moving.course import values_at, with_values
-from enkf_dmd.models.linear.moving.lines import hidden_lines, with_sizes
+from enkf_dmd.models.linear.moving.lines import hidden_lines, with_sizes, without_idle_overtones
 from enkf_dmd.models.linear.moving.model import MovingModel
 from enkf_dmd.models.linear.moving.monitor import Monitor, amplitudes_of, modes_to_follow, spans_of
 from enkf_dmd.models.linear.moving.poles import tunable, with_modest_gains
@@ -122,6 +122,7 @@ def _with_trend(trial: Trial) -> Trial:
 
 def _with_more_terms(trial: Trial, descent: _Descent) -> tuple[Trial, _Descent]:
     """Those that the end of the record did not show."""
+    trial = without_idle_overtones(trial)
     for structure in hidden_lines(trial, descent.starts(trial.series)):
         other, start = replace(descent), attempt(trial.series, structure)
         if start and criterion(rival := other(start)) < criterion(trial):

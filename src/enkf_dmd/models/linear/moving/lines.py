@@ -11,6 +11,7 @@ from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.whole_steps import fill_their_steps, on_steps
 from enkf_dmd.models.linear.components.drift import SizedLine
 from enkf_dmd.models.linear.components.line import Line
+from enkf_dmd.models.linear.components.oscillator import Oscillator
 from enkf_dmd.models.linear.moving.course import values_at, with_values
 from enkf_dmd.models.linear.moving.curves import Curve
 from enkf_dmd.models.linear.moving.monitor import amplitudes_of, modes_to_follow, spans_of
@@ -19,6 +20,7 @@ from enkf_dmd.models.linear.statespace.likelihood import Trial, attempt
 from enkf_dmd.models.linear.statespace.run import Run
 from enkf_dmd.models.linear.statespace.series import as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
+from enkf_dmd.models.linear.structural.criterion import criterion
 
 _PADDING = 4  # frequencies for each that the record resolves
 _CHANCE = 0.3  # that noise gives a mode such a peak: the criterion then decides
@@ -52,8 +54,25 @@ def with_sizes(trial: Trial, starts: Array) -> Trial:
     return trial
 
 
+def without_idle_overtones(trial: Trial) -> Trial:
+    """A short end of the record may have suggested some that all of it does not bear out."""
+    while True:
+        structure = trial.structure
+        lines = (line for line in structure.of(Line) if line.harmonics > 1 and not line.wander)
+        fewer = (structure.replacing([x], [x.but(harmonics=x.harmonics - 1)]) for x in lines)
+        best = min(
+            [trial, *filter(None, (attempt(trial.series, x, trial) for x in fewer))], key=criterion
+        )
+        if best is trial:
+            return trial
+        trial = best
+
+
 def hidden_lines(trial: Trial, starts: Array) -> Iterator[Structure]:
-    """For each driven mode that keeps its phase too long: a line, and the mode at its broadest."""
+    """For each driven mode that keeps its phase too long: a line, and the mode at its broadest.
+
+    One that is no broader than a line gives way to it.
+    """
     series, structure, times = trial.series, trial.structure, trial.series.times
     if not fill_their_steps(times) or series.rules.driven:
         return
@@ -67,13 +86,15 @@ def hidden_lines(trial: Trial, starts: Array) -> Iterator[Structure]:
     for j, mode in enumerate(modes):
         if mode.width == 1 or (decays := -values[:, j, GROWTH]).min() <= 0:
             continue
+        angle = 2 * np.pi * fft.fftfreq(len(powers))[powers[:, j].argmax()]
+        line = Line(1j * (abs(angle) if series.real else angle))
+        if isinstance(mode, Oscillator) and decays.max() * series.span < np.pi:
+            yield structure.swapping(mode, line)
+            continue
         # A driven amplitude adds up coherently for about one e-folding on each side.
         usual, tries = 2 * energies[:, j] @ (1 / decays), 1 + decays.min() * series.span / np.pi
         if powers[:, j].max() > usual * np.log(tries / _CHANCE):
-            broad, angle = (
-                values.copy(),
-                2 * np.pi * fft.fftfreq(len(powers))[powers[:, j].argmax()],
-            )
+            broad = values.copy()
             broad[:, j, GROWTH] = -decays.max()
             rest = with_values(structure, modes, times[starts[1:]], broad, series.span, stable=True)
-            yield rest.adding(Line(1j * (abs(angle) if series.real else angle)))
+            yield rest.adding(line)

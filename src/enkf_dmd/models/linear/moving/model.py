@@ -154,16 +154,17 @@ class MovingModel(LinearModel):
         amplitudes = self._smoothing(steps).filtered()
         return self.sensors.unwhiten(self._view().signal(steps, amplitudes))
 
-    def random_share(self) -> float:
-        """Of the data's variance, in modes that come and go at random, as a chirp does not."""
+    def random_shares(self) -> tuple[float, float]:
+        """Of the data's variance and of the modes', in those that come and go, as no chirp does."""
         if not (monitor := self.monitor):
-            return 0.0
+            return 0.0, 0.0
         structure, times = self.tracker.structure, np.array(self.times)
         places = amplitudes_of(monitor.modes_in(structure), structure)
         powers = np.abs(self._amplitudes(times)[:, places]) ** 2 + TINY
-        shares = powers.mean(axis=0) * energy(self.tracker.system.loadings[:, places], axis=0)
-        random = list(map(_flickers, powers.T, (_FORGETS / monitor.half_widths).astype(int) + 1))
-        return float(shares @ random / (1 + structure.real) / np.nanvar(self.values, axis=0).sum())
+        sizes = energy(self.tracker.system.loadings[:, places], axis=0) / (1 + structure.real)
+        variances, lags = powers.mean(axis=0) * sizes, _FORGETS / monitor.half_widths
+        random = variances @ list(map(_flickers, powers.T, lags.astype(int) + 1))
+        return random / np.nanvar(self.values, axis=0).sum(), random / variances.sum()
 
     def store(self) -> Arrays:
         """See `Model`."""

@@ -80,4 +80,6 @@ def described(pole: Pole, model: LinearModel) -> Pole:
     if kind != BACKGROUND and pole.width == 2 and lifetimes > np.pi:
         driven = system.stationary.diagonal()[system.packing.owner == own].sum()
         kind = "forced" if model.inputs and driven < ALONE * power else "driven"
+    elif kind == "driven" and lifetimes < np.pi:
+        kind = "steady"
     return pole.but(power=power, size_variance=1 / (4 * lifetimes + 1), listed_as=kind)
