@@ -97,7 +97,9 @@ def monitored_spring(
     course, start = np.linspace(0, 1, snapshots), rng.uniform(0.55, 0.7)
     weather = np.sin(2 * np.pi * (rng.uniform(1, 3) * course + rng.random()))
     frequency = (
-        rng.uniform(*frequency_range) * (1 + swing * weather) * (1 - crack * (course > start))
+        rng.uniform(frequency_range[0], frequency_range[1])
+        * (1 + swing * weather)
+        * (1 - crack * (course > start))
     )
     ratio = damping_ratio * (1 - fading * np.clip((course - start) / 0.2, 0, 1))
     rates = frequency * (1j * np.sqrt(1 - ratio**2) - ratio)

@@ -35,8 +35,10 @@ def with_values(
     """Undo `values_at`, for epochs with those edges. Driven or ``stable`` modes keep a decay."""
     growth, count = values[:, :-1, GROWTH], len(structure.of(Mode)) + 1
     decays = [stable or any(x.stationary for x in m.amplitudes(True, 1)) for m in modes]
+    frequencies = values[:, :-1, FREQUENCY]
+    frequencies = np.clip(frequencies, 0, np.pi) if structure.real else frequencies
     least = np.maximum(SLOWEST_DECAY / span, -_LEAST_DAMPING * growth.min(axis=0, initial=0))
-    rates = np.minimum(growth, np.where(decays, -least, np.inf)) + 1j * values[:, :-1, FREQUENCY]
+    rates = np.minimum(growth, np.where(decays, -least, np.inf)) + 1j * frequencies
     columns, shifts = _columns(structure, modes), np.zeros((len(values), count), complex)
     strengths = values[:, -1:, STRENGTH].repeat(count, axis=1)
     shifts[:, columns[:-1]], strengths[:, columns] = rates - rates[-1], values[..., STRENGTH]

@@ -23,11 +23,12 @@ from enkf_dmd.models.linear import lattice
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.moving.course import values_at, with_values
 from enkf_dmd.models.linear.moving.lines import hidden_lines, with_sizes, without_idle_overtones
-from enkf_dmd.models.linear.moving.model import MovingModel
+from enkf_dmd.models.linear.moving.model import MOVING, MovingModel
 from enkf_dmd.models.linear.moving.monitor import Monitor, amplitudes_of, modes_to_follow, spans_of
 from enkf_dmd.models.linear.moving.poles import tunable, with_modest_gains
 from enkf_dmd.models.linear.moving.scores import GROWTH, STRENGTH, Readings, epoch_starts, read
 from enkf_dmd.models.linear.statespace.likelihood import Trial, attempt
+from enkf_dmd.models.linear.statespace.parameters import Parameters
 from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.term import Role
 from enkf_dmd.models.linear.structural.criterion import criterion
@@ -41,7 +42,15 @@ _ROUNDS = 8  # of one stage
 _SETTLED = 0.3  # standard errors by which a last round moves the curves, as a root mean square
 _FINEST = 0.02  # of a peak's width: a smaller error matters to nobody
 _TOLERANCE = 1.0  # nats that are worth another step in the other parameters
+_SHARES = (1.0, 0.4, 0.1)  # of a step, that are tried: readings overshoot where blows fall
+_SMOOTHING = 0.1  # nats for each reading, that a smoother curve may lose
+_STAGE, _FOR_EACH_VALUE = 3 * effort.BILLION, 3e4  # the work that a stage may do
 _SEARCH = 2 * effort.BILLION  # for terms that the end of the record did not show
+
+
+def _affordable_share(trial: Trial) -> float:
+    """Of its series, on which the filter can be run once for each parameter."""
+    return min(2 * _STAGE / (len(Parameters(trial).vector) * trial.filter.work + 1), 1.0)
 
 
 @dataclass
@@ -50,6 +59,7 @@ class _Descent:
 
     length: int
     bending: tuple[float, float] | None
+    tunes: bool
     monitor: Monitor | None = None
     settled: bool = True
 
@@ -76,25 +86,30 @@ class _Descent:
         places, spans = amplitudes_of(modes, structure), spans_of(series.times, starts)
         errors, information = read(structure, trial.system, series, channels, places, starts)
         old, rates = values_at(structure, modes, spans[:, 0]), trial.system.rates[places]
-        readings = Readings(old + errors, information)
-        self.monitor = monitor = Monitor(rates, spans, readings, bending=self.bending).judged()
-        known = spans[1:, 0], self._step(old, monitor), series.span, series.rules.growth != "free"
-        if after := attempt(series, with_values(structure, modes, *known), trial):
-            self.monitor = replace(monitor, rates=after.system.rates[places])
-        self.settled = self.settled and after is not None
+        for share in _SHARES:
+            readings = Readings(old + share * errors, information)
+            monitor = Monitor(rates, spans, readings, bending=self.bending).judged()
+            known = self._step(old, monitor), series.span, series.rules.growth != "free"
+            after = attempt(series, with_values(structure, modes, spans[1:, 0], *known), trial)
+            if after and after.cost < trial.cost + _SMOOTHING * np.count_nonzero(information):
+                break
+        self.monitor = replace(monitor, rates=(after or trial).system.rates[places])
+        self.settled = self.settled and share == 1
         return after or trial
 
     def __call__(self, trial: Trial) -> Trial:
-        """Rounds until the curves rest. The other parameters move too, while that pays."""
-        starts, gain = self.starts(trial.series), np.inf
+        """Rounds until the curves rest. If it ``tunes``, so do the others while that pays."""
+        starts = self.starts(trial.series)
+        gain = np.inf if self.tunes and _affordable_share(trial) == 1 else 0.0
         trial = self._with_curves(with_sizes(trial, starts), starts)
-        for _ in range(_ROUNDS):
-            progress.report("following the rates")
-            if gain > _TOLERANCE * len(trial.structure.amplitudes):
-                trial, gain = polish(trial, _TOLERANCE, 1)
-            trial = self._with_curves(with_sizes(trial, starts), starts)
-            if self.settled:
-                break
+        with effort.within(effort.Budget(max(_STAGE, _FOR_EACH_VALUE * trial.series.count))):
+            for _ in range(_ROUNDS):
+                progress.report("following the rates")
+                if gain > _TOLERANCE * len(trial.structure.amplitudes):
+                    trial, gain = polish(trial, _TOLERANCE, 1)
+                trial = self._with_curves(with_sizes(trial, starts), starts)
+                if self.settled or effort.is_spent():
+                    break
         return trial
 
 
@@ -157,9 +172,16 @@ def fit_moving(
     bending: tuple[float, float] | None,
     seeks_terms: bool,
 ) -> MovingModel:
-    """Fit ``blocks``, from a ``start`` that was fitted to their last snapshots or to all."""
+    """Fit ``blocks``, from a ``start`` with constant rates on their last snapshots.
+
+    It may also be the fit of almost the same values, of which only the curves then change.
+    """
     series, (sensors, lift, values, *_) = _as_seen(start, blocks, rules, inputs)
-    descent = _Descent(int(np.clip(len(series.times) // _EPOCHS, _SHORTEST, _LONGEST)), bending)
+    length, is_first = (
+        np.clip(len(series.times) // _EPOCHS, _SHORTEST, _LONGEST),
+        start.name != MOVING,
+    )
+    descent, seeks_terms = _Descent(int(length), bending, tunes=is_first), seeks_terms and is_first
     structure = tunable(start.with_its_past(start.first_time).structure, series.span)
     with np.errstate(all="ignore"):  # an unstable trial overflows, and is then passed over
         parts = _stages(series, len(start.times))
@@ -169,8 +191,13 @@ def fit_moving(
             trial = descent(_with_trend(trial) if seeks_terms else trial)
         trial, descent = _with_more_terms(trial, descent) if seeks_terms else (trial, descent)
     known = blocks.times, values, blocks.active_errors
-    plain = model_of(trial, sensors, lift, sensors.whitened(blocks), *known)
+    count = max(int(_affordable_share(trial) * len(series.times)), length)
+    sample = Trial(series.part(slice(-count, None)), trial.structure)
+    plain = model_of(trial, sensors, lift, sensors.whitened(blocks), *known, sample)
     evidence = evidence_of(trial, plain, blocks, [convergence(descent.settled, poor=False)])
-    model = MovingModel.of(plain, descent.monitor, descent.length)
+    monitor = descent.monitor
+    if monitor and not descent.settled:  # its jumps may be those of the descent
+        monitor = replace(monitor, changes=(), final=series.times[-1])
+    model = MovingModel.of(plain, monitor, descent.length)
     model.evidence = replace(evidence, modes=None)  # a peak that moves confirms no rate
     return model

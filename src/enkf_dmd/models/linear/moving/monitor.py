@@ -137,7 +137,7 @@ class Monitor:
         """With more epochs."""
         spans = np.vstack([self.spans, spans])
         readings = Readings(*map(np.concatenate, zip(self.readings, readings, strict=True)))
-        final = spans[-WINDOW // 2, 0] if len(spans) > WINDOW // 2 else self.final
+        final = max(spans[-WINDOW // 2, 0] if len(spans) > WINDOW // 2 else -np.inf, self.final)
         return replace(self, spans=spans, readings=readings, final=final)
 
     def rate_changes(self) -> list[RateChange]:

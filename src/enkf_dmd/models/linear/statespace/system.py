@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, bounded_exp, chunks
+from enkf_dmd.core.numerics import effort
 from enkf_dmd.models.linear.statespace.series import as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.term import (
@@ -25,6 +26,7 @@ from enkf_dmd.models.linear.statespace.term import (
 
 _LEAST_EXPONENT = 60  # noise that has shrunk by more is below all rounding
 _LEAST_DECAY = 1e-7  # a step, under a course: without any, process noise has no balance
+_PRODUCTS = 60  # the work for each entry of S in an epoch
 _FADING = 4  # e-foldings over the record, at which red noise peaks as a walk does in Welch's method
 
 
@@ -90,6 +92,7 @@ class System(NamedTuple):
         if self.course is None:
             return self.stationary[None].repeat(len(epochs), axis=0)
         strengths = self.course.strengths[epochs]
+        effort.spend(_PRODUCTS * len(epochs) * self.stationary.size)
         with np.errstate(all="ignore"):  # an amplitude with no process noise has no balance
             ratios = _lasting(self.rates_in(epochs), self.whole_steps)
             ratios /= _lasting(self.rates[None], self.whole_steps)
@@ -171,11 +174,11 @@ def system_of(structure: Structure, whole_steps: bool) -> System:
 
 def _lasting(rates: Array, whole_steps: bool) -> Array:
     """How much (2, ..., h, h) of a step's noise piles up in a a* and a a, at (..., h) rates."""
-    sums = rates[..., None] + np.array([rates.conj(), rates])[..., None, :]
+    own, others = rates[..., None], np.array([rates.conj(), rates])[..., None, :]
     if whole_steps:  # such noise can have any covariance; continuous noise cannot
-        return -1 / np.expm1(sums)
+        return -1 / (np.exp(own) * np.expm1(others) + np.expm1(own))
     size = np.sqrt(2 * rates.real / np.expm1(2 * rates.real))
-    return -size[..., None] * size[..., None, :] / sums
+    return -size[..., None] * size[..., None, :] / (own + others)
 
 
 def _weighted(covariance: Array, factors: Array, to_complex: Array) -> Array:

@@ -84,9 +84,13 @@ def model_of(
     times: Array,
     coordinates: Array,
     errors: Array | None = None,
+    sample: Trial | None = None,
 ) -> LinearModel:
-    """A finished trial. The lift is regressed on ``whitened`` blocks with (m, k) coordinates."""
-    series, tracker, parameters = trial.series, Tracker.after(trial), Parameters(trial)
+    """A finished trial. The lift is regressed on ``whitened`` blocks with (m, k) coordinates.
+
+    The parameters' errors may be taken from a cheaper ``sample`` of the record.
+    """
+    series, tracker, parameters = trial.series, Tracker.after(trial), Parameters(sample or trial)
     view = OnSensors(tracker, lift, slice(None))
     amplitudes = Smoothing(tracker, series, times).amplitudes()
     lift.regress(whitened, coordinates, view.regressors(times, amplitudes), errors)
@@ -94,9 +98,7 @@ def model_of(
         sensors=sensors,
         lift=lift,
         tracker=tracker,
-        errors=ParameterErrors.of(
-            parameters, parameters.derivatives(exact=not trial.system.course)
-        ),
+        errors=ParameterErrors.of(parameters, parameters.derivatives(exact=sample is None)),
         regressor_errors=regressor_errors(trial),
         varying=Spread.of(view.varying(times, amplitudes)),
         noise_given=series.given_noise is not None,
