@@ -377,7 +377,8 @@ class Results(Generic[AnyModel]):
         -------
         DataFrame
             With the columns ``time``, ``row``, ``frequency``, ``damping_ratio`` and
-            ``growth_rate``, in the units of the table. A standard error ends in ``_std``.
+            ``growth_rate``, and ``frequency_hz`` if the table has it. A standard error ends in
+            ``_std``.
         """
         return history_frame(self._fitted)
 

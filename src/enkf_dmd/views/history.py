@@ -9,6 +9,7 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.rows import table_rows
+from enkf_dmd.views.table import persons_unit
 
 
 def rows_with_rates(fit: Fitted[Any]) -> dict[int, int]:
@@ -26,6 +27,9 @@ def history_numbers(fit: Fitted[Any]) -> tuple[Array, dict[str, Array]]:
     every = Decomposition(rates.ravel(), none, none, 0.0, none, np.where(np.eye(2), covariances, 0))
     names = "frequency", "frequency_std", "damping_ratio", "damping_ratio_std"
     columns = {name: getattr(every, name).reshape(rates.shape) for name in names}
+    unit, length = persons_unit(fit)
+    if unit == "s" and length != 1:
+        columns |= {f"frequency_hz{x}": columns[f"frequency{x}"] * length for x in ("", "_std")}
     columns |= {"growth_rate": rates.real, "growth_rate_std": spreads[..., 0]}
     return fit.times_at(steps), columns
 

@@ -11,13 +11,20 @@ from enkf_dmd.memory import require_memory
 
 _SEGMENTS = 4  # end to end in the record; they overlap by half, so seven are averaged
 _SHORTEST_SEGMENT = 48  # steps: a short record is better seen sharp and noisy
+_PAUSE = 1000  # steps
 _STEPS_FOR_EACH_SNAPSHOT = 8  # at most, where the times are sparse
 
 
 def _grid(fit: Fitted[Any]) -> Array:
     """Whole steps up to the last snapshot."""
     steps = fit.past_steps()
-    return steps[-1] - np.arange(min(steps[-1] + 0.5, _STEPS_FOR_EACH_SNAPSHOT * len(steps)))[::-1]
+    gaps = np.diff(steps, prepend=0)
+    skipped = np.cumsum(np.floor(gaps - 1) * (gaps > _PAUSE))
+    closed = steps - skipped  # a pause, as between hourly files, would dilute the power
+    grid = (
+        closed[-1] - np.arange(min(closed[-1] + 0.5, _STEPS_FOR_EACH_SNAPSHOT * len(steps)))[::-1]
+    )
+    return grid + skipped[np.searchsorted(closed[1:], grid, "right")]
 
 
 def _welch(fit: Fitted[Any], values: Array) -> tuple[Array, Array]:

@@ -112,26 +112,22 @@ def write_backtest(block: Block, sources: list[Path], fit_path: Path, path: Path
             f"{folds} folds of horizon {horizon} leave too few of {len(times)} snapshots"
         )
 
-    beside = {key: last[key] for key in ("inputs", "errors") if key in last}
-    model: Any = build({**block, "keep_history": None})
+    model: Any = build(block)
     parts: list[xr.Dataset] = []
     for start in range(first, len(times), horizon):
         past, held = slice(start), slice(start, start + horizon)
+        new = slice(start - horizon, start) if parts and model.time_varying else past
+        given = {key: last[key][..., new] for key in ("inputs", "errors") if key in last}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
-            if parts and model.time_varying:
-                model.update(
-                    *(x[..., start - horizon : start] for x in (values, times)),
-                    **{key: x[..., start - horizon : start] for key, x in beside.items()},
-                )
+            if new is not past:
+                model.update(values[:, new], times[new], **given)
             elif others:
                 model.fit_many(
                     **{key: [*(x[key] for x in others), last[key][..., past]] for key in last}
                 )
             else:
-                model.fit(
-                    values[:, past], times[past], **{k: x[..., past] for k, x in beside.items()}
-                )
+                model.fit(values[:, past], times[past], **given)
         plan = {} if inputs is None else {"inputs": inputs[:, held]}
         season = season or _season(model, start)
         simple = naive.forecasts(
