@@ -24,7 +24,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
 from enkf_dmd.estimators.choice import ConstantRates
 from enkf_dmd.estimators.delays import after_unknown_inputs, find_delays
-from enkf_dmd.estimators.moving import LONG, MovingRates, may_be_kept_going
+from enkf_dmd.estimators.moving import LONG, MovingRates, keeps_its_size, may_be_kept_going
 from enkf_dmd.estimators.robust import Fit, fit_robustly, is_sparse, without_spikes
 from enkf_dmd.models.drifting.fit import fit_drifting
 from enkf_dmd.models.linear.moving.model import MovingModel
@@ -149,14 +149,16 @@ class Fitter:
         told = (self.settings[name] is not None for name in ("drift", "mode_drift", "driven"))
         if any(told) or len(blocks.times) < _FEWEST_DRIVEN:
             return self._drifting(blocks, sizes)
-        end, general = MovingRates(self._rates(blocks, None)).still_end(without_spikes(blocks))
-        drifting = None
-        if not may_be_kept_going(general, len(blocks.times)):
-            drifting, values = self._drifting(blocks, sizes), blocks.widest_values
-            fades = rings_down(np.nan_to_num(values - np.nanmean(values))[None])
+        values = (blocks.widest_values - np.nanmean(blocks.widest_values)) / blocks.scale
+        drifting, still = None, None
+        if seems_driven := not keeps_its_size(values):
+            end, general = MovingRates(self._rates(blocks, None)).still_end(without_spikes(blocks))
+            seems_driven, still = may_be_kept_going(general, len(blocks.times)), len(end.times)
+        if not seems_driven:
+            drifting, fades = self._drifting(blocks, sizes), rings_down(np.nan_to_num(values)[None])
             if len(blocks.times) < LONG or fades or _evidence(drifting).white:
                 return drifting
-        found = self._linear(blocks, len(end.times))
+        found = self._linear(blocks, still)
         assert isinstance(found.model, MovingModel)
         of_data, of_modes = found.model.random_shares()
         # Steady lines may hold most of the signal, unless they only imitate a mode that drifts.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.sensors.blocks import SensorBlocks
@@ -17,6 +18,7 @@ LONG = 2000  # snapshots, in which even a lightly damped mode comes and goes sev
 _LONGEST, _SHORTEST = 8000, 250  # snapshots of that end: enough for any shape, and for any mode
 _UNTESTED = 3  # times the shortening, if the drift cannot be tested
 _LIFETIMES = 3  # on that end: a mode that has fewer could be a chirp or a free decay
+_EVEN = 0.6  # of the Gaussian kurtosis, where one oscillation of constant size has 0.5
 _STILL_HOLD = NO_MODE, NO_RESPONSE, WEAK_MODES, WRONG_NOISE  # warnings, for the whole record
 
 
@@ -57,6 +59,12 @@ class MovingRates:
         model = fit_moving(start, blocks, *known, seeks_terms=self.constant.rank is None)
         model.steps = start.steps
         return model, [text for text in warnings if text in _STILL_HOLD]
+
+
+def keeps_its_size(values: Array) -> bool:
+    """Whether (m,) values about zero have far less kurtosis than any that noise drives."""
+    squares, gaussian = np.abs(values) ** 2, 3 if np.isrealobj(values) else 2
+    return bool(np.nanmean(squares**2) < _EVEN * gaussian * np.nanmean(squares) ** 2)
 
 
 def may_be_kept_going(general: GeneralFit | None, snapshots: int) -> bool:
