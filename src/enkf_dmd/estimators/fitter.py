@@ -149,6 +149,10 @@ class Fitter:
         told = (self.settings[name] is not None for name in ("drift", "mode_drift", "driven"))
         if any(told) or len(blocks.times) < _FEWEST_DRIVEN:
             return self._drifting(blocks, sizes)
+        return self._either(blocks, sizes)
+
+    def _either(self, blocks: SensorBlocks, sizes: Array) -> Outcome:
+        """The likelier model of drift is fitted first, and the other only if doubt remains."""
         values = (blocks.widest_values - np.nanmean(blocks.widest_values)) / blocks.scale
         drifting, still = None, None
         if seems_driven := not keeps_its_size(values):
