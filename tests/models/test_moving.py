@@ -10,6 +10,7 @@ from signals import ROOT, noisy, rms, shapes, with_gaps
 import enkf_dmd
 from enkf_dmd import FitWarning, KalmanDMD
 from enkf_dmd.data.rate_log import RateLog
+from enkf_dmd.experiments.systems.kept_going import monitored_spring
 from enkf_dmd.models.linear.components.drift import Drift
 from enkf_dmd.models.linear.components.oscillator import Oscillator
 from enkf_dmd.models.linear.moving import kernels
@@ -135,6 +136,14 @@ def test_a_stronger_wind_is_no_loss_of_damping():
     )
     error, covered = misses(model, STILL)
     assert error < 0.3 and covered > 0.95 and model.events.empty
+
+
+@pytest.mark.slow
+def test_a_velocity_beside_its_position_does_not_pin_the_damping():
+    truth = monitored_spring(8000, [0.6, 0.7], 0.05, np.random.default_rng(0), fading=0.8)
+    model = KalmanDMD(time_varying=True).fit(noisy(truth.state, 0.1 * truth.noise_scale))
+    early, late = model.history().query("row == 1")["damping_ratio"].iloc[[20, -10]]
+    assert early == pytest.approx(0.05, rel=0.25) and late < 0.02
 
 
 @pytest.mark.slow

@@ -43,7 +43,7 @@ _SETTLED = 0.3  # standard errors by which a last round moves the curves, as a r
 _FINEST = 0.02  # of a peak's width: a smaller error matters to nobody
 _TOLERANCE = 1.0  # nats that are worth another step in the other parameters
 _SHARES = (1.0, 0.4, 0.1)  # of a step, that are tried: readings overshoot where blows fall
-_SMOOTHING = 0.1  # nats for each reading, that a smoother curve may lose
+_OVERSHOT = 0.05  # nats for each value: fixed shapes lose less by a right step
 _STAGE, _FOR_EACH_VALUE = 3 * effort.BILLION, 3e4  # the work that a stage may do
 _SEARCH = 2 * effort.BILLION  # for terms that the end of the record did not show
 
@@ -91,7 +91,7 @@ class _Descent:
             monitor = Monitor(rates, spans, readings, bending=self.bending).judged()
             known = self._step(old, monitor), series.span, series.rules.growth != "free"
             after = attempt(series, with_values(structure, modes, spans[1:, 0], *known), trial)
-            if after and after.cost < trial.cost + _SMOOTHING * np.count_nonzero(information):
+            if after and after.cost < trial.cost + _OVERSHOT * series.count:
                 break
         self.monitor = replace(monitor, rates=(after or trial).system.rates[places])
         self.settled = self.settled and share == 1

@@ -1,5 +1,6 @@
 """What each epoch of a record says of each mode's rate, and of the noise that drives it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +9,14 @@ from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.numerics.threads import in_parallel
 from enkf_dmd.models.linear.statespace.filter import Filter, Schedule
 from enkf_dmd.models.linear.statespace.forcing import response
-from enkf_dmd.models.linear.statespace.run import Run
-from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.series import Series, as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.system import System
 from enkf_dmd.models.linear.statespace.term import Course, Role
 
 GROWTH, FREQUENCY, STRENGTH = PARTS = range(3)
 _NUDGE = 1e-4  # of a half-width or of a logarithm: far above rounding, and far below curvature
-_RIDGE = 1e-3  # of the information, for quantities that the data can hardly tell apart
+_RIDGE = 1e-5  # of the information, for quantities that the data can hardly tell apart
 
 
 class Readings(NamedTuple):
@@ -72,10 +72,16 @@ class _Sums(NamedTuple):
     levels: Array  # (n,) the mean squared innovation
 
 
-def _sums(run: Run, channels: Array, nudged: list[tuple[System, float]], bounds: Array) -> _Sums:
+def _sums(
+    system: System,
+    series: Series,
+    channels: Array,
+    nudged: list[tuple[System, float]],
+    bounds: Array,
+) -> _Sums:
     """By differences of the innovations and of the logarithms of their weights."""
-    series, plain, schedule = run.series, run.filter, Schedule.of(run.system, run.series)
-    innovations = plain.whiten((channels - response(run.system, series))[None])[0]
+    plain = Filter(system, schedule := Schedule.of(system, series))
+    innovations = plain.whiten((channels - response(system, series))[None])[0]
     slopes, spreads = np.empty((2, len(nudged), *channels.shape), np.float32)
 
     def fill_in(row: int) -> None:
@@ -106,15 +112,20 @@ def _apart(curvature: Array) -> Array:
     return inverse * sizes / inverse.diagonal() / sizes[:, None]
 
 
-def _information_alone(run: Run, channels: Array) -> Array:
-    """What each (h,) driven amplitude would say of its rate, if it were measured by itself."""
-    system, times = run.system, run.series.times
-    assert system.course is not None
-    epochs, each = system.course.epochs(times), np.arange(len(system.course.shifts))
-    variances = system.stationary_in(each).diagonal(0, 1, 2) @ np.abs(system.packing.to_complex.T)
-    noises = variances * np.abs(system.rates_in(each).real) + TINY
-    powers = np.abs(run.amplitudes(run.track(channels).predicted)) ** 2
-    return np.sum(powers / noises[epochs], axis=0) * np.median(np.diff(times))
+def _reshaped(system: System, followed: Array, real: bool) -> Iterator[tuple[System, float]]:
+    """With a small change in the size, the phase or the roundness of each followed mode's shape.
+
+    A physical mode's shape changes a little with its rate, as a velocity stays the derivative of a
+    position. Where one random force moves all the states, a fixed shape would pin the rate.
+    """
+    for j in followed:
+        own = system.loadings[:, j]
+        turns = np.sum(system.packing.owner == j) == 2
+        for change in (own, 1j * own, own.conj(), 1j * own.conj())[: (4 if real else 2) ** turns]:
+            loadings = system.loadings.copy()
+            loadings[:, j] += _NUDGE * change
+            sensing = as_channels(system.packing.to_complex.T @ loadings.T, real).T.copy()
+            yield system._replace(loadings=loadings, sensing=sensing), _NUDGE
 
 
 def read(
@@ -134,19 +145,22 @@ def read(
     none, changes = np.zeros((1, len(system.rates))), _changes(structure, followed)
     system = system._replace(course=system.course or Course(np.zeros(0), none + 0j, none + 1))
     nudged = [_nudged(system, part, moved, series.span) for (_, part), moved in changes.items()]
-    sums = _sums(run := Run(system, series), channels, nudged, np.r_[0, starts, len(channels)])
-    values, information = np.zeros((2, len(starts) + 1, len(followed) + 1, len(PARTS)))
+    if np.triu(system.stationary, 1).any():
+        nudged += _reshaped(system, followed[~system.gains[followed].any(axis=1)], series.real)
+    sums = _sums(system, series, channels, nudged, np.r_[0, starts, len(channels)])
+    values, information = np.zeros((2, len(starts), len(followed) + 1, len(PARTS)))
     if np.isfinite(sums.curvatures).all():
-        directions, own = (
-            _apart(sums.curvatures.sum(axis=0)),
-            (slice(None), *np.array([*changes]).T),
-        )
-        information[own] = np.sum(sums.curvatures @ directions * directions, axis=1)
-        values[own] = sums.gradients @ directions / (information[own] + TINY)
+        gradients, curvatures, levels = (each[1:] for each in sums)
+        total, own = sums.curvatures.sum(axis=0), (slice(None), *np.array([*changes]).T)
+        directions = _apart(total)[:, : len(changes)]
+        # A strength is read at fixed shapes, as it could not be told from their sizes.
+        strengths = own[2] == STRENGTH
+        plain = _apart(total[: len(changes), : len(changes)])
+        directions[:, strengths] = np.pad(plain, [(0, len(total) - len(plain)), (0, 0)])[
+            :, strengths
+        ]
+        information[own] = np.sum(curvatures @ directions * directions, axis=1)
+        values[own] = gradients @ directions / (information[own] + TINY)
         # In an epoch that is louder than the model expects, the readings scatter more too.
-        information /= np.maximum(sums.levels, 1)[:, None, None]
-    if not structure.input_count:
-        # One force on several modes seems to say more, but only if its share in each never changes.
-        rates, most = information[:, :-1, :STRENGTH], _information_alone(run, channels)[followed]
-        rates /= np.fmax(rates.sum(axis=0) / (most[:, None] + TINY), 1)
-    return Readings(values[1:], information[1:])
+        information /= np.maximum(levels, 1)[:, None, None]
+    return Readings(values, information)
