@@ -22,7 +22,8 @@ There are two ways to find the terms: `structural` searches among the kinds, and
 them from a subspace estimate. Each gives a `model` and its `tuner`. In a stream the `tracker`
 carries that model on, and `late_events` prepares it for an event. `restart` takes it to another
 record, `backtest` forecasts the end of its own, and `lattice` has what a model needs that exists
-only at whole steps.
+only at whole steps. `moving` lets the rates of either model change slowly, and watches a stream
+for such changes.
 """
 
 from enkf_dmd.models.linear import components

@@ -39,7 +39,7 @@ from enkf_dmd.models.linear.structural.search import improve
 _EPOCHS, _SHORTEST, _LONGEST = 160, 16, 256  # in a record, unless they would be shorter or longer
 _WIDENING = 3  # times as many snapshots at each stage
 _ROUNDS = 8  # of one stage
-_SETTLED = 0.3  # standard errors by which a last round moves the curves, as a root mean square
+_SETTLED = 0.3  # standard errors by which a last round moves the curves, in the median
 _FINEST = 0.02  # of a peak's width: a smaller error matters to nobody
 _TOLERANCE = 1.0  # nats that are worth another step in the other parameters
 _SHARES = (1.0, 0.4, 0.1)  # of a step, that are tried: readings overshoot where blows fall
@@ -177,10 +177,8 @@ def fit_moving(
     It may also be the fit of almost the same values, of which only the curves then change.
     """
     series, (sensors, lift, values, *_) = _as_seen(start, blocks, rules, inputs)
-    length, is_first = (
-        np.clip(len(series.times) // _EPOCHS, _SHORTEST, _LONGEST),
-        start.name != MOVING,
-    )
+    length = np.clip(len(series.times) // _EPOCHS, _SHORTEST, _LONGEST)
+    is_first = start.name != MOVING
     descent, seeks_terms = _Descent(int(length), bending, tunes=is_first), seeks_terms and is_first
     structure = tunable(start.with_its_past(start.first_time).structure, series.span)
     with np.errstate(all="ignore"):  # an unstable trial overflows, and is then passed over

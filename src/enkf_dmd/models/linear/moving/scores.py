@@ -56,9 +56,8 @@ def _nudged(system: System, part: int, moved: Array, span: float) -> tuple[Syste
     assert system.course is not None
     edges, shifts, strengths = system.course
     if part == STRENGTH:
-        return system._replace(
-            course=Course(edges, shifts, strengths * np.exp(_NUDGE * moved))
-        ), _NUDGE
+        stronger = Course(edges, shifts, strengths * np.exp(_NUDGE * moved))
+        return system._replace(course=stronger), _NUDGE
     nudge = -_NUDGE * (abs(system.rates.real @ moved) + 1 / span)
     shifts = shifts + nudge * moved * (1j if part == FREQUENCY else 1)
     return system._replace(course=Course(edges, shifts, strengths)), nudge
@@ -156,9 +155,8 @@ def read(
         # A strength is read at fixed shapes, as it could not be told from their sizes.
         strengths = own[2] == STRENGTH
         plain = _apart(total[: len(changes), : len(changes)])
-        directions[:, strengths] = np.pad(plain, [(0, len(total) - len(plain)), (0, 0)])[
-            :, strengths
-        ]
+        plain = np.pad(plain, [(0, len(total) - len(plain)), (0, 0)])
+        directions[:, strengths] = plain[:, strengths]
         information[own] = np.sum(curvatures @ directions * directions, axis=1)
         values[own] = gradients @ directions / (information[own] + TINY)
         # In an epoch that is louder than the model expects, the readings scatter more too.
