@@ -124,6 +124,17 @@ class Layout:
             return self.on_space(values, **{self.free_name("mode"): modes})
         return pd.DataFrame(values, self.sensor_names(), pd.Index(modes, name="mode"))
 
+    def wrap_shapes(self, values: Array, **trailing: Array) -> Any:
+        """Return (d, ...) values on an xarray input's coordinates, or else as they are."""
+        if self.parts:
+            each = (
+                (p.space.name, p.wrap_shapes(values[rows], **trailing)) for p, rows in self.spans()
+            )
+            return xr.Dataset(dict(each))
+        if self.kind != "xarray":
+            return values
+        return self.on_space(values, **{self.free_name(key): x for key, x in trailing.items()})
+
     def wrap_parts(self, values: Array, times: Array, rows: pd.Index) -> Any:
         """Return (j, d, m) values as `wrap_snapshots` does, with one more axis for ``rows``."""
         if self.kind == "array":

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkf_dmd import progress
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import Array, interpolate_gaps
 from enkf_dmd.core.fitted import history
 from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.judging.diagnostics import confirmed_share
@@ -26,6 +26,7 @@ from enkf_dmd.core.sensors.coordinates import (
     most_own_coordinates,
 )
 from enkf_dmd.core.sensors.empty_band import floor_of
+from enkf_dmd.core.sensors.rest import directions_check, field_coordinates
 from enkf_dmd.core.whole_steps import fill_their_steps, on_steps
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.robust import precise_part
@@ -35,7 +36,7 @@ from enkf_dmd.models.linear.general.fit import GeneralFit
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.structural.fit import StructuralFit
 from enkf_dmd.models.steady.fit import SteadyFit, fit_steady
-from enkf_dmd.models.steady.suspicion import KeptGoing
+from enkf_dmd.models.steady.suspicion import KeptGoing, rings_down
 
 _MOST = 60  # modes that another model could have too
 _SNAPSHOTS_FOR_EACH_MODE = 3  # with fewer, exponentials can pass through any record
@@ -61,10 +62,22 @@ def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
     return wide and ample and not steady.runs_away
 
 
+def _is_free_decay(view: Coordinates) -> bool:
+    """Whether a field comes to rest. Lines that leave white noise of it then imitate nothing.
+
+    The many modes of a flow cancel each other, which a criterion on a few directions holds
+    against them.
+    """
+    values = interpolate_gaps(view.values.T, np.arange(len(view.values)))
+    at_rest = values[:, -max(len(view.values) // 4, 1) :].mean(axis=1, keepdims=True)
+    return not view.is_of_sensors and rings_down(values - at_rest)
+
+
 def _wins_the_field(steady: SteadyFit, view: Coordinates) -> bool:
     """Whether it leaves white noise of a field, or nothing though it has snapshots to spare."""
     exact = steady.is_noise_free and 2 * steady.spectrum.rank <= len(view.values)
-    return (steady.white and _sees_more(steady, view)) or (exact and view.is_reduced)
+    plain = _sees_more(steady, view) or _is_free_decay(view)
+    return (steady.white and plain) or (exact and view.is_reduced)
 
 
 class _Candidate(NamedTuple):
@@ -127,9 +140,11 @@ def _choice(model: str, terms: str, criterion: float, kept: bool) -> history.Ste
     return history.Step(history.CHOICE, f"the {model} model", terms, float(criterion), kept)
 
 
-def _with_constancy(found: Found, general: GeneralFit | None) -> Found:
+def _with_checks(found: Found, general: GeneralFit | None) -> Found:
     """Whichever model has won, the general one tells whether the rates drift."""
     model = found[0]
+    if isinstance(model, LinearModel) and model.evidence and model.lift.level < np.inf:
+        model.evidence.checks.append(directions_check(model.lift, model.evidence.values))
     if general and general.drift and model.evidence is not None and not model.evidence.exact:
         seasonal = model.seasonal_frequencies()
         model.evidence.checks.append(general.drift.check(seasonal, general.rules.step))
@@ -172,8 +187,8 @@ class ConstantRates:
         general = self._general(blocks, view)
         if steady and self._is_beyond_the_structural(steady, view, general):
             own = [_general_candidate(general)] if general and GENERAL in self._ways else []
-            return _with_constancy(_choose([_steady_candidate(steady, np.inf), *own]), general)
-        return _with_constancy(self._best(blocks, view, steady, general), general)
+            return _with_checks(_choose([_steady_candidate(steady, np.inf), *own]), general)
+        return _with_checks(self._best(blocks, view, steady, general), general)
 
     def _is_beyond_the_structural(
         self, steady: SteadyFit, view: Coordinates, general: GeneralFit | None
@@ -189,10 +204,10 @@ class ConstantRates:
         view = self._view(blocks, like)
         general = self._general(blocks, view, like)
         if like.name == GENERAL:
-            return _with_constancy(general.model(), general) if general else None
+            return _with_checks(general.model(), general) if general else None
         found = self._structural(blocks, view, like=like)
         fits = self.rank is None or found.set_rank(self.rank)
-        return _with_constancy(found.model(), general) if fits else None
+        return _with_checks(found.model(), general) if fits else None
 
     def _best(
         self,
@@ -271,8 +286,10 @@ class ConstantRates:
 
     def _view(self, blocks: SensorBlocks, like: LinearModel | None = None) -> Coordinates:
         """A floor would contradict what is known of the noise, and inputs may lack a band too."""
-        known = (like.sensors, like.lift) if like else None
-        view = coordinates_of(_for_directions(blocks), self._units, known)
+        if like:
+            view = coordinates_of(_for_directions(blocks), self._units, (like.sensors, like.lift))
+        else:
+            view = field_coordinates(_for_directions(blocks), self._units)
         if self.inputs or self._units is not None or not fill_their_steps(blocks.times):
             return view
         return view._replace(floor=floor_of(on_steps(blocks.times, view.values)))
@@ -297,10 +314,8 @@ class ConstantRates:
         like: LinearModel | None = None,
         rival: float = np.inf,
     ) -> StructuralFit:
-        known, view = (
-            (self.rules, self.inputs, self.restarts),
-            for_structure(view, _for_directions(blocks), self._units),
-        )
+        known = self.rules, self.inputs, self.restarts
+        view = for_structure(view, _for_directions(blocks))
         view = view._replace(others=None) if self.has_errors else view  # those are not weighed
         progress.report("choosing terms")
         return StructuralFit(blocks, view, self.noise is not None, *known, like, rival)

@@ -54,11 +54,14 @@ from enkf_dmd.models.linear.general import model as general
 from enkf_dmd.models.linear.general.subspace import Subspace
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.moving.model import MOVING, MovingModel
+from enkf_dmd.models.linear.probed import HeldParameters, ProbedModel
 from enkf_dmd.models.linear.restart import Dynamics
 from enkf_dmd.models.linear.structural.retuning import Scoring
 from enkf_dmd.models.steady.model import SteadyModel
 from enkf_dmd.views.events import event_frame
+from enkf_dmd.views.placement import best_sensors
 from enkf_dmd.views.power import frequency_response
+from enkf_dmd.views.spectral_modes import spectral_modes
 
 _LOGGED = 256  # times of the fitted record, at which a fit without history keeps its rates
 _ONE_SYSTEM = (
@@ -150,6 +153,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         SteadyModel.name: SteadyModel.restore,
         Scoring.name: LinearModel.restore,
         Subspace.name: general.restore,
+        HeldParameters.name: ProbedModel.restore,
         MOVING: MovingModel.restore,
         DriftingModel.name: DriftingModel.restore,
     }
@@ -394,7 +398,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         Parameters
         ----------
         X, t, inputs, errors
-            As in `fit`, on the same sensors. A few snapshots are enough, at any time.
+            As in `fit`, on the same sensors. A few snapshots are enough, at any time. Of a field,
+            a few sensors are enough too: leave the others NaN, and they are estimated.
 
         Returns
         -------
@@ -489,7 +494,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             if episode := fitted.episode:
                 fitted.episode = episode._replace(before=episode.before.under(held))
         known = fitted.clipping.taken_from(values) if fitted.clipping else values
-        watching = not isinstance(fitted.model, DriftingModel) and self.driven is not False
+        watching = fitted.model.takes_events and self.driven is not False
         warnings = Stream(fitted, watching).update(later := Later(known, steps, errors))
         warnings = fitted.take_in(times, values, warnings) + recheck(fitted, later)
         fitted.rate_log = fitted.rate_log and fitted.rate_log.followed_by(fitted.present_rates())
@@ -570,6 +575,51 @@ class KalmanDMD(Estimator[WhitenedModel]):
         """
         both = frequency_response(self._whole, frequency_list(frequencies))
         return both if return_std else both[0]
+
+    def spectral_modes(self, frequencies: Any, count: int = 3) -> tuple[Array, Any]:
+        """The shapes that hold the most energy at each frequency, as spectral POD gives them.
+
+        They are the eigenvectors of the model's cross-spectral density, without the sensors' noise.
+
+        Parameters
+        ----------
+        frequencies : (n,)
+            In cycles per unit of time.
+        count : int
+            Shapes at each frequency. Any beyond those that the model has are zero.
+
+        Returns
+        -------
+        energies : (n, count)
+            Falling, in the unit of `power_spectrum`, and summed over the sensors with any weights.
+        shapes : (d, n, count) complex
+            Orthonormal under those weights. An xarray input gives them on its own coordinates,
+            with the dimensions ``frequency`` and ``rank``.
+        """
+        self._require_constant_rates("spectral_modes")
+        fitted, cycles = self._whole, frequency_list(frequencies)
+        energies, shapes = spectral_modes(fitted, cycles, whole_number(count, "count", 1))
+        ranks = np.arange(1, count + 1)
+        return energies, fitted.layout.wrap_shapes(shapes, frequency=cycles, rank=ranks)
+
+    def best_sensors(self, count: int) -> Any:
+        """The sensors from which `apply` estimates the whole field best, under any weights.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        (count,) array of row numbers, or index of labels if the data have any
+            In the order of the data.
+        """
+        self._require_constant_rates("best_sensors")
+        layout, places = (
+            self._fitted.layout,
+            best_sensors(self._whole, whole_number(count, "count", 1)),
+        )
+        return places if layout.kind == "array" else layout.sensor_names()[places]
 
     @property
     def outliers(self) -> Any:

@@ -486,7 +486,8 @@ class Results(Generic[AnyModel]):
         Parameters
         ----------
         path : str or path
-            A .vtu file gets every mode with its errors. A .pvd file gets a series in time.
+            A .vtu file gets every mode with its errors and, of a broadband field, the spectral
+            modes at the peaks. A .pvd file gets a series in time.
         play : int, optional
             The row of the table, counted from 1, whose period that series runs through.
         frames : int

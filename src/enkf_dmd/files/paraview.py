@@ -17,6 +17,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files.safe import PathLike, locked, replacing, write_text
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.rows import listed_kind, listed_modes, pair_sizes
+from enkf_dmd.views.spectral_modes import Peaks, broadband_peaks
 
 _PURPOSE = "writing files for ParaView"
 Fields = Mapping[str, Array]  # each (d,)
@@ -94,20 +95,35 @@ def _contribution(fit: Fitted[Any], mode: int) -> tuple[Array, Array | None]:
     return np.asarray(result.modes[:, mode]) * weight, errors
 
 
+def _with_polar_form(name: str, values: Array) -> dict[str, Array]:
+    polar = {"_amplitude": np.abs(values), "_phase": np.degrees(np.angle(values))}
+    return {name + ending: each for ending, each in ({"": values} | polar).items()}
+
+
+def _spectral_fields(peaks: Peaks) -> dict[str, Array]:
+    fields: dict[str, Array] = {}
+    for peak, rank in np.ndindex(peaks.shapes.shape[1:]):
+        fields |= _with_polar_form(f"_peak_{peak + 1}_rank_{rank + 1}", peaks.shapes[:, peak, rank])
+    return fields
+
+
 def write_modes(fit: Fitted[Any], path: PathLike) -> None:
-    """Each row of the table as arrays of one .vtu file."""
+    """Each row of the table, and a broadband field's spectral modes, as arrays of one .vtu file."""
     _require_suffix(path, ".vtu", "a file of modes")
-    fields, modes, result = {}, listed_modes(fit), fit.result
+    fields: dict[str, Array] = {}
+    modes, result = listed_modes(fit), fit.result
     for row, mode in enumerate(modes, 1):
         (values, errors), name = _contribution(fit, mode), f"_mode_{row}"
         if result.rates[mode].imag or not fit.real:
-            fields[name] = values
-            fields[f"{name}_amplitude"] = np.abs(values)
-            fields[f"{name}_phase"] = np.degrees(np.angle(values))
+            fields |= _with_polar_form(name, values)
         else:
             fields[name] = values.real
         fields |= {} if errors is None else {f"{name}_std": errors}
-    grid = _filled(_grid(fit.layout), fit.layout, fields)
+    grid, peaks = _grid(fit.layout), broadband_peaks(fit)
+    grid = _filled(grid, fit.layout, fields | (_spectral_fields(peaks) if peaks else {}))
+    if peaks:
+        grid.field_data["peak_frequency"] = peaks.frequencies[peaks.places]
+        grid.field_data["peak_energy"] = peaks.energies[peaks.places]
     if len(modes):
         grid.field_data["frequency"] = result.frequency[modes]
         grid.field_data["growth_rate"] = result.rates.real[modes]

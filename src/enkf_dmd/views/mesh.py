@@ -50,29 +50,23 @@ def _of_points(points: Array, values: Array, normal: int, level: float) -> tuple
     return None if corners is None else (points, corners, values[corners].mean(axis=1))
 
 
-def plane_of(layout: Layout, values: Array) -> Plane | None:
+def plane_of(layout: Layout, values: Array, sizes: Array | None = None) -> Plane | None:
     """Of (d,) values; None unless they lie on a mesh or on points that span a plane.
 
-    A volume is cut across its thinnest side, where the values are largest. Of a vector the
-    strongest component is taken.
+    A volume is cut across its thinnest side, where the (d,) ``sizes`` or else the values are
+    largest.
     """
     if (points := mesh.points_of(layout.space)) is None:
         return None
-    table = np.asarray(values).reshape(len(points), -1)
-    powers = np.nan_to_num(np.abs(table) ** 2)
-    component = int(powers.sum(axis=0).argmax())
+    powers = np.nan_to_num(np.abs(values if sizes is None else sizes) ** 2)
     shown = mesh.widest_plane(points)
     depths = points[:, normal := int(3 - shown.sum())]
-    centre = np.average(depths, weights=powers[:, component] + 1e-300)
+    centre = np.average(depths, weights=powers + 1e-300)
     level = float(depths[np.abs(depths - centre).argmin()])
     level += 1e-6 * (depths.mean() - level)  # just inside, as a face itself may not be cut
-    found = layout.mesh and _of_mesh(layout, table[:, component], normal, level)
-    if not (found := found or _of_points(points, table[:, component], normal, level)):
+    found = layout.mesh and _of_mesh(layout, values, normal, level)
+    if not (found := found or _of_points(points, values, normal, level)):
         return None
-    caption = [f"component {component}"] * (table.shape[1] > 1)
-    caption += [f"slice at {'xyz'[normal]} = {level:.3g}"] * bool(
-        np.ptp(depths) > 1e-6 * np.ptp(points)
-    )
-    return Plane(
-        found[0][:, shown], found[1], found[2], ["xyz"[axis] for axis in shown], ", ".join(caption)
-    )
+    is_volume = np.ptp(depths) > 1e-6 * np.ptp(points)
+    caption = f"slice at {'xyz'[normal]} = {level:.3g}" if is_volume else ""
+    return Plane(found[0][:, shown], found[1], found[2], ["xyz"[axis] for axis in shown], caption)

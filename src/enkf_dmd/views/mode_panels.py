@@ -19,7 +19,7 @@ from enkf_dmd.views.listing import (
     plus_minus,
     thinks_in_periods,
 )
-from enkf_dmd.views.modes import SHOWN_VARIABLES, draw_variables, in_phase, is_map
+from enkf_dmd.views.modes import draw_variables, in_phase, is_map, scalar_fields
 from enkf_dmd.views.rows import Row
 from enkf_dmd.views.series import over_time
 from enkf_dmd.views.sizes import LASTING, Sizes, mac_frame
@@ -95,15 +95,20 @@ def _columns(fit: Fitted[Any]) -> int:
 
 def modes_height(fit: Fitted[Any], count: int) -> float:
     """The inches that so many panels need."""
-    variables = max(len(fit.layout.parts[:SHOWN_VARIABLES]), 1)
+    variables = len(scalar_fields(fit.layout))
     each = 1.7 if fit.layout.space.size == 1 else 2.8 if is_map(fit.layout) else 2.3
     return each * variables * -(-count // _columns(fit))
 
 
+def panels_for(area: Figure | SubFigure, fit: Fitted[Any], count: int) -> Array:
+    """A grid with room for so many shapes."""
+    columns = _columns(fit)
+    return area.subfigures(-(-count // columns), columns, squeeze=False).ravel()
+
+
 def draw_modes(area: Figure | SubFigure, fit: Fitted[Any], rows: dict[int, Row]) -> None:
     """The `drawable` rows, in a grid."""
-    columns, sizes = _columns(fit), Sizes(fit)
-    panels = area.subfigures(-(-len(rows) // columns), columns, squeeze=False).ravel()
+    panels, sizes = panels_for(area, fit, len(rows)), Sizes(fit)
     for panel, (number, row) in zip(panels, rows.items(), strict=False):
         panel.suptitle(_title(fit, number, row), fontsize=9)
         if fit.layout.space.size == 1:

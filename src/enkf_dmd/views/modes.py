@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from os.path import commonprefix
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,8 @@ from enkf_dmd.data.mesh import points_of
 from enkf_dmd.views.mesh import Plane, plane_of
 from enkf_dmd.views.style import band, limit_to, literal
 
-SHOWN_VARIABLES = 3
+_SHOWN_VARIABLES = 6
+_MOST_COMPONENTS = 3  # along a dimension of a grid that is not named as theirs
 _LONGEST_SIDE = 1000  # cells that are drawn
 _SLENDER = 3  # a mesh that is much longer than wide is stretched to fill its panel
 _NAMED = 30  # sensors that each get a marker and a name
@@ -111,9 +113,44 @@ def in_phase(values: Array, spread: Array | None) -> Array | None:
     return np.where(values == values, turned.real * sign * size, np.nan)
 
 
+class Scalar(NamedTuple):
+    """One component of a variable, and the places (c, d) of all that variable's sensors."""
+
+    layout: Layout
+    title: str
+    places: Array
+    component: int
+
+
+def _component_dims(space: xr.DataArray) -> list[Any]:
+    if points_of(space) is not None:
+        return list(space.dims[1:])
+    if "component" in space.dims:
+        return ["component"] * (space.ndim > 1)
+    spread = [dim for dim, size in space.sizes.items() if size > 1]
+    few = [dim for dim in spread if space.sizes[dim] <= _MOST_COMPONENTS]
+    return few[:1] * (len(spread) > 2)
+
+
+def scalar_fields(layout: Layout) -> list[Scalar]:
+    """Every component of the first variables, each of which gets a row of axes."""
+    found = []
+    for part, rows in list(layout.spans())[:_SHOWN_VARIABLES]:
+        space, dims = part.space, _component_dims(part.space)
+        places = xr.Variable(space.dims, np.arange(rows.start, rows.stop).reshape(space.shape))
+        indices = list(np.ndindex(*(space.sizes[dim] for dim in dims)))
+        table = places.transpose(*dims, ...).values.reshape(len(indices), -1)
+        one = replace(part, space=space.isel(dict.fromkeys(dims, 0), drop=True))
+        for component, index in enumerate(indices):
+            names = [str(space.name)] * bool(layout.parts)
+            names += [f"{dim} {space[dim].values[j]}" for dim, j in zip(dims, index, strict=True)]
+            found.append(Scalar(one, ", ".join(names), table, component))
+    return found
+
+
 def is_map(layout: Layout) -> bool:
     """Whether its shapes are drawn over a plane."""
-    space = layout.part_of(0)[0].space
+    space = scalar_fields(layout)[0].layout.space
     return points_of(space) is not None or sum(size > 1 for size in space.shape) > 1
 
 
@@ -127,16 +164,16 @@ def _colours(values: Array) -> dict[str, Any]:
 
 def _draw_mode(
     axes: Sequence[Axes],
-    layout: Layout,
-    values: Array,
+    scalar: Scalar,
+    whole: Array,
     spread: Array | None,
     colour: str,
-    name: str,
+    label: str,
 ) -> None:
     """Amplitude and phase of a mode's (d,) contribution, or its signed value if it is real."""
-    oscillates, unit = len(axes) > 1, literal(f" [{layout.units}]" if layout.units else "")
-    label = ("amplitude" if oscillates else name) + unit
-    if plane := plane_of(layout, values):
+    oscillates, layout, rows = len(axes) > 1, scalar.layout, scalar.places[scalar.component]
+    values, spread = whole[rows], None if spread is None else spread[rows]
+    if plane := plane_of(layout, values, np.linalg.norm(whole[scalar.places], axis=0)):
         shown = np.abs(plane.values) if oscillates else plane.values.real
         _triangles(axes[0], plane, shown, label, **_colours(shown))
         if oscillates:
@@ -177,11 +214,13 @@ def draw_variables(
     oscillates: bool,
     colour: str,
     name: str = "value",
+    units: str | None = None,
 ) -> None:
-    """`_draw_mode` in a row for each of the first variables."""
-    spans = list(layout.spans())[:SHOWN_VARIABLES]
-    grid = panel.subplots(len(spans), 1 + oscillates, squeeze=False)
-    for axes, (part, rows) in zip(grid, spans, strict=True):
-        _draw_mode(axes, part, values[rows], None if spread is None else spread[rows], colour, name)
-        if layout.parts:
-            axes[0].set_title(literal(part.space.name), loc="left")
+    """`_draw_mode` in a row for each of the `scalar_fields`, by default in their own ``units``."""
+    scalars, name = scalar_fields(layout), "amplitude" if oscillates else name
+    grid = panel.subplots(len(scalars), 1 + oscillates, squeeze=False)
+    for axes, scalar in zip(grid, scalars, strict=True):
+        unit = scalar.layout.units if units is None else units
+        label = name + literal(f" [{unit}]" if unit else "")
+        _draw_mode(axes, scalar, np.asarray(values), spread, colour, label)
+        axes[0].set_title(literal(scalar.title), loc="left")

@@ -10,6 +10,8 @@ from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.html import render, words_and_tables
 from enkf_dmd.views.mode_panels import drawable, drawable_mac, plot_mac, plot_modes
 from enkf_dmd.views.rows import table_rows
+from enkf_dmd.views.spectral_modes import broadband_peaks
+from enkf_dmd.views.spectral_panels import plot_spectral_modes
 from enkf_dmd.views.style import as_png
 from enkf_dmd.views.summary import plot_overview
 from enkf_dmd.views.verdict import check_listing, step_listing
@@ -41,7 +43,7 @@ def fit_report(
 ) -> str:
     """One self-contained page on a fit, and on the sweep that it may come from."""
     progress.report("drawing the report")
-    likeness = drawable_mac(fit)
+    likeness, peaks = drawable_mac(fit), broadband_peaks(fit)
     return render(
         "report.html",
         **words_and_tables(fit),
@@ -51,6 +53,7 @@ def fit_report(
         source=source,
         notes=notes,
         overview=_embedded(plot_overview(fit, forecast)),
+        spectral=peaks and _embedded(plot_spectral_modes(fit, peaks)),
         mode_pictures=_mode_pictures(fit),
         mac=likeness is not None and _embedded(plot_mac(likeness)),
         sweep=sweep and _embedded(sweep),

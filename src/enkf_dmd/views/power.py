@@ -15,7 +15,7 @@ _PAUSE = 1000  # steps
 _STEPS_FOR_EACH_SNAPSHOT = 8  # at most, where the times are sparse
 
 
-def _grid(fit: Fitted[Any]) -> Array:
+def even_steps(fit: Fitted[Any]) -> Array:
     """Whole steps up to the last snapshot."""
     steps = fit.past_steps()
     gaps = np.diff(steps, prepend=0)
@@ -27,10 +27,15 @@ def _grid(fit: Fitted[Any]) -> Array:
     return grid + skipped[np.searchsorted(closed[1:], grid, "right")]
 
 
+def segment_length(count: int) -> int:
+    """In Welch's method, for so many steps."""
+    return min(max(count // _SEGMENTS, _SHORTEST_SEGMENT), count)
+
+
 def _welch(fit: Fitted[Any], values: Array) -> tuple[Array, Array]:
     from scipy.signal import welch  # slow to import
 
-    length = min(max(values.shape[1] // _SEGMENTS, _SHORTEST_SEGMENT), values.shape[1])
+    length = segment_length(values.shape[1])
     frequencies, density = welch(
         values, 1 / fit.clock.step, nperseg=length, nfft=4 * length, return_onesided=fit.real
     )
@@ -42,7 +47,7 @@ def data_spectrum(fit: Fitted[Any]) -> tuple[Array, Array]:
     """Frequencies and density (n,) of the traced sensor, with gaps and outliers bridged."""
     steps = fit.past_steps()
     values = np.where(fit.outlier_mask(fit.traced_sensor), np.nan, fit.trace)
-    even = np.interp(_grid(fit), steps, interpolate_gaps(values, steps)[0])
+    even = np.interp(even_steps(fit), steps, interpolate_gaps(values, steps)[0])
     with np.errstate(over="ignore", invalid="ignore"):
         frequencies, density = _welch(fit, even[None])
     return frequencies, density[0]
@@ -50,7 +55,7 @@ def data_spectrum(fit: Fitted[Any]) -> tuple[Array, Array]:
 
 def model_spectrum(fit: Fitted[Any], frequencies: Array, sensor: int | None = None) -> Array:
     """See `Estimator.power_spectrum`; (1, n) for one ``sensor``."""
-    grid, step = _grid(fit), fit.clock.step
+    grid, step = even_steps(fit), fit.clock.step
     rows = fit.layout.space.size if sensor is None else 1
     require_memory(8.0 * rows * (20 * len(grid) + 3 * len(frequencies)), "this spectrum")
     known, lines = _welch(fit, fit.model.regular(grid, sensor))

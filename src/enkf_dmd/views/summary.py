@@ -25,6 +25,8 @@ from enkf_dmd.views.portrait import draw_portrait
 from enkf_dmd.views.rows import listed_modes, table_rows
 from enkf_dmd.views.series import Traced, close_up, draw_history, draw_residuals, draw_series
 from enkf_dmd.views.spectra import draw_power, draw_rates, draw_response
+from enkf_dmd.views.spectral_modes import broadband_peaks
+from enkf_dmd.views.spectral_panels import draw_spectral_modes, spectral_height
 from enkf_dmd.views.style import styled
 
 _SHOWN_MODES, _SHOWN_COURSES = 12, 8
@@ -91,6 +93,9 @@ def plot_overview(fit: Fitted[Any], forecast: int | None = None) -> Figure:
 def plot_summary(fit: Fitted[Any], forecast: int | None = None) -> Figure:
     """See `Estimator.plot_summary`."""
     strips, likeness = _overview(fit, forecast), drawable_mac(fit)
+    if peaks := broadband_peaks(fit):
+        draw = partial(draw_spectral_modes, fit=fit, peaks=peaks)
+        strips.append((spectral_height(fit, peaks), draw))
     if rows := dict(islice(drawable(table_rows(fit)).items(), _SHOWN_MODES)):
         strips.append((modes_height(fit, len(rows)), partial(draw_modes, fit=fit, rows=rows)))
     if likeness is not None:

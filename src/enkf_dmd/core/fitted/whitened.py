@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -64,6 +64,8 @@ class WhitenedModel(Model, ABC):
     inputs: HeldInputs | None = None
     #: Whether the fit itself has shown that no value is an outlier, which saves a look at the data.
     is_calm: bool = False
+    #: Whether an update may give it a term for an onset or a level shift.
+    takes_events: ClassVar[bool] = True
     #: What a new fit is checked by. The estimator takes it away, so it is never stored.
     evidence: Evidence | None = None
     #: How a new fit was chosen. The estimator keeps them.

@@ -25,6 +25,7 @@ FIGURES = {
     "moving peak": "radians by which the strongest oscillation's phase leaves a straight line",
     "forecast": "error of forecasts of the record's end, over that of the best plain method",
     "background": "share of the signal in sharp peaks that could not be resolved into modes",
+    "directions": "share of a field's signal that lies in directions which the model leaves out",
     "confirmation": "share of the signal that is not in unconfirmed, lightly damped oscillations",
     "crowding": "number of unconfirmed oscillations in the strongest peak that has any",
     "growth": "factor by which a mode would grow over another record's length",

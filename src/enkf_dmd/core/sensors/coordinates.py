@@ -1,5 +1,6 @@
 """The few series that stand for the sensors in the structural and the general model."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,13 @@ from enkf_dmd.core.estimates.penalty import OFFSET_PRIOR, parameter_penalty
 from enkf_dmd.core.judging.diagnostics import gaussian_log_likelihood, in_data_units
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.lift import Lift, solve_coordinates
-from enkf_dmd.core.sensors.noise import rough_noise
+from enkf_dmd.core.sensors.noise import noise_floors, rough_noise
 from enkf_dmd.core.sensors.reduction import look, reduce
 from enkf_dmd.core.sensors.whitening import Sensors
 
 MOST_SENSORS = 12  # that are filtered as they are; the parameters grow with their square
 _MOST_WEIGHED = 32  # the same if each value has an error: a few sensors would mix those unevenly
-_MOST_DIRECTIONS = 64  # principal components that stand for more
+_MOST_DIRECTIONS = 96  # principal components that stand for more
 _STRUCTURAL = 8  # of those, for a model whose derivatives are taken by differences
 
 
@@ -32,11 +33,15 @@ class Coordinates(NamedTuple):
     floor: Array | float = 0.0
 
     @property
+    def is_of_sensors(self) -> bool:
+        """Whether each is one sensor, and not a direction of a field."""
+        return np.count_nonzero(self.lift.loadings) == self.values.shape[1]
+
+    @property
     def least(self) -> int:
         """How many the structural model sees: all of a few sensors, or the leading directions."""
         count = self.values.shape[1]
-        own = np.count_nonzero(self.lift.loadings) == count
-        return count if own else min(count, _STRUCTURAL)
+        return count if self.is_of_sensors else min(count, _STRUCTURAL)
 
     @property
     def is_reduced(self) -> bool:
@@ -45,7 +50,7 @@ class Coordinates(NamedTuple):
 
     def leading(self, count: int) -> "Coordinates":
         """With a lift of its own, for a model that sees only the first ``count``."""
-        lift = Lift.of(self.lift.loadings[:, :count], self.lift.means)
+        lift = Lift.of(self.lift.loadings[:, :count], self.lift.means, self.lift.level)
         floor = self.floor[:count] if isinstance(self.floor, np.ndarray) else self.floor
         return Coordinates(
             self.sensors, lift, self.values[:, :count], self.values[:, count:], floor
@@ -67,7 +72,10 @@ class Coordinates(NamedTuple):
             costs.append(parts * counts * (np.log(variances) + 1) / 2)
             costs[-1] += parameter_penalty(size, 1, len(columns), parts * counts.mean())
         offsets = parts * np.log(OFFSET_PRIOR * np.maximum(counts, 1)) / 2
-        return float(np.sum(np.minimum(*costs) + offsets))
+        # They are uncorrelated because they were turned to be, and each angle is a parameter.
+        angles = parts * len(rows) * (self.values.shape[1] + (len(rows) - 1) / 2)
+        turned = parameter_penalty(angles, 0, len(regressors), np.inf)
+        return float(np.sum(np.minimum(*costs) + offsets)) + turned
 
     def log_likelihood(self, cost: float, blocks: SensorBlocks) -> float:
         """Of all the sensors, from the coordinates' ``cost`` and the lift's regression."""
@@ -83,6 +91,11 @@ class Coordinates(NamedTuple):
 def most_own_coordinates(blocks: SensorBlocks) -> int:
     """How many sensors can each be a coordinate."""
     return MOST_SENSORS if blocks.errors is None else _MOST_WEIGHED
+
+
+def most_directions(blocks: SensorBlocks) -> int:
+    """How many may stand for more sensors. Half of them must be left to show the noise."""
+    return min(_MOST_DIRECTIONS, max(int(np.sum(~blocks.stuck)) // 2, _STRUCTURAL))
 
 
 def _by_roughness(blocks: SensorBlocks) -> Array:
@@ -117,8 +130,10 @@ def coordinates_of(
         units = like[0].units / blocks.scale
     elif noise is not None:
         units = noise / blocks.scale
+    elif few:
+        units = np.where(blocks.stuck, 1.0, spreads)
     else:
-        units = np.where(blocks.stuck, 1.0, spreads) if few else rough_noise(blocks)
+        units = rough_noise(blocks, noise_floors(blocks))
     sensors, means = Sensors(blocks.active, blocks.scale * units), means / units
     centred = sensors.whitened(blocks, means)
     if like and (not few or like[1].loadings.shape[1] == moving):
@@ -127,19 +142,20 @@ def coordinates_of(
         chosen = (np.arange(count)[:, None] == _by_roughness(blocks)).astype(float)
         reduction = look(centred, chosen, np.ones(moving))
     else:
-        most = min(limit, max(moving // 2, _STRUCTURAL))
-        reduction = reduce(centred, most)
+        reduction = reduce(centred, min(limit, most_directions(blocks)))
     loadings, values = reduction.loadings, solve_coordinates(reduction.information, reduction.sums)
     if not (few or like):  # the sign of a principal component depends on the sensors' order
         phases = standard_phases(np.nan_to_num(values))
         loadings, values = loadings * phases.conj(), values * phases
-    return Coordinates(sensors, Lift.of(loadings, means), values + means @ loadings.conj())
+    lift = Lift.of(loadings, means, like[1].level if like else np.inf)
+    return Coordinates(sensors, lift, values + means @ loadings.conj())
 
 
-def for_structure(view: Coordinates, blocks: SensorBlocks, noise: Array | None) -> Coordinates:
+def for_structure(view: Coordinates, blocks: SensorBlocks) -> Coordinates:
     """The part of a ``view`` that the structural model sees."""
     narrow = view.leading(view.least)
     if not view.is_reduced or not blocks.has_gaps:
         return narrow
     # Around gaps the coordinates are solved for together, and weak ones would disturb the rest.
-    return coordinates_of(blocks, noise, limit=view.least)._replace(others=narrow.others)
+    own = coordinates_of(blocks, view.sensors.units, limit=view.least)
+    return own._replace(lift=replace(own.lift, level=view.lift.level), others=narrow.others)

@@ -64,6 +64,8 @@ class Lift:
         Normal equations of the rest, on the regressors and the random amplitudes.
     squares, counts : (d,)
         Of the regression's residuals.
+    level : float
+        The variance of a whitened sensor's own noise, if a field has shown it; else infinite.
     """
 
     loadings: Array
@@ -72,9 +74,10 @@ class Lift:
     cross: Array
     squares: Array
     counts: Array
+    level: float = np.inf
 
     @classmethod
-    def of(cls, loadings: Array, means: Array) -> Self:
+    def of(cls, loadings: Array, means: Array, level: float = np.inf) -> Self:
         """With no regression yet."""
         count = len(means)
         return cls(
@@ -84,12 +87,18 @@ class Lift:
             cross=np.zeros((count, 0)),
             squares=np.zeros(count),
             counts=np.zeros(count),
+            level=level,
         )
 
     @property
+    def directions(self) -> int:
+        """How many coordinates have loadings."""
+        return self.loadings.shape[1]
+
+    @property
     def has_rest(self) -> bool:
-        """Whether there are more sensors than coordinates."""
-        return self.loadings.shape[0] > self.loadings.shape[1]
+        """Whether there are more sensors than those."""
+        return len(self.loadings) > self.directions
 
     def coordinates(self, values: Array) -> Array:
         """Those (n, k) of whitened snapshots (d, n)."""
@@ -182,6 +191,21 @@ class Lift:
         """Variance (d,) of the rest about its regression."""
         return self.squares / np.maximum(self.counts - self.cross.shape[1], 1)
 
+    def left_out(self) -> Array:
+        """The part (d,) of that `noise` which is signal, in directions that have no coordinate."""
+        noise = self.noise()
+        own = self.level * (np.count_nonzero(noise) - self.directions)
+        return noise * (1 - own / noise.sum()) if 0 <= own < noise.sum() else 0 * noise
+
+    def loading_variance(self, noise: Array) -> Array:
+        """What the loadings' errors add (d,) to the signal, each coordinate being a regressor.
+
+        Where the coordinates' (k,) ``noise`` exceeds the `level`, it holds some of that already.
+        """
+        counted = np.abs(self.loadings) ** 2 @ np.maximum(noise - self.level, 0)
+        own = self.noise() * self.directions / np.maximum(self.counts - self.directions, 1)
+        return np.maximum(own - counted, 0) * (self.level < np.inf)
+
     def of_coordinates(self, covariances: Array, rows: slice) -> Array:
         """The variance (rows, n) of some sensors, from (n, k, k) covariances of the coordinates."""
         loadings, flat = self.loadings[rows], covariances.reshape(len(covariances), -1).T
@@ -208,6 +232,7 @@ class Lift:
             "lift_cross": self.cross,
             "lift_squares": self.squares,
             "lift_counts": self.counts,
+            "lift_level": None if self.level == np.inf else self.level,
         }
 
     @classmethod
@@ -220,4 +245,5 @@ class Lift:
             cross=stored["lift_cross"],
             squares=stored["lift_squares"],
             counts=stored["lift_counts"],
+            level=float(stored.get("lift_level", np.inf)),
         )

@@ -67,11 +67,15 @@ def levelled(noise: Array, variances: Array, finest: float) -> Array:
     return np.where(clean, finest**2 * variances[clean].max(initial=0), noise)
 
 
-def rough_noise(blocks: SensorBlocks, finest: float = 0.0) -> Array:
-    """`relative_noise` (active sensors,) before any fit, from each one's `noise_floor`."""
+def noise_floors(blocks: SensorBlocks, finest: float = 0.0) -> Array:
+    """The `noise_floor` of each active sensor, `levelled`."""
     found = blocks.each(lambda block: (noise_floor(block), np.nanvar(block, axis=1)))
     floors, variances = map(np.concatenate, zip(*found, strict=True))
-    floors = levelled(floors, variances, finest)
+    return levelled(floors, variances, finest)
+
+
+def rough_noise(blocks: SensorBlocks, floors: Array) -> Array:
+    """`relative_noise` (active sensors,) before any fit, from their `noise_floors`."""
     freedom = blocks.counts * _FLOOR_FREEDOM
     relative = relative_noise(floors * blocks.counts, freedom, blocks.stuck, real=True)
     return relative if differ(relative, np.ones(1), _ROUGH) else np.ones(len(floors))

@@ -9,7 +9,7 @@ from enkf_dmd.core.judging.diagnostics import Evidence, gaussian_log_likelihood,
 from enkf_dmd.core.judging.verdict import convergence
 from enkf_dmd.core.judging.whiteness import is_white
 from enkf_dmd.core.sensors.blocks import SensorBlocks
-from enkf_dmd.core.sensors.noise import differ, levelled, relative_noise, rough_noise
+from enkf_dmd.core.sensors.noise import differ, levelled, noise_floors, relative_noise, rough_noise
 from enkf_dmd.core.sensors.reduction import Reduction, as_real, measurements, reduce
 from enkf_dmd.core.sensors.whitening import (
     LOST,
@@ -93,7 +93,7 @@ def fit_drifting(
     known = Known(rate_drift=rate_drift)
     if noise is None:
         # Unweighted, a mode's random walk would take on the noise of the worst sensor.
-        relative = rough_noise(blocks, _FINEST)
+        relative = rough_noise(blocks, noise_floors(blocks, _FINEST))
     else:
         relative = noise / np.median(noise)
         known = replace(known, variance=float(np.median(noise) / blocks.scale) ** 2)

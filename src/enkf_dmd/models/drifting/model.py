@@ -115,6 +115,7 @@ class DriftingModel(WhitenedModel):
     """
 
     name = "drifting"
+    takes_events = False
 
     sensors: Sensors
     model: DriftModel

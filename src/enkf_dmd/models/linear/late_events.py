@@ -135,7 +135,7 @@ def with_free_ring_downs(model: LinearModel, times: Array) -> LinearModel:
         width = 1 + (line.has_phase(series.real)[0] or not series.real)
         shape = sizes[structure.regressors_of(line)][0]
         modes.append(FreeMode(line.rate, with_width(shape, width), start=1.0))
-    lift = Lift.of(model.lift.loadings, model.lift.means)
+    lift = Lift.of(model.lift.loadings, model.lift.means, model.lift.level)
     rebuilt = _rebuilt(model, lift, series, structure.without(*lines).adding(*modes))
     return replace(rebuilt, band=model.band)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, adjoint, chunks, energy
 from enkf_dmd.core.fitted.events import Event, RateChange
+from enkf_dmd.core.fitted.field import Field
 from enkf_dmd.core.fitted.model import Draw, Split
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
 from enkf_dmd.core.fitted.whitened import Later, WhitenedModel, calm_run
@@ -34,8 +35,8 @@ from enkf_dmd.models.linear.simulation import disturbances
 from enkf_dmd.models.linear.smoothing import Smoothing
 from enkf_dmd.models.linear.statespace import forcing
 from enkf_dmd.models.linear.statespace.run import Run
-from enkf_dmd.models.linear.statespace.series import Series, from_channels
-from enkf_dmd.models.linear.statespace.system import transfer
+from enkf_dmd.models.linear.statespace.series import Series, from_channels, joined
+from enkf_dmd.models.linear.statespace.system import cross_density, transfer
 from enkf_dmd.models.linear.storage import restore_tracker, store_tracker
 from enkf_dmd.models.linear.structural.retuning import Scoring
 from enkf_dmd.models.linear.tracker import Tracker
@@ -279,7 +280,7 @@ class LinearModel(WhitenedModel):
     def _watch_checks(self, step: float) -> list[Check]:
         return [constancy(self.monitor, step)] if self.monitor else []
 
-    def recent_evidence(self, later: Later, count: int, step: float) -> Evidence:
+    def recent_evidence(self, later: Later | None, count: int, step: float) -> Evidence:
         """See `WhitenedModel`."""
         recent = self._recent(min(count, _CHECKED))
         system, channels = in_mid_record(self.with_its_past(recent.times[0]), recent)
@@ -349,10 +350,9 @@ class LinearModel(WhitenedModel):
 
     def _forecast_variance(self, times: Array, rows: slice, estimated: bool) -> Array:
         """Of the sensors (rows, n) from now on, with the error of what was ``estimated`` or not."""
-        tracker, count, parts = self.tracker, len(self.tracker.structure.noise), []
-        joining = np.kron(np.eye(count), [1] if tracker.design.real else [1, 1j])
-        for part in chunks(len(times), joining.size + joining.shape[1] * len(tracker.belief.mean)):
-            covariances = joining @ tracker.covariance(times[part]) @ adjoint(joining)
+        tracker, channels, parts = self.tracker, len(self.tracker.system.noise), []
+        for part in chunks(len(times), channels * (channels + len(tracker.belief.mean))):
+            covariances = joined(tracker.covariance(times[part]), tracker.design.real)
             if estimated:
                 later = self._blank(times[part], tracker.belief.time)
                 more = self.tuner.forecast_covariance(tracker, self.errors, self._recent, later)
@@ -360,23 +360,38 @@ class LinearModel(WhitenedModel):
             parts.append(self.lift.of_coordinates(covariances, rows))
         return np.hstack(parts)
 
+    def _lifted(self, channels: Array, rows: slice) -> Array:
+        """The variance (rows, n) of the sensors, from (n, c) independent ones of the channels."""
+        coordinates = channels.reshape(len(channels), len(self.tracker.structure.noise), -1)
+        return np.abs(self.lift.loadings[rows]) ** 2 @ coordinates.sum(axis=2).T
+
+    def _smoothed_variance(self, times: Array, rows: slice) -> Array:
+        return self._lifted(self._smoothing(times).variance(), rows)
+
     def _variance(self, times: Array, rows: slice, estimated: bool) -> Array:
         tracker, times = self.tracker, self.step_of(times)
-        channels, ahead = np.zeros((len(times), len(tracker.system.noise))), self._is_ahead(times)
+        ahead = self._is_ahead(times)
+        variance = np.zeros((len(self.lift.loadings[rows]), len(times)))
         if not ahead.all():
-            channels[~ahead] = self._smoothing(times[~ahead]).variance()
-        if estimated and self.inputs and tracker.structure.input_count:
+            variance[:, ~ahead] = self._smoothed_variance(times[~ahead], rows)
+        if estimated and self.inputs and tracker.structure.input_count and len(times):
             at = self._blank(times, self.inputs.times[0])
-            channels += self.tuner.forced_variance(tracker, self.errors, at)
-        parts = 1 if tracker.design.real else 2
-        coordinates = channels.reshape(len(times), len(tracker.structure.noise), parts).sum(axis=2)
-        variance = np.abs(self.lift.loadings[rows]) ** 2 @ coordinates.T
+            variance += self._lifted(self.tuner.forced_variance(tracker, self.errors, at), rows)
         if ahead.any():
             variance[:, ahead] += self._forecast_variance(times[ahead], rows, estimated)
         if self.lift.has_rest:
             regressors = self._view(rows).regressors(times, self._amplitudes(times))
-            variance += self.lift.variance(regressors, rows)
+            variance += self.lift.variance(regressors, rows) + self._unmodelled()[rows, None]
         return variance
+
+    def _unmodelled(self) -> Array:
+        """The signal's variance (d,) outside the coordinates."""
+        own = self.lift.loading_variance(self._coordinate_noise) if self._is_discrete else 0
+        return self.lift.left_out() + own
+
+    @property
+    def _coordinate_noise(self) -> Array:
+        return self.tracker.structure.noise * (1 if self.tracker.design.real else 2)
 
     def signal_variance(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
@@ -388,8 +403,8 @@ class LinearModel(WhitenedModel):
 
     def noise_variances(self) -> Array:
         """See `WhitenedModel`."""
-        noise = self.tracker.structure.noise * (1 if self.tracker.design.real else 2)
-        return np.abs(self.lift.loadings) ** 2 @ noise + self.lift.noise()
+        lifted = np.abs(self.lift.loadings) ** 2 @ self._coordinate_noise
+        return lifted + self.lift.noise() - self.lift.left_out()
 
     def noise_at(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
@@ -474,14 +489,37 @@ class LinearModel(WhitenedModel):
         signal = self.sensors.unwhiten(model._view().signal(steps, amplitudes))
         return Draw(signal, self.random_noise(steps, rng, signal), model._split(steps, amplitudes))
 
-    def regular(self, steps: Array, sensor: int | None = None) -> Array:
-        """See `Model`."""
+    def _regular_amplitudes(self, steps: Array) -> Array:
         free, start = self.tracker.structure.undriven, self.inputs.times[0] if self.inputs else 0.0
         at = self._blank(self.step_of(steps), start)
         amplitudes = forcing.expected_amplitudes(self.tracker.system, at)
         if len(free):
             amplitudes[:, free] = self._amplitudes(steps)[:, free]
-        return self._in_units(self._view(self._rows(sensor)).signal(steps, amplitudes), sensor)
+        return amplitudes
+
+    def regular(self, steps: Array, sensor: int | None = None) -> Array:
+        """See `Model`."""
+        values = self._view(self._rows(sensor)).signal(steps, self._regular_amplitudes(steps))
+        return self._in_units(values, sensor)
+
+    def field(self, steps: Array) -> Field:
+        """The signal in the coordinates and the rest's regressors, at (m,) steps."""
+        tracker, view, lift = self.tracker, self._view(), self.lift
+        system, amplitudes = tracker.system, self._regular_amplitudes(steps)
+        basis = np.hstack([lift.loadings, lift.coefficients(slice(None))])
+        coordinates = tracker.regression(steps) + amplitudes @ system.loadings.T
+        regular = np.hstack([coordinates, view.regressors(steps, amplitudes)]).T
+        readings = [system.loadings, np.zeros((tracker.design.size, len(system.rates)))]
+        sensing = np.vstack([*readings, view.to_shapes.T]) @ system.packing.to_complex
+        if tracker.design.real:
+            regular, sensing = regular.real, sensing.real
+        span, used = tracker.belief.time - self.first_time + 1, np.flatnonzero(basis.any(axis=0))
+        regular, sensing = regular[used], sensing[used]
+        return Field(
+            basis=self.sensors.unwhiten(basis[:, used]),
+            regular=regular,
+            density=lambda cycles: cross_density(system, sensing, 2 * np.pi * cycles, span),
+        )
 
     def foreseen(self, steps: Array, sensor: int | None) -> Array | None:
         """See `Model`."""

@@ -14,9 +14,10 @@ from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.result import Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
-from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
+from enkf_dmd.core.sensors.coordinates import MOST_SENSORS, Coordinates
 from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.core.sensors.noise import IMPRECISE
+from enkf_dmd.core.sensors.probes import ProbedLift
 from enkf_dmd.core.sensors.whitening import MISFIT, Sensors, is_misfit
 from enkf_dmd.core.whole_steps import are_distinct_steps, are_whole_steps
 from enkf_dmd.errors import DataError
@@ -28,9 +29,10 @@ from enkf_dmd.models.linear.components.onset import Onset, changes_of_onsets
 from enkf_dmd.models.linear.errors import ParameterErrors, rate_covariances
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.on_sensors import OnSensors, Spread
+from enkf_dmd.models.linear.probed import HeldParameters, ProbedModel, probed_tracker
 from enkf_dmd.models.linear.smoothing import Smoothing
 from enkf_dmd.models.linear.statespace.likelihood import Trial, attempt
-from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.series import Series, from_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.term import Role, Term, with_width
 from enkf_dmd.models.linear.structural.fit import evidence_of
@@ -41,6 +43,14 @@ from enkf_dmd.models.linear.tuner import Tuner
 
 _MOST_CHANGES = 20  # of the onsets in one record
 _SETTLED = 1000  # snapshots that a noise level from another model counts for
+
+_NO_PROBES = (
+    "the new record has too few sensors to show the trend or the wandering season of this field; "
+    "measure more of it, or take the trend out before the fit"
+)
+_SCATTERED = (
+    "the new record's snapshots each have too few sensors to show the field, and not the same ones"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,17 +164,20 @@ class Dynamics:
 
     def _series(
         self, blocks: SensorBlocks, inputs: HeldInputs | None, rules: Rules
-    ) -> tuple[Series, list[str]]:
-        """A record in the coordinates, and any warnings."""
+    ) -> tuple[Series, Lift, list[str]]:
+        """A record in the coordinates, the lift that gave them, and any warnings."""
         values, errors, discrete = blocks.in_full(), blocks.errors, self.structure.is_discrete
         if discrete and errors is not None:
             values, errors = np.where(errors > IMPRECISE, np.nan, values), None
         whitened, warnings = self.sensors.known(values)
-        coordinates = self.lift.coordinates(whitened)
-        if errors is not None:
-            coordinates, errors = self.lift.weighted(whitened, errors[self.sensors.active])
-        if not (kept := ~np.isnan(coordinates).all(axis=1)).any():
+        if np.isnan(whitened).all():
             raise DataError("the new record has no value on the sensors of the fit")
+        lift = (self._has_held_level and ProbedLift.for_record(self.lift, whitened)) or self.lift
+        coordinates = lift.coordinates(whitened)
+        if errors is not None:
+            coordinates, errors = lift.weighted(whitened, errors[self.sensors.active])
+        if not (kept := ~np.isnan(coordinates).all(axis=1)).any():
+            raise DataError(_SCATTERED if self._has_held_level else _NO_PROBES)
         given, times = self.structure.noise if self.noise_given else None, blocks.all_times[kept]
         series = Series(times, coordinates[kept], self.whole_steps, given, rules, inputs)
         if discrete and not are_distinct_steps(times):
@@ -173,46 +186,89 @@ class Dynamics:
                 "of the fitted one; resample the record, or fit it by itself"
             )
         series = replace(series, errors=None if errors is None else errors[kept], is_excerpt=True)
-        return lattice.record(series) if discrete else series, warnings
+        return lattice.record(series) if discrete else series, lift, warnings
+
+    @property
+    def _has_held_level(self) -> bool:
+        """Whether all of it but for a constant offset has shapes that hold in any record."""
+        others = [x for x in self.structure.terms if x.role != Role.STATE]
+        return len(others) == (self.offset is not None)
 
     def on(
         self, blocks: SensorBlocks, inputs: HeldInputs | None, rules: Rules
     ) -> tuple[LinearModel, list[str]]:
         """The model after a record, and its warnings."""
-        series, warnings = self._series(blocks, inputs, rules)
+        series, lift, warnings = self._series(blocks, inputs, rules)
+        if isinstance(lift, ProbedLift):
+            model, squares = self._from_probes(series, lift, blocks, inputs)
+        else:
+            model, squares = self._from_all(series, blocks, inputs)
+        return model, warnings + [MISFIT] * is_misfit(squares, series.count)
+
+    def _from_all(
+        self, series: Series, blocks: SensorBlocks, inputs: HeldInputs | None
+    ) -> tuple[LinearModel, float]:
+        """The model, and the sum of its squared innovations."""
         # The starts that the fit has seen are a help with few snapshots, unless this one is unlike.
         versions = [with_diffuse_starts(self.structure, series)]
         versions += [self.structure] * all(
             mode.held != Held.ALL for mode in self.structure.of(FreeMode)
         )
         trial = min((Trial(series, each) for each in versions), key=lambda each: each.cost)
-        trial, parameter_errors = _with_onsets(trial) if rules.has_events else trial, self.errors
+        trial, errors = _with_onsets(trial) if series.rules.has_events else trial, self.errors
         for onset in trial.structure.of(Onset):
-            parameter_errors = parameter_errors.with_idle_term(trial.structure.index(onset))
+            errors = errors.with_idle_term(trial.structure.index(onset))
         tracker = self._with_known_offset(Tracker.after(trial))
+        model = replace(self, errors=errors)._model(LinearModel, tracker, series, inputs)
+        model.evidence = evidence_of(trial, model, blocks, [])
+        return model, trial.squares
+
+    def _from_probes(
+        self, series: Series, lift: ProbedLift, blocks: SensorBlocks, inputs: HeldInputs | None
+    ) -> tuple[LinearModel, float]:
+        """The same. So few sensors cannot show an offset of the field, so the fit's is held."""
+        channels = len(self.structure.noise) * series.parts
+        offset = np.reshape([self.offset[0]] if self.offset else [], (-1, channels))
+        tracker = probed_tracker(self.structure, from_channels(offset, series.real), lift, series)
+        shapes = np.pad(
+            self.errors.shapes[:, : lift.directions], [(0, 0), (0, lift.probes.shape[1])]
+        )
+        errors = ParameterErrors.untuned(
+            self.errors.rates, shapes, tracker.design.size * len(tracker.system.noise)
+        )
+        held = replace(self, lift=lift, errors=errors, tuner=HeldParameters())
+        model = held._model(ProbedModel, tracker, series, inputs)
+        squares, spread = Smoothing(tracker, series, series.times).misfit()
+        view = Coordinates(self.sensors, lift, series.values)
+        model.evidence = replace(
+            model.recent_evidence(None, len(series.times), series.rules.step),
+            log_likelihood=view.log_likelihood(squares / 2 + spread, blocks),
+        )
+        return model, squares
+
+    def _model(
+        self, kind: type[LinearModel], tracker: Tracker, series: Series, inputs: HeldInputs | None
+    ) -> LinearModel:
         lift = copy.deepcopy(self.lift)
         amplitudes = Smoothing(tracker, series, series.times).amplitudes()
-        model = LinearModel(
+        varying = OnSensors(tracker, lift, slice(None)).varying(series.times, amplitudes)
+        return kind(
             sensors=self.sensors,
             lift=lift,
             tracker=tracker,
             tuner=self.tuner,
-            errors=parameter_errors,
+            errors=self.errors,
             regressor_errors=self.regressor_errors,
-            varying=Spread.of(
-                OnSensors(tracker, lift, slice(None)).varying(series.times, amplitudes)
-            ),
+            varying=Spread.of(varying),
             noise_given=self.noise_given,
             first_time=float(series.times[0]),
-            growth=rules.growth,
+            growth=series.rules.growth,
             band=self.band,
             inputs=inputs,
             times=series.times.tolist(),
             values=list(series.values),
             relative_errors=None if series.errors is None else list(series.errors),
         )
-        model.evidence = evidence_of(trial, model, blocks, [])
-        return model, warnings + [MISFIT] * is_misfit(trial.squares, series.count)
 
     def _with_known_offset(self, tracker: Tracker) -> Tracker:
         """The old offset counts as a measurement of the new, if the two agree."""

@@ -7,7 +7,7 @@ import numpy as np
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.rules import SAME_TIME
 from enkf_dmd.models.linear.statespace.run import Run, Track
-from enkf_dmd.models.linear.statespace.series import Series, as_channels, from_channels
+from enkf_dmd.models.linear.statespace.series import Series, as_channels, from_channels, joined
 from enkf_dmd.models.linear.tracker import Tracker
 
 _USUAL = 4.5  # median sizes, which are three standard deviations
@@ -63,6 +63,11 @@ class Smoothing:
             self._places
         ]
 
+    def misfit(self) -> tuple[float, float]:
+        """The sum of the squared, scaled innovations, and that of their spreads' logarithms."""
+        innovations = _track(self._tracker, self._run).innovations
+        return float(np.sum(innovations**2)), self._run.filter.log_spread()
+
     def excused(self) -> Array:
         """What brings the signal (n, k) close to any value that came as no surprise.
 
@@ -77,6 +82,12 @@ class Smoothing:
         usual = np.abs(surprises) < _USUAL * np.median(np.abs(surprises), axis=0)
         most = _USUAL * np.median(np.abs(misfits), axis=0) + TINY
         return (usual * misfits * (1 - most / np.maximum(np.abs(misfits), most)))[self._places]
+
+    def covariances(self) -> tuple[Array, Array]:
+        """Those (u, k, k) of the coordinates, with the coefficients held, and each time's (n,)."""
+        found, places = self._run.filter.reading().signal_covariances()
+        used, places = np.unique(places[self._places], return_inverse=True)
+        return joined(found[used], self._run.series.real), places
 
     def variance(self) -> Array:
         """Of the channels' signal (n, c)."""

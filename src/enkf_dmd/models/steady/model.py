@@ -7,6 +7,7 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp, energy, solve_gram
 from enkf_dmd.core.estimates.growth import limited
+from enkf_dmd.core.fitted.field import Field
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
 from enkf_dmd.core.fitted.whitened import Later, WhitenedModel, calm_run, history_at
 from enkf_dmd.core.judging.diagnostics import CHECKED_SERIES, Evidence, residual_evidence
@@ -165,6 +166,10 @@ class SteadyModel(WhitenedModel):
             self._present = replace(self, later_times=[], later_rates=[], later_variances=[])
             self._present._take_batch()
         return self._present if self._present and self.waiting.taken else self
+
+    def field(self, steps: Array) -> Field:
+        """The signal as a sum of its modes, at (m,) steps."""
+        return Field.of_exponentials(self.decompose(), steps, self.moments.spectrum.real)
 
     def forget_history(self) -> None:
         """See `WhitenedModel`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from enkf_dmd.models.linear.statespace.term import (
     Parameter,
     Role,
     Scales,
+    with_width,
 )
 from enkf_dmd.models.linear.structural.periodogram import Periodogram
 
@@ -37,6 +39,10 @@ class Feedthrough(Component):
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """See `Term`."""
         return [Amplitude(0j, loading, width=0) for loading in self.matrix.T]
+
+    def with_loadings(self, loadings: Array, real: bool) -> Self:
+        """See `Term`."""
+        return self.but(matrix=with_width(loadings, 2 - real))
 
     def parameters(self) -> list[Parameter]:
         """See `Term`."""

@@ -20,6 +20,7 @@ from enkf_dmd.models.linear.statespace.term import (
     Parameter,
     Role,
     Scales,
+    with_width,
 )
 
 FASTEST_DECAY = 5.0  # per step: the mode is then white noise that the sensors share
@@ -118,6 +119,10 @@ class Mode(Loaded):
         if self.start:
             found.append(Parameter("start", LOGARITHM, self._start_limits, of_first_state=True))
         return found
+
+    def with_loadings(self, loadings: Array, real: bool) -> Self:
+        """See `Term`."""
+        return self.but(loading=with_width(loadings[:, 0], self.width))
 
     def with_diffuse_start(self, series: Series) -> Self:
         """See `Term`."""

@@ -5,6 +5,7 @@ are made ``tunable``, as rates that move need.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from enkf_dmd.core.result import BACKGROUND
 from enkf_dmd.models.linear.component import Component, register
 from enkf_dmd.models.linear.components.mode import Mode, decay_limits
 from enkf_dmd.models.linear.estimates import Estimates, Part, Row
-from enkf_dmd.models.linear.statespace.series import Series
+from enkf_dmd.models.linear.statespace.series import Series, as_channels, from_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.system import balance
 from enkf_dmd.models.linear.statespace.term import (
@@ -107,6 +108,13 @@ class Innovations(Component):
     def amplitudes(self, real: bool, sensors: int) -> list[Amplitude]:
         """See `Term`."""
         return [Amplitude(_WHITE, unit, 2 - real, stationary=1.0) for unit in np.eye(sensors)]
+
+    def with_loadings(self, loadings: Array, real: bool) -> Self:
+        """See `Term`. The new coordinates' white amplitudes are sums of the old."""
+        poles = len(self.root) - loadings.shape[1] * (2 - real)
+        white = as_channels(from_channels(self.root[poles:].T, real) @ loadings.T, real).T
+        spread = np.pad(self.spread[:poles], [(0, len(white)), (0, 0)])
+        return self.but(root=np.vstack([self.root[:poles], white]), spread=spread)
 
     def couple(self, covariances: Covariances) -> None:
         """See `Term`. No other term of such a model has states."""

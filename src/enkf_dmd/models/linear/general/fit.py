@@ -18,6 +18,7 @@ from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
 from enkf_dmd.core.sensors.empty_band import with_floor
+from enkf_dmd.core.sensors.rest import noise_of_directions
 from enkf_dmd.core.sensors.whitening import (
     NO_MODE,
     NO_RESPONSE,
@@ -45,7 +46,7 @@ from enkf_dmd.models.linear.general.selection import (
     penalty,
     settled_estimate,
 )
-from enkf_dmd.models.linear.general.subspace import Subspace, sensor_noise
+from enkf_dmd.models.linear.general.subspace import Subspace
 from enkf_dmd.models.linear.general.system import System
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.statespace.series import Series
@@ -285,8 +286,9 @@ class GeneralFit:
             moments=estimate.moments.sum(axis=0),
             means=estimate.means,
             has_offset=self.demands.offset,
+            most_noise=noise_of_directions(self.view),
         )
-        noise = sensor_noise(system, self.noise_given)
+        noise = tuner.sensor_noise(self.noise_given)
         known = noise if self.noise_given else None, self.rules, self.inputs, self.restarts
         series = Series(blocks.times, values, True, *known)
         model = model_of(tuner, noise, self.jumps, series, sensors, lift)

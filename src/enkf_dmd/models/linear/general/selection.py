@@ -29,6 +29,7 @@ _USUAL_LAGS = 10  # an autoregression may need fewer than it takes to see all th
 _ORDERS = 6  # that are tried at first, before the steps between them are halved
 _JUDGED = 20_000  # snapshots, on which orders are compared
 _STEEPEST_RISE = 25  # e-foldings over a record: no data show more, but a zero can hide such a pole
+_FORGOTTEN = 1e-3  # of the state after one step: an estimate from one lag leaves only rounding
 _FEW_GAPS = 0.03  # of the values: however they are filled, the lags and the order stay
 _ROUNDS = 10  # of filling the gaps
 _SEED = 0  # of their draws, which are part of the algorithm and must not make results vary
@@ -61,9 +62,13 @@ class Estimate:
 
 
 def penalty(system: System, snapshots: int, values: int) -> float:
-    """For ``values`` real numbers. A minimal system has 2 n k parameters beside its inputs'."""
+    """For ``values`` real numbers. A minimal system has 2 n k parameters beside its inputs'.
+
+    One whose state is read from the last snapshot alone is a k by k matrix of rank n.
+    """
     (k, u), n, parts = system.feedthrough.shape, system.order, 2 - system.real
-    count = parts * (2 * n * k + (n + k) * u + k * (k - 1) / 2)
+    own = n * (2 * k - n * (np.abs(system.predictor).max(initial=0) < _FORGOTTEN))
+    count = parts * (own + (n + k) * u + k * (k - 1) / 2)
     peaks = np.sum(system.rates.imag > 0) if system.real else n
     search = np.log(snapshots) * (PEAK_SEARCH * peaks + 1)  # one for the choice of lags and order
     return parameter_penalty(count, k, snapshots, values) + float(search)

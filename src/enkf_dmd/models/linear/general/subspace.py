@@ -40,11 +40,16 @@ class Subspace:
     moments: Array
     means: Array
     has_offset: bool
+    most_noise: Array | float = np.inf  # of each coordinate, as far as a field's rest has shown it
 
     @property
     def listed(self) -> Array:
         """The poles that become terms, in the order of the table."""
         return halves(self.system, self.poles.listing_order(self.system))
+
+    def sensor_noise(self, given: bool) -> Array:
+        """The (k,) variance that counts as such. If it is ``given``, it is one at most."""
+        return np.minimum(self.system.noise_floor, 1 if given else self.most_noise)
 
     def structure(self, floor: Array) -> Structure:
         """Its terms but for the offset, with nearly that (k,) variance as sensor noise."""
@@ -104,7 +109,7 @@ class Subspace:
         shrink = float(self.moments[-1, -1].real / variates.count)
         poles = self.poles.carried_to(old, system, shrink)
         tuner = replace(self, system=system, poles=poles, moments=moments)
-        structure = tuner.structure(sensor_noise(system, recent.given_noise is not None))
+        structure = tuner.structure(tuner.sensor_noise(recent.given_noise is not None))
         tracker = refiltered(_moved_to(structure, tracker, system.offset - old.offset), recent)
         return tracker, tuner.errors(tracker), tuner
 
@@ -133,6 +138,7 @@ class Subspace:
     def store(self) -> Arrays:
         """See `Tuner`."""
         own = {"window_moments": self.moments, "window_means": self.means}
+        own |= {"most_noise": np.asarray(self.most_noise)} if np.ndim(self.most_noise) else {}
         return self.system.store("system") | self.poles.store() | own | {"offset": self.has_offset}
 
     @classmethod
@@ -144,12 +150,8 @@ class Subspace:
             moments=stored["window_moments"],
             means=stored["window_means"],
             has_offset=bool(stored["offset"]),
+            most_noise=stored.get("most_noise", np.inf),
         )
-
-
-def sensor_noise(system: System, given: bool) -> Array:
-    """The (k,) variance that counts as such. If it is ``given``, it is one at most."""
-    return np.minimum(system.noise_floor, 1) if given else system.noise_floor
 
 
 def _moved_to(structure: Structure, tracker: Tracker, rise: Array) -> Tracker:

@@ -9,6 +9,7 @@ import numpy as np
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.rules import SAME_TIME
+from enkf_dmd.memory import require_memory
 from enkf_dmd.models.linear.statespace.series import Series
 from enkf_dmd.models.linear.statespace.system import System
 
@@ -257,6 +258,33 @@ class Filter:
             *(np.hstack([cross, 0 * levels]), np.append(partner, size + np.arange(channels))),
             *(*rest, size),
         )
+
+    def signal_covariances(self) -> tuple[Array, Array]:
+        """Those (u, c, c) of the `signal`, and which (m,) each snapshot has. It must be `reading`.
+
+        With P the predicted state's covariance, the smoothed one is P - P N P.
+        """
+        sensing, own, cross, partner, which, rows, gains, weights = self._passes
+        found: list[Array] = []
+        places, settled = np.empty(len(rows), int), False
+        information, before = np.zeros((self._size,) * 2), np.zeros(self._size)
+        for t in range(len(rows) - 1, -1, -1):
+            if not (settled and rows[t] == rows[t + 1]):
+                for c in np.flatnonzero(weights[row := rows[t]])[::-1]:
+                    pulled = information @ gains[row, c]
+                    both = weights[row, c] ** 2 + pulled @ gains[row, c]
+                    half = np.outer(sensing[c], both / 2 * sensing[c] - pulled)
+                    information = information + half + half.T
+                links, sizes = self._links[row, :, :-1], information.diagonal()
+                require_memory(24.0 * len(found) * len(links) ** 2, "the band of this record")
+                found.append(links @ sensing.T - links @ information @ links.T)
+                settled = bool(np.all(np.abs(sizes - before) <= self._tolerance * sizes))
+                before = sizes
+                for _ in range(2):  # F' N F
+                    turned = (information * cross[which[t]])[:, partner]
+                    information = (information * own[which[t]] + turned).T
+            places[t] = len(found) - 1
+        return np.array(found), places
 
     def reading(self) -> "Filter":
         """The same filter, which also ``reads``."""

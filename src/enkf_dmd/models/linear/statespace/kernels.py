@@ -59,7 +59,7 @@ def covariance_pass(
     size, room = len(partner), rows[-1] + 1 if follow else count
     gains, weights = np.empty((room, channels, size)), np.empty((room, channels))
     links = np.empty((room, len(readout), size + 1))
-    scratch, shared = np.empty((size, size)), np.empty(size)
+    scratch, shared, variances = np.empty((size, size)), np.empty(size), np.zeros(size)
     row, settled, start, predicted = -1, False, covariance.copy(), np.empty((size, size))
     for t in range(count):
         if follow:
@@ -103,6 +103,11 @@ def covariance_pass(
                 links[row, c, i] = total
                 links[row, c, size] += total * readout[c, i]
         for c in range(channels):
+            if seen[t, c] == 0:
+                weights[row, c] = 0.0
+                for i in range(size):
+                    gains[row, c, i] = 0.0
+                continue
             variance = 0.0
             for i in range(size):
                 total = 0.0
@@ -118,15 +123,20 @@ def covariance_pass(
                 for j in range(size):
                     covariance[i, j] -= gain * shared[j]
         settled = not follow and row > 0 and which[t] == which[t - 1]
+        missing = 0
         for c in range(channels if settled else 0):
             change, total, effect = 0.0, 0.0, 0.0
             for i in range(size):
                 change += abs(gains[row, c, i] - gains[row - 1, c, i])
                 total += abs(gains[row, c, i])
                 effect += abs(gains[row, c, i] * sensing[c, i])
-            # Gains die out without process noise. An empty snapshot has none to judge by.
+            # Gains die out without process noise.
             steady = change <= tolerance * total or effect < _NEGLIGIBLE and total < _NEGLIGIBLE
-            settled = settled and steady and weights[row, c] > 0
+            settled, missing = settled and steady, missing + (seen[t, c] == 0)
+        for i in range(size):  # a state that only missing channels see has no gains to judge by
+            moved, variances[i] = abs(covariance[i, i] - variances[i]), covariance[i, i]
+            settled = settled and (missing == 0 or moved <= tolerance * variances[i])
+        settled = settled and missing < channels
     return gains[: row + 1], weights[: row + 1], links[: row + 1]
 
 

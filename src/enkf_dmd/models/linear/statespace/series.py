@@ -26,6 +26,14 @@ def from_channels(channels: Array, real: bool) -> Array:
     return channels if real else np.ascontiguousarray(channels).view(complex)
 
 
+def joined(covariances: Array, real: bool) -> Array:
+    """Those (..., k, k) of the values, from those (..., c, c) of their channels."""
+    if real:
+        return covariances
+    joining = np.kron(np.eye(covariances.shape[-1] // 2), [1, 1j])
+    return joining @ covariances @ joining.conj().T
+
+
 def filter_times(times: Array, whole_steps: bool) -> Array:
     """The times as the filter counts them, so that even steps share their gains."""
     whole = np.round(times)

@@ -6,7 +6,7 @@ and W is that of the process noise on amplitudes that do not decay. Under a `Cou
 those of the epoch in which the step ends.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -197,18 +197,31 @@ def balance(amplitudes: Sequence[Amplitude], process: Array, whole_steps: bool) 
     return _weighted(process, lasting, packing(tuple(x.width for x in amplitudes)).to_complex)
 
 
-def transfer(system: System, sensing: Array, frequencies: Array, span: float) -> Array:
-    """Spectral density (d, f) a step of (d, n) readings of the states, at angular frequencies.
+def _responses(
+    system: System, sensing: Array, frequencies: Array, span: float
+) -> Iterator[tuple[Array, Array]]:
+    """For some frequencies at a time, H Q and H (f, d, n), where the density is H Q H*.
 
     A wandering term's peak, which is infinite, gets the height that it has over ``span`` steps.
     """
     turn = system.transition(1.0)
     process = system.stationary - turn @ system.stationary @ turn.T + np.diag(system.walk)
     turn = turn * np.where(system.walk > 0, np.exp(-_FADING / span), 1)[:, None]
-    density = np.empty((len(sensing), len(frequencies)))
     for part in chunks(len(frequencies), len(turn) * (len(turn) + len(sensing))):
         # Just off the unit circle, on which a mode with no damping lies.
         delays = np.exp(1j * frequencies[part] + 1e-9)[:, None, None] * np.eye(len(turn))
         response = sensing @ np.linalg.inv(delays - turn)
-        density[:, part] = np.abs(np.sum(response @ process * response.conj(), axis=2)).T
-    return density
+        yield response @ process, response
+
+
+def transfer(system: System, sensing: Array, frequencies: Array, span: float) -> Array:
+    """Spectral density (d, f) a step of (d, n) readings of the states, at angular frequencies."""
+    each = _responses(system, sensing, frequencies, span)
+    parts = (np.abs(np.sum(left * right.conj(), axis=2)).T for left, right in each)
+    return np.hstack([np.zeros((len(sensing), 0)), *parts])
+
+
+def cross_density(system: System, sensing: Array, frequencies: Array, span: float) -> Array:
+    """The whole matrices (f, d, d), whose diagonals are the `transfer`."""
+    each = _responses(system, sensing, frequencies, span)
+    return np.concatenate([left @ adjoint(right) for left, right in each])

@@ -195,6 +195,10 @@ class Term:
         """Itself after other terms were added or dropped, or None if it goes too."""
         return self
 
+    def with_loadings(self, loadings: Array, real: bool) -> Self:
+        """For other coordinates, to which its amplitudes add (k, own amplitudes) so much."""
+        return self
+
     def with_diffuse_start(self, series: Series) -> Self:
         """Ready for any first state, as on a batch or on another record."""
         return self
