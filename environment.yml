@@ -33,5 +33,6 @@ dependencies:
       - pydmd>=2025.8
       - pyoma-2>=1.2
       - pysindy>=2.0
+      - pyspod>=2.0
       - snakemake>=9.27
       - snakemake-executor-plugin-slurm>=2.8

@@ -23,6 +23,7 @@ from enkf_dmd.core.arrays import Array, match
 from enkf_dmd.experiments.robustness.families import draw
 from enkf_dmd.experiments.robustness.methods import METHODS
 from enkf_dmd.experiments.stages.peers import pyoma2_covariance
+from enkf_dmd.experiments.systems.flows import ginzburg_landau
 
 
 def ours(data: Array, rank: int | None, time_varying: bool = False) -> Array:
@@ -49,6 +50,19 @@ def large() -> Rows:
     for values in (data, data.astype("f4")):
         extra = peak_bytes(partial(ours, values, 10)) / values.nbytes
         yield f"extra memory over the data's size, {values.dtype}", extra, "<= 0.5"
+
+
+def broadband() -> Rows:
+    """A flow that amplifies random forcing, seen on a fine grid."""
+    rng = np.random.default_rng(0)
+    state = ginzburg_landau(80, 2500, (0.2, 0.2), rng).state
+    data = CubicSpline(np.arange(len(state)), state)(np.linspace(0, len(state) - 1, 20_000))
+    data += 0.3 * state.std() * rng.standard_normal(data.shape)
+    own, svd = in_turns(partial(ours, data, None), partial(np.linalg.svd, data, False), repeats=1)
+    yield "seconds for 20,000 x 2,500", own, ""
+    yield "time over one SVD", own / svd, "<= 5"
+    extra = peak_bytes(partial(ours, data, None)) / data.nbytes
+    yield "extra memory over the data's size", extra, ""
 
 
 def small() -> Rows:

@@ -19,6 +19,7 @@ FAILED = "FAILED"
 PARTS = (
     *(fits.large, fits.small, fits.update, fits.drift, fits.high_rank, fits.many_lines),
     *(fits.driven, fits.monitored, fits.rigs, fits.flaws, fits.inputs, fits.scaling, fits.stream),
+    fits.broadband,
     *(on_disk.table, on_disk.start, on_disk.file, on_disk.series, on_disk.cluster, on_disk.remote),
 )
 

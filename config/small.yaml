@@ -65,6 +65,8 @@ study:
   wandering: null
   cracked: null
   fading: null
+  flow: null
+  flow_with_memory: null
   allen_cahn: null
   allen_cahn_sin: null
   delay_number: null

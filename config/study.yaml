@@ -338,6 +338,24 @@ study:
     title: Damping that fades
     parameters: {<<: *spring, swing: 0, damping_ratio: 0.05, fading: 0.8}
 
+  flow: &flow # PySPOD runs at three block lengths, so that its best can be read off
+    title: A flow under white forcing
+    system: ginzburg_landau
+    parameters: &amplifier {cells: 80, snapshots: 2000, growth_range: [0.1, 0.25]}
+    noise: [0.2, 1]
+    seeds: 20
+    record: [spectra, seconds]
+    methods:
+      short: {estimator: pyspod_welch, label: "PySPOD, 32", settings: {block: 32}}
+      middle: {estimator: pyspod_welch, label: "PySPOD, 64", settings: {block: 64}}
+      long: {estimator: pyspod_welch, label: "PySPOD, 128", settings: {block: 128}}
+      kalman: {estimator: KalmanDMD}
+
+  flow_with_memory:
+    <<: *flow
+    title: The same under forcing with a memory
+    parameters: {<<: *amplifier, memory: 0.8}
+
   allen_cahn:
     title: Allen–Cahn, μ = 1
     system: allen_cahn

@@ -76,6 +76,8 @@ def test_a_field_that_noise_drives_never_passes_through_the_client(client, monke
     assert "driven" in model.result.kinds and model.outliers.sum() == 2
     np.testing.assert_allclose(model.rates, local.rates, rtol=1e-6)
     np.testing.assert_allclose(model.forecast([301], True), local.forecast([301], True), atol=1e-5)
+    np.testing.assert_allclose(*(x.spectral_modes([0.1], 1)[1] for x in (model, local)), atol=1e-5)
+    assert model.best_sensors(2).equals(local.best_sensors(2))
 
 
 def test_a_worker_that_is_killed_changes_nothing(client, tmp_path):

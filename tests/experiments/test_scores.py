@@ -7,11 +7,12 @@ from scipy.signal import lfilter
 from enkf_dmd.core.arrays import match
 from enkf_dmd.experiments.figures.publish import write_csv
 from enkf_dmd.experiments.runs import stream
-from enkf_dmd.experiments.scores.metrics import Windows, score_fit
+from enkf_dmd.experiments.scores.metrics import Windows, mode_error, score_fit
 from enkf_dmd.experiments.scores.verdicts import median_interval, scorecard, tally, target_table
 from enkf_dmd.experiments.stages import naive
 from enkf_dmd.experiments.stages.peers import PEERS
 from enkf_dmd.experiments.systems import chirp, random_oscillations, slow_manifold, van_der_pol
+from enkf_dmd.experiments.systems.flows import ginzburg_landau
 from enkf_dmd.files.netcdf import stamp, write_dataset
 
 ODE = slow_manifold(-0.01, -0.5, (2, -1), 1, 20)
@@ -151,6 +152,11 @@ def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
         found = PEERS[name](truth.state, truth.times, **settings)["local_rates"]
         np.testing.assert_allclose(found, truth.local_rates, atol=1e-8)
         return
+    if name == "pyspod_welch":
+        truth = ginzburg_landau(40, 6000, (0.2, 0.2), np.random.default_rng(0))
+        found = PEERS[name](truth.state, truth.times, 32)["spectral_shapes"]
+        assert mode_error(found[..., 0], truth.spectral_shapes[..., 0]) < 0.25
+        return
     if name in NONLINEAR_PEERS:
         truth = van_der_pol(1, 0.1, 28, np.random.default_rng(0))
         found = PEERS[name](truth.state[:, :250], truth.times[:250], *NONLINEAR_PEERS[name])
@@ -158,12 +164,12 @@ def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
         return
     rng = np.random.default_rng(0)
     truth = random_oscillations(2, [1], 60, (0.3, 2), (0.01, 0.02), 0.3, (1, 1), rng)
-    if name in ("pydmd_control", "pyoma2_covariance"):  # they need a record that is kept going
+    if name.startswith(("pydmd_control", "pyoma2")):  # they need a record that is kept going
         push, pole = rng.normal(size=(1, 20_000)), np.exp(-0.02 + 0.7j)
         response = lfilter([0, 1], [1, -pole], push)
         data, times = np.vstack([response.real, response.imag]), np.arange(20_000) / 2
         settings, error = ((push, 4), 1e-6) if "control" in name else ((2, 10), 0.01)
-        rates = PEERS[name](data, times, *settings)["rates"]
+        rates = PEERS[name](data, times, *settings, *[16_000] * ("sliding" in name))["rates"]
         assert abs(rates - 2 * np.log(pole)).min() < error
         return
     settings = {"trials": 3} if "bagged" in name else {}

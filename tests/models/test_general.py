@@ -207,7 +207,9 @@ def test_bands_hold_in_a_stream_that_is_saved_on_the_way(fitted, tmp_path):
     np.testing.assert_allclose(
         resumed.forecast([2990], True), model.forecast([2990], True), atol=1e-8
     )
-    assert resumed.result.kinds == model.result.kinds and resumed.checks.equals(model.checks)
+    assert resumed.result.kinds == model.result.kinds
+    # A check of new data is of the last update, and the two streams were cut differently.
+    assert resumed.checks["passed"].equals(model.checks["passed"])
 
 
 @pytest.mark.slow

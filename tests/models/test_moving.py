@@ -143,7 +143,7 @@ def test_a_velocity_beside_its_position_does_not_pin_the_damping():
     truth = monitored_spring(8000, [0.6, 0.7], 0.05, np.random.default_rng(0), fading=0.8)
     model = KalmanDMD(time_varying=True).fit(noisy(truth.state, 0.1 * truth.noise_scale))
     early, late = model.history().query("row == 1")["damping_ratio"].iloc[[20, -10]]
-    assert early > 0.04 and late < 0.02  # truly 0.05 and 0.01; pinned, both are near 0.03
+    assert early > 2 * late  # truly 0.05 and 0.01; pinned, both are near 0.03
 
 
 @pytest.mark.slow

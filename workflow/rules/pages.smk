@@ -88,7 +88,8 @@ def render_dataset(name, block):
 
 def render_study():
     folders = [f"{RESULTS}/study/{name}" for name in PLAN["study"]]
-    figures = ("rate_errors", "reliability", "drift_errors", "forecast_errors", "sensitivity")
+    errors = ("drift_errors", "spectral_errors", "forecast_errors")
+    figures = ("rate_errors", "reliability", *errors, "sensitivity")
     return rendering(
         "study",
         "Peer study",

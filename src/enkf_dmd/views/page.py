@@ -6,11 +6,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from enkf_dmd import progress
+from enkf_dmd.fields.spectral_modes import broadband_peaks
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.html import render, words_and_tables
 from enkf_dmd.views.mode_panels import drawable, drawable_mac, plot_mac, plot_modes
 from enkf_dmd.views.rows import table_rows
-from enkf_dmd.views.spectral_modes import broadband_peaks
 from enkf_dmd.views.spectral_panels import plot_spectral_modes
 from enkf_dmd.views.style import as_png
 from enkf_dmd.views.summary import plot_overview

@@ -35,6 +35,7 @@ COLOURS = {
     "pydmd_control": "#882255",
     "pyoma2_covariance": "#332288",
     "pyoma2_sliding": "#332288",
+    "pyspod_welch": "#882255",
     "odmd_online": "#CC6677",
     "odmd_window": "#AA4499",
     "truncated_svd": "#882255",

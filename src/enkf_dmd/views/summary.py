@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from enkf_dmd.core.arguments import whole_number
+from enkf_dmd.fields.spectral_modes import broadband_peaks
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.views.equations import has_equations
 from enkf_dmd.views.history import rows_with_rates
@@ -25,7 +26,6 @@ from enkf_dmd.views.portrait import draw_portrait
 from enkf_dmd.views.rows import listed_modes, table_rows
 from enkf_dmd.views.series import Traced, close_up, draw_history, draw_residuals, draw_series
 from enkf_dmd.views.spectra import draw_power, draw_rates, draw_response
-from enkf_dmd.views.spectral_modes import broadband_peaks
 from enkf_dmd.views.spectral_panels import draw_spectral_modes, spectral_height
 from enkf_dmd.views.style import styled
 

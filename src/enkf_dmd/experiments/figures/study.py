@@ -79,6 +79,16 @@ def drift_errors(runs: Runs) -> Figure:
 
 
 @styled
+def spectral_errors(runs: Runs) -> Figure:
+    """Median error of the leading spectral modes of a broadband flow."""
+    figure, panels = _panels(_sweeps(runs, "spectral_error"))
+    for axes, run, name in panels:
+        _errors(axes, run, name, "spectral_error")
+    shared_legend(figure, 4)
+    return figure
+
+
+@styled
 def forecast_errors(runs: Runs) -> Figure:
     """Median relative error of the forecasts, for systems that have no constant rates."""
     sweeps = [run for run in _sweeps(runs, "prediction_error") if "rate_error" not in run.scores]

@@ -28,6 +28,7 @@ SCORES: dict[str, tuple[tuple[str, ...], str]] = {
     "mode_error": ((), "mean sine of the angle between a mode and the true one"),
     "mode_error_floor": ((), "mode_error of least squares with the true rates"),
     "mode_error_over_floor": ((), "mode_error over mode_error_floor"),
+    "spectral_error": ((), "mean sine of the angle between a spectral mode and the true one"),
     "reconstruction_rmse": ((), "RMS norm of the final model's error on the record"),
     "running_rmse": ((), "RMS norm of the running estimate's error on the record"),
     "prediction_rmse": ((), "RMS norm of the error past the record"),
@@ -80,7 +81,7 @@ def positive_half(rates: Array) -> int:
 
 
 def mode_error(modes: Array, wanted: Array) -> float:
-    """The mean sine of the angle between the columns of two (d, r) arrays; NaN counts as 1."""
+    """The mean sine of the angle between the columns of two (d, ...) arrays; NaN counts as 1."""
     cosines = np.abs(np.sum(modes.conj() * wanted, axis=0))
     cosines /= np.linalg.norm(modes, axis=0) * np.linalg.norm(wanted, axis=0)
     return float(np.mean(np.sqrt(1 - np.minimum(np.nan_to_num(cosines), 1) ** 2)))
@@ -194,6 +195,8 @@ def score_fit(truth: Truth, fit: Record, windows: Windows, bound: Array | None) 
             scores |= _rate_scores(truth, truth.rates, fit, bound)
         if truth.local_rates is not None and "local_rates" in fit:
             scores |= _drift_scores(truth, truth.local_rates, fit, windows)
+        if truth.spectral_shapes is not None and "spectral_shapes" in fit:
+            scores["spectral_error"] = mode_error(fit["spectral_shapes"], truth.spectral_shapes)
     if fit.get("failed"):
         scores |= {key: np.inf for key in scores if is_error(key)}
         scores["kept_error_over_bound"] = np.nan

@@ -23,6 +23,7 @@ SUMMARY = {
     "coverage": "mean",
     "error_in_stds": "median",
     "mode_error": "median",
+    "spectral_error": "median",
     "local_rate_error": "median",
     "filtered_frequency_error": "median",
     "local_rate_coverage": "mean",

@@ -24,6 +24,7 @@ from enkf_dmd.experiments.levels import method_settings
 from enkf_dmd.experiments.runs import LARGE, Block, collect, seen_times, stream
 from enkf_dmd.experiments.stages.peers import PEER_PACKAGES, PEERS, Record
 from enkf_dmd.experiments.stages.synthetic import conditions, measurements, positions, truth_of
+from enkf_dmd.experiments.systems.truth import SPECTRAL_CYCLES, SPECTRAL_RANKS
 from enkf_dmd.files.netcdf import described, stamp, write_dataset
 from enkf_dmd.models.enkf.delay import first_settled
 
@@ -36,6 +37,7 @@ _CATALOGUE = {
     "rates_cov": (("mode", "part", "other_part"), "covariance of its real and imaginary part"),
     "modes": (("sensor", "mode"), "unit-norm mode"),
     "modes_std": (("sensor", "mode"), "standard error of the mode"),
+    "spectral_shapes": (("sensor", "frequency", "rank"), "spectral mode"),
     "fitted": (_FIELD, "state by the final model, inside the record and past it"),
     "fitted_std": (_FIELD, "standard error of that state"),
     "filtered": (_FIELD, "state as estimated just after each snapshot"),
@@ -71,6 +73,9 @@ def _describe(model: Estimator[Any], times: Array, wanted: Sequence[str], plan: 
     }
     if "modes" in wanted:
         record |= {"modes": model.modes, "modes_std": model.modes_std}
+    if "spectra" in wanted and hasattr(model, "spectral_modes"):
+        shapes = model.spectral_modes(SPECTRAL_CYCLES / model.dt, SPECTRAL_RANKS)[1]
+        record["spectral_shapes"] = shapes
     if "states" in wanted:
         record["fitted"] = model.forecast(times, **plan)
         if model.has_uncertainty:

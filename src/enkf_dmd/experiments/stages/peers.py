@@ -1,7 +1,10 @@
 """Other packages' methods, through their own code. They need the ``peers`` extra."""
 
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from importlib import import_module
+from io import StringIO
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest import mock
 
@@ -10,6 +13,7 @@ import numpy as np
 from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.spectrum import log_eigenvalues
 from enkf_dmd.experiments.stages.nonlinear_peers import pydmd_extended, pydmd_lando, pysindy_weak
+from enkf_dmd.experiments.systems.truth import SPECTRAL_CYCLES, SPECTRAL_RANKS
 
 Record = dict[str, Any]
 _LSTSQ = np.linalg.lstsq
@@ -160,6 +164,19 @@ def pyoma2_sliding(data: Array, times: Array, rank: int, block_rows: int, window
     return {"rates": found[-1], "local_rates": np.transpose(local), "filtered_rates": filtered}
 
 
+def pyspod_welch(data: Array, times: Array, block: int, overlap: float = 75) -> Record:
+    """Spectral POD from blocks of that many snapshots, which overlap by that percentage."""
+    from pyspod.spod.standard import Standard
+
+    with TemporaryDirectory() as folder, redirect_stdout(StringIO()):
+        grid = {"time_step": 1, "n_space_dims": 1, "n_variables": 1}
+        blocks = {"n_dft": block, "overlap": overlap, "n_modes_save": SPECTRAL_RANKS}
+        model = Standard(grid | blocks | {"savedir": folder}).fit([data.T.copy()])
+        bins = np.round(SPECTRAL_CYCLES * block).astype(int)
+        shapes = [np.array(model.get_modes_at_freq(each)).reshape(len(data), -1) for each in bins]
+    return {"spectral_shapes": np.stack(shapes, axis=1)}
+
+
 def _stream(model: Any, data: Array, times: Array, start: int) -> Record:
     model.initialize(data[:, :start], data[:, 1 : start + 1])
     operators = [model.A.copy()] * (start + 1)
@@ -192,7 +209,7 @@ def truncated_svd(data: Array, times: Array, rank: int) -> Record:
     return {"fitted": denoised, "filtered": denoised}
 
 
-PEER_PACKAGES = ("pydmd", "odmd", "pyoma2", "pysindy")  # each begins the names of its peers
+PEER_PACKAGES = ("pydmd", "odmd", "pyoma2", "pysindy", "pyspod")  # each begins its peers' names
 PEERS: dict[str, Callable[..., Record]] = {
     peer.__name__: peer
     for peer in (
@@ -204,6 +221,7 @@ PEERS: dict[str, Callable[..., Record]] = {
         pydmd_control,
         pyoma2_covariance,
         pyoma2_sliding,
+        pyspod_welch,
         odmd_online,
         odmd_window,
         truncated_svd,

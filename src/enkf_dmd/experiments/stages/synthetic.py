@@ -27,6 +27,7 @@ _CATALOGUE = {
     "shapes": (("sensor", "mode"), "what a unit of amplitude adds"),
     "gains": (("mode", "input"), "what a unit of input adds to the amplitude"),
     "starts": (("start", "mode"), "amplitude at the start of each record"),
+    "spectral_shapes": (("sensor", "frequency", "rank"), "spectral mode"),
 }
 KNOWN = ("inputs", "record")  # of the truth, what an experimenter has too
 _AXES = "xyz"

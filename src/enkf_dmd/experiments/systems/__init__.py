@@ -9,6 +9,7 @@ import numpy as np
 
 from enkf_dmd.errors import DataError
 from enkf_dmd.experiments.config.plugins import resolve
+from enkf_dmd.experiments.systems.flows import ginzburg_landau
 from enkf_dmd.experiments.systems.kept_going import (
     monitored_spring,
     random_driven,
@@ -38,6 +39,7 @@ SYSTEMS: dict[str, Callable[..., Truth]] = {
         random_forced,
         random_records,
         monitored_spring,
+        ginzburg_landau,
         allen_cahn,
         van_der_pol,
         duffing,

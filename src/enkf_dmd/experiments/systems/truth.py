@@ -6,6 +6,10 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array
 
+#: Where spectral modes are scored, in cycles a step. Blocks of 32, 64, … steps hit them.
+SPECTRAL_CYCLES = np.arange(1, 5) / 32
+SPECTRAL_RANKS = 2
+
 
 @dataclass(frozen=True)
 class Truth:
@@ -34,6 +38,8 @@ class Truth:
     shapes : (d, r) complex, optional
         What a unit of each mode's amplitude adds, if something keeps it going: inputs through
         ``gains`` (r, k), ``starts`` (records, r), or else unit process noise in each part.
+    spectral_shapes : (d, 4, 2) complex, optional
+        The leading spectral modes at the `SPECTRAL_CYCLES`.
     """
 
     times: Array
@@ -50,6 +56,7 @@ class Truth:
     gains: Array | None = None
     starts: Array | None = None
     axes: tuple[Array, ...] = ()
+    spectral_shapes: Array | None = None
 
 
 def sample_times(dt: float, t_end: float, jitter: float = 0.0) -> Array:
