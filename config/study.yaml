@@ -346,9 +346,9 @@ study:
     seeds: 20
     record: [spectra, seconds]
     methods:
-      short: {estimator: pyspod_welch, label: "PySPOD, 32", settings: {block: 32}}
-      middle: {estimator: pyspod_welch, label: "PySPOD, 64", settings: {block: 64}}
-      long: {estimator: pyspod_welch, label: "PySPOD, 128", settings: {block: 128}}
+      short: {estimator: pyspod_welch, label: "PySPOD, 64", settings: {block: 64}}
+      middle: {estimator: pyspod_welch, label: "PySPOD, 128", settings: {block: 128}}
+      long: {estimator: pyspod_welch, label: "PySPOD, 256", settings: {block: 256}}
       kalman: {estimator: KalmanDMD}
 
   flow_with_memory:

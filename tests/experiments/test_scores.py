@@ -154,7 +154,7 @@ def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
         return
     if name == "pyspod_welch":
         truth = ginzburg_landau(40, 6000, (0.2, 0.2), np.random.default_rng(0))
-        found = PEERS[name](truth.state, truth.times, 32)["spectral_shapes"]
+        found = PEERS[name](truth.state, truth.times, 128)["spectral_shapes"]
         assert mode_error(found[..., 0], truth.spectral_shapes[..., 0]) < 0.25
         return
     if name in NONLINEAR_PEERS:

@@ -68,7 +68,7 @@ properties:
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9_]+$"}
   name_or_null: {type: [string, "null"], pattern: "^[A-Za-z0-9_]+$"}
-  record: {type: array, items: {enum: [states, modes, history, seconds]}}
+  record: {type: array, items: {enum: [states, modes, spectra, history, seconds]}}
   index: {type: integer, minimum: 0}
   count: {type: integer, minimum: 1}
   size: {type: number, minimum: 0}

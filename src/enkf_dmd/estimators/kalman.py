@@ -48,8 +48,6 @@ from enkf_dmd.estimators.recheck import recheck
 from enkf_dmd.estimators.saturation import SATURATES, saturates
 from enkf_dmd.estimators.stamps import scatter_of_stamps, steady_clock
 from enkf_dmd.estimators.stream import Stream
-from enkf_dmd.fields.placement import best_sensors
-from enkf_dmd.fields.spectral_modes import spectral_modes
 from enkf_dmd.models.drifting.model import DriftingModel
 from enkf_dmd.models.linear.backtest import backtest
 from enkf_dmd.models.linear.general import model as general
@@ -60,8 +58,10 @@ from enkf_dmd.models.linear.probed import HeldParameters, ProbedModel
 from enkf_dmd.models.linear.restart import Dynamics
 from enkf_dmd.models.linear.structural.retuning import Scoring
 from enkf_dmd.models.steady.model import SteadyModel
+from enkf_dmd.spectra.placement import best_sensors
+from enkf_dmd.spectra.power import frequency_response
+from enkf_dmd.spectra.spectral_modes import spectral_modes
 from enkf_dmd.views.events import event_frame
-from enkf_dmd.views.power import frequency_response
 
 _LOGGED = 256  # times of the fitted record, at which a fit without history keeps its rates
 _ONE_SYSTEM = (

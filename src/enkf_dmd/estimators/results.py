@@ -25,8 +25,8 @@ from enkf_dmd.files.safe import PathLike, write_text
 from enkf_dmd.files.saved_fit import to_dataset
 from enkf_dmd.fitted import AnyModel, Fitted
 from enkf_dmd.memory import require_memory
+from enkf_dmd.spectra.power import model_spectrum
 from enkf_dmd.views.history import history_frame
-from enkf_dmd.views.power import model_spectrum
 from enkf_dmd.views.rows import chosen_rows, row_index, row_signals, table_rows
 from enkf_dmd.views.sizes import mac_frame
 from enkf_dmd.views.table import labelled_table, mode_frame

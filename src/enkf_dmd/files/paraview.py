@@ -14,9 +14,9 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.data import mesh
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.errors import DataError
-from enkf_dmd.fields.spectral_modes import Peaks, broadband_peaks
 from enkf_dmd.files.safe import PathLike, locked, replacing, write_text
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.spectra.spectral_modes import Peaks, broadband_peaks
 from enkf_dmd.views.rows import listed_kind, listed_modes, pair_sizes
 
 _PURPOSE = "writing files for ParaView"

@@ -6,8 +6,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from enkf_dmd import progress
-from enkf_dmd.fields.spectral_modes import broadband_peaks
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.spectra.spectral_modes import broadband_peaks
 from enkf_dmd.views.html import render, words_and_tables
 from enkf_dmd.views.mode_panels import drawable, drawable_mac, plot_mac, plot_modes
 from enkf_dmd.views.rows import table_rows

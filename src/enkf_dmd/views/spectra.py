@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from enkf_dmd.core.arrays import Z95, Array
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.spectra.power import data_spectrum, frequency_response, model_spectrum
 from enkf_dmd.views.listing import frequency_unit, one_unit
-from enkf_dmd.views.power import data_spectrum, frequency_response, model_spectrum
 from enkf_dmd.views.style import COLOURS, SERIES, band, literal, number_points
 from enkf_dmd.views.table import persons_unit
 

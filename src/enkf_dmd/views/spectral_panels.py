@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from enkf_dmd.fields.spectral_modes import Peaks
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.spectra.spectral_modes import Peaks
 from enkf_dmd.views.listing import frequency_unit, percent
 from enkf_dmd.views.mode_panels import WIDTH, modes_height, panels_for
 from enkf_dmd.views.modes import draw_variables, in_phase

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from enkf_dmd.core.arguments import whole_number
-from enkf_dmd.fields.spectral_modes import broadband_peaks
 from enkf_dmd.fitted import Fitted
+from enkf_dmd.spectra.spectral_modes import broadband_peaks
 from enkf_dmd.views.equations import has_equations
 from enkf_dmd.views.history import rows_with_rates
 from enkf_dmd.views.mode_panels import (

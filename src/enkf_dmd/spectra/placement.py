@@ -12,9 +12,9 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.errors import DataError
-from enkf_dmd.fields.spectral_modes import CrossSpectrum
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.memory import require_memory
+from enkf_dmd.spectra.spectral_modes import CrossSpectrum
 
 _NODES = 24  # of the integral, that are spread evenly; as many again follow the energy
 _SWEEPS = 8  # over the chosen sensors; the later ones gain little

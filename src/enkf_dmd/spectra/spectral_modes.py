@@ -11,7 +11,7 @@ from enkf_dmd.core.result import BACKGROUND
 from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.memory import require_memory
-from enkf_dmd.views.power import even_steps, segment_length
+from enkf_dmd.spectra.power import even_steps, segment_length
 
 SHOWN_RANKS = 3
 _ROUNDING = 1e-13  # of the leading energy: a weaker mode is none

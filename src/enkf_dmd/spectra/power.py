@@ -1,4 +1,4 @@
-"""A fit in the frequency domain. Frequencies are in cycles per unit of the data's time."""
+"""The spectrum of each sensor. Frequencies are in cycles per unit of the data's time."""
 
 from typing import Any
 
