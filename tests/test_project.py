@@ -29,6 +29,7 @@ LAYERS = [
     {"core"},
     {"data", "models"},
     {"fitted"},
+    {"spectra"},
     {"views"},
     {"files"},
     {"estimators"},

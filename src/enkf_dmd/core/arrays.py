@@ -10,6 +10,8 @@ Array = NDArray[Any]
 TINY = 1e-150  # guards divisions, and can still be squared
 Z95 = 1.959964  # half the width of a Gaussian 95% interval, in standard deviations
 CACHED = 2**16  # values that stay in the processor's cache from one pass to the next
+_WIDE = 32  # columns, from which a loop over the rows costs little beside their products
+_CANCELLED = 0.1  # of a sum, if no more is left of it after a subtraction
 _RIDGE = 1e-14  # a few roundings: it touches only a singular matrix
 _WELL_CONDITIONED = 100  # an inverse then loses two digits at most
 _LARGE = 2**14  # numbers
@@ -79,11 +81,24 @@ def gram_matrix(columns: Array) -> Array:
     return mixed[::2, ::2] + mixed[1::2, 1::2] + 1j * (mixed[::2, 1::2] - mixed[1::2, ::2])
 
 
+def _gram_but_for(columns: Array, whole: Array, weights: Array) -> Array:
+    """With (m,) weights that are mostly one: the ``whole`` matrix, less what the others lack."""
+    odd = np.flatnonzero(weights != 1)
+    gram = whole - adjoint(columns[odd]) * (1 - weights[odd]) @ columns[odd]
+    cancels = np.any(gram.diagonal().real < _CANCELLED * whole.diagonal().real)
+    return adjoint(columns) * weights @ columns if cancels else gram
+
+
 def masked_gram(columns: Array, observed: Array | None) -> Array:
     """Gram matrices of ``columns`` (m, n): one in all, or one for each row of a (d, m) mask."""
     if observed is None:
         return gram_matrix(columns)[None]
     count, width = columns.shape
+    if width >= _WIDE and np.mean(observed != 1) < 0.5:
+        whole, gram = gram_matrix(columns), np.empty((len(observed), width, width), columns.dtype)
+        for row, own in enumerate(observed):
+            gram[row] = _gram_but_for(columns, whole, own)
+        return gram
     if len(observed) < width:  # a product for each is then far faster than all outer products
         return np.array([adjoint(columns) * own @ columns for own in observed], columns.dtype)
     gram = np.zeros((len(observed), width * width), columns.dtype)

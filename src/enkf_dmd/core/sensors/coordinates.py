@@ -116,11 +116,12 @@ def coordinates_of(
     noise: Array | None,
     like: tuple[Sensors, Lift] | None = None,
     limit: int = _MOST_DIRECTIONS,
+    rough: bool = False,
 ) -> Coordinates:
     """Weigh the sensors and, if they are many, keep the directions that stand out from the noise.
 
     There are no more than ``limit`` of them. The weights and the directions may be ``like``
-    those of almost the same values.
+    those of almost the same values, or ``rough`` as in `reduce`.
     """
     moments = blocks.each(lambda block: (np.nanmean(block, axis=1), np.nanstd(block, axis=1)))
     means, spreads = map(np.concatenate, zip(*moments, strict=True))
@@ -142,7 +143,7 @@ def coordinates_of(
         chosen = (np.arange(count)[:, None] == _by_roughness(blocks)).astype(float)
         reduction = look(centred, chosen, np.ones(moving))
     else:
-        reduction = reduce(centred, min(limit, most_directions(blocks)))
+        reduction = reduce(centred, min(limit, most_directions(blocks)), rough)
     loadings, values = reduction.loadings, solve_coordinates(reduction.information, reduction.sums)
     if not (few or like):  # the sign of a principal component depends on the sensors' order
         phases = standard_phases(np.nan_to_num(values))

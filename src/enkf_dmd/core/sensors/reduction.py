@@ -83,8 +83,12 @@ def _reliabilities(strengths: Array, remainder: float, shape: tuple[int, int], m
 
 
 def _regressed(columns: Array, slack: Array, block: Array) -> Array:
-    gram, cross = inner_products(block, columns)
-    return solve_rows(gram + slack, cross)
+    loadings = np.empty((len(block), columns.shape[1]), columns.dtype)
+    whole = ~np.isnan(block).any(axis=1)  # those sensors share one system
+    for rows in (slice(None),) if whole.all() else (whole, ~whole):
+        gram, cross = inner_products(block[rows], columns)
+        loadings[rows] = solve_rows(gram + slack, cross)
+    return loadings
 
 
 def _orthonormal(columns: Array) -> Array:
@@ -93,13 +97,16 @@ def _orthonormal(columns: Array) -> Array:
     return np.matmul(left, right, out=columns)
 
 
-def reduce(blocks: Whitened, most: int) -> Reduction:
-    """Find at most ``most`` coordinates; that many sensors or fewer stand for themselves."""
+def reduce(blocks: Whitened, most: int, rough: bool = False) -> Reduction:
+    """Find at most ``most`` coordinates; that many sensors or fewer stand for themselves.
+
+    For ``rough`` ones the gaps are filled only once.
+    """
     shape, gaps = blocks.blocks.shape, blocks.blocks.has_gaps
     if shape[0] <= most:
         return look(blocks, np.eye(shape[0]), np.ones(shape[0]))
     found: Reduction | None = None
-    for _ in range(_REFILLS if gaps else 1):
+    for _ in range(_REFILLS if gaps and not rough else 1):
         fit = None if found is None else (found.loadings, found.coordinates())
         series, remainder = principal_components(partial(blocks.filled_total, fit=fit), shape)
         reliability = _reliabilities(energy(series, axis=1), remainder, shape, most)

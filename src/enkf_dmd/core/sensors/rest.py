@@ -85,7 +85,8 @@ def _weighed(blocks: SensorBlocks) -> Coordinates:
     understated takes a direction for itself, and then leaves no rest to correct that.
     """
     floors = noise_floors(blocks)
-    view = coordinates_of(blocks, blocks.scale * (units := rough_noise(blocks, floors)))
+    units, roughly = rough_noise(blocks, floors), partial(coordinates_of, blocks, rough=True)
+    view = roughly(blocks.scale * units)
     level = np.median((floors / units**2)[~blocks.stuck])
     for _ in range(_ROUNDS):
         sure = _above(view, level)
@@ -96,11 +97,11 @@ def _weighed(blocks: SensorBlocks) -> Coordinates:
         squares = np.where(alone, level * freedom, squares) * units**2
         better = relative_noise(squares, freedom, blocks.stuck, blocks.real)
         if differ(units, better, _SAME_WEIGHTS):
-            view = coordinates_of(blocks, blocks.scale * (units := better))
+            view = roughly(blocks.scale * (units := better))
         elif sure.values.shape == view.values.shape:
             break
         level = np.sum(squares / units**2) / freedom.sum()
-    return view
+    return coordinates_of(blocks, blocks.scale * units) if blocks.has_gaps else view
 
 
 def field_coordinates(blocks: SensorBlocks, noise: Array | None) -> Coordinates:
