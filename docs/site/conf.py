@@ -42,7 +42,7 @@ SECTIONS = {
         *("gallery/seasonal-series", "gallery/plant", "gallery/nonlinear-oscillator"),
         "gallery/monitoring",
     ],
-    "Using it": ["kalman-dmd", "using-a-fit", "nonlinear", "fields", "command-line"],
+    "Using it": ["kalman-dmd", "using-a-fit", "nonlinear", "fields", "flows", "command-line"],
     "How it works": ["models", "results", "performance"],
     "The paper and the workflow": ["method", "departures", "configuration", "cluster"],
     "Reference": ["api", "artifacts", "glossary", "bibliography", "../data/README"],

@@ -20,8 +20,8 @@ def ginzburg_landau(
 ) -> Truth:
     """The real and the imaginary part of q, where ``q' = -a q_x + b q_xx + (g - x² / 200) q + f``.
 
-    Here a = 2 + 0.4i and b = 1 - i (Bagheri, Henningson, Hoepffner and Schmid, 2009). The force f
-    is smooth in space, and keeps the share ``memory`` of itself from one step to the next.
+    Here a = 2 + 0.4i and b = 1 - i. The force f is smooth in space, and keeps the share ``memory``
+    of itself from one step to the next.
     """
     x = np.linspace(-30, 30, cells, endpoint=False)
     numbers, waves = 2 * np.pi * np.fft.fftfreq(cells, x[1] - x[0]), np.fft.fft(np.eye(cells))
