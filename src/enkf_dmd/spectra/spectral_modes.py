@@ -65,8 +65,9 @@ class CrossSpectrum:
         """Rising frequencies (n,) that miss no peak."""
         fit = self._fit
         own = fit.result.rates.imag * fit.clock.step / (2 * np.pi)
-        even = np.linspace(lowest := 0.0 if fit.real else -0.5, 0.5, _SCANNED)
-        return np.union1d(even, own[(own > lowest) & (own < 0.5)])
+        grid = 0.5 * np.linspace(0, 1, _SCANNED) ** 2  # most flows are sampled far above their peak
+        grid = grid if fit.real else np.append(-grid, grid)
+        return np.union1d(grid, own[(own > grid.min()) & (own < 0.5)])
 
     def leading(self, cycles: Array, count: int) -> tuple[Array, Array]:
         """Energies (n, count) for each unit of the user's frequency, and their (n, r, count) mixes.

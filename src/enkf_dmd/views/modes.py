@@ -25,6 +25,7 @@ _SLENDER = 3  # a mesh that is much longer than wide is stretched to fill its pa
 _NAMED = 30  # sensors that each get a marker and a name
 _LETTERS, _LETTERS_IN_A_ROW = 16, 56  # of a name, and of all the names if they are not turned
 _COMPLEX = 0.05  # of a shape's energy: with less out of phase, it is drawn as real
+_ROUNDING = 1e-12  # of a vector: a smaller component is drawn as zero
 _PHASE: dict[str, Any] = {"cmap": "twilight", "vmin": -180, "vmax": 180}
 
 
@@ -173,7 +174,10 @@ def _draw_mode(
     """Amplitude and phase of a mode's (d,) contribution, or its signed value if it is real."""
     oscillates, layout, rows = len(axes) > 1, scalar.layout, scalar.places[scalar.component]
     values, spread = whole[rows], None if spread is None else spread[rows]
-    if plane := plane_of(layout, values, np.linalg.norm(whole[scalar.places], axis=0)):
+    sizes = np.abs(np.nan_to_num(whole[scalar.places])).max(axis=0)
+    if not np.any(np.abs(values) > _ROUNDING * sizes.max()):
+        values = 0 * values.real + 0.0
+    if plane := plane_of(layout, values, sizes):
         shown = np.abs(plane.values) if oscillates else plane.values.real
         _triangles(axes[0], plane, shown, label, **_colours(shown))
         if oscillates:
