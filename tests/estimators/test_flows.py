@@ -223,3 +223,13 @@ def test_the_command_shows_and_exports_the_spectral_modes_of_each_component(tmp_
     assert list(filter(None, titles)) == ["component 0", "component 1"]
     model.select(1).save_report(page)
     assert "Spectral modes" not in Path(page).read_text()
+
+
+@pytest.mark.slow
+def test_weak_directions_do_not_outweigh_the_season_of_many_stations():
+    rng, hour = np.random.default_rng(0), np.arange(3 * 48) / 2 % 24
+    peaks = np.exp(-(((hour - np.array([[7], [18]])) / 1.2) ** 2))
+    busy = np.exp(np.cumsum(0.04 * rng.standard_normal((30, len(hour))), axis=1))
+    counts = rng.poisson(busy * (10 + rng.uniform(50, 400, (30, 2)) @ peaks)) * 1.0
+    ahead = KalmanDMD().fit(counts[:, :96]).forecast(steps=48)
+    assert rms(ahead - counts[:, 96:]) < 1.3 * rms(counts[:, 48:96] - counts[:, 96:])

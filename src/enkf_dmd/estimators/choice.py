@@ -221,6 +221,9 @@ class ConstantRates:
         # A season shows its worth only late in a search, which must then not be cut short.
         floor = general.first_criterion if general and not general.misses_a_season else np.inf
         structural = self._structural(blocks, view, rival=floor)
+        # One step ahead a field's weak directions outweigh a season, which decides any forecast.
+        if general and view.is_reduced and structural.has_season and general.loses_to_a_repetition:
+            general = None
         is_plain_sum = not (structural.is_kept_going or structural.is_white)
         if STEADY in self._ways and not steady and structural.criterion < floor and is_plain_sum:
             steady = self._steady(blocks, patient=True)  # it gave up too soon

@@ -212,20 +212,24 @@ class GeneralFit:
         """Whether the innovations are."""
         return _are_white(_scaled(self.pasts))
 
+    @cached_property
+    def loses_to_a_repetition(self) -> bool:
+        """Whether some earlier snapshot clearly beats its forecast over the same lead."""
+        system, lags = self.estimate.system, self.estimate.lags
+        values = max((each.values for each in self.estimate.stretches), key=len)
+        squares = repetition_errors(values)[lags + 1 :]
+        own = system.forecast_variance(lags + 1 + np.arange(len(squares)))
+        return bool(np.any(own > _REPEATS * squares))
+
     @property
     def misses_a_season(self) -> bool:
         """Whether the record repeats after more steps than the state can remember.
 
         The innovations then repeat too, or else the forecast loses to a repetition.
         """
-        system, lags = self.estimate.system, self.estimate.lags
-        values = max((each.values for each in self.estimate.stretches), key=len)
-        squares = repetition_errors(values)[lags + 1 :]
-        loses = system.forecast_variance(lags + 1 + np.arange(len(squares))) > _REPEATS * squares
         # Between blows the innovations are those of a decay, which repeat too.
-        return bool(
-            loses.any() or (not self._bursts.any() and repeat_lag(_scaled(self.pasts), lags))
-        )
+        repeats = not self._bursts.any() and repeat_lag(_scaled(self.pasts), self.estimate.lags)
+        return self.loses_to_a_repetition or bool(repeats)
 
     def driven_share(self, lifetimes: float) -> float:
         """Of the signal, that noise drives in modes with more e-foldings over the record."""

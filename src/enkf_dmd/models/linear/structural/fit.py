@@ -25,7 +25,7 @@ from enkf_dmd.core.sensors.whitening import (
 )
 from enkf_dmd.core.spectrum import Spectrum
 from enkf_dmd.core.whole_steps import are_whole_steps
-from enkf_dmd.models.linear.component import described, rank_of
+from enkf_dmd.models.linear.component import described, listed, rank_of
 from enkf_dmd.models.linear.components.free_mode import responds
 from enkf_dmd.models.linear.components.line import alias, as_lines
 from enkf_dmd.models.linear.components.trend import Offset, without_zero_offset
@@ -210,6 +210,11 @@ class StructuralFit:
     def is_white(self) -> bool:
         """Whether the innovations are."""
         return self._trial.is_white
+
+    @property
+    def has_season(self) -> bool:
+        """Whether it ties overtones to any line."""
+        return any(len(term.tied_frequencies()) for term in listed(self._trial.structure))
 
     def _with_others(self, trial: Trial, own: float) -> float:
         """A trial's ``own`` criterion, and that of the directions seen only by regression."""
