@@ -1,9 +1,11 @@
 """Find the peers' best settings for the study's nonlinear cases, on seeds that it does not use.
 
-It prints what config/study.yaml holds under ``settings_by_level``.
+It prints what config/study.yaml holds under ``settings_by_level``, for the cases that are
+named, or else for all.
 """
 
 import itertools
+import sys
 import warnings
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from enkf_dmd.experiments.systems import simulate
 SEEDS = 5
 GRIDS = {
     "pysindy_weak": {"threshold": [0.003, 0.03, 0.1, 0.3, 0.7], "width": [8, 20], "recent": [40]},
+    "pysindy_control": {"threshold": [0.01, 0.03, 0.1, 0.2], "width": [4, 8, 14], "recent": [40]},
     "pydmd_lando": {"smoothing": [0, 7, 15], "recent": [15, 40]},
     "pydmd_extended": {
         "degree": [3, 7],
@@ -35,8 +38,13 @@ def error(case: dict, noise: float, method: dict, settings: dict, seed: int) -> 
     np.random.seed(seed)  # noqa: NPY002  the peers draw from NumPy's global stream
     try:
         peer = PEERS[method["estimator"]]
-        found = peer(data[:, seen], truth.times[seen], **method.get("settings", {}), **settings)
-        errors = (found["predict"](truth.times) - truth.state)[:, ~seen]
+        known = {} if truth.inputs is None else {"inputs": truth.inputs[:, seen]}
+        known |= method.get("settings", {})
+        found = peer(data[:, seen], truth.times[seen], **known, **settings)
+        run = (
+            found["respond"](truth.inputs) if "respond" in found else found["predict"](truth.times)
+        )
+        errors = (run - truth.state)[:, ~seen]
     except (ArithmeticError, ValueError):
         return np.inf
     return float(
@@ -59,6 +67,6 @@ if __name__ == "__main__":
     study = yaml.safe_load((Path(__file__).parents[1] / "config/study.yaml").read_text("utf-8"))
     for name, case in study["study"].items():
         for key, method in case["methods"].items():
-            if method["estimator"] in GRIDS:
+            if method["estimator"] in GRIDS and name in (sys.argv[1:] or [name]):
                 errors, settings = zip(*(best(case, x, method) for x in case["noise"]), strict=True)
                 print(name, key, list(settings), np.round(errors, 3), flush=True)

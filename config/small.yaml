@@ -73,6 +73,7 @@ study:
   ode_states: null
   van_der_pol: null
   duffing: null
+  forced_spring: null
   pendulum: null
   lorenz: null
 

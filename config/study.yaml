@@ -452,6 +452,25 @@ study:
       kalman: {estimator: KalmanDMD, seeds: 6}
       nonlinear: {estimator: NonlinearDMD}
 
+  forced_spring:
+    title: Hardening spring under a known force
+    system: forced_spring
+    parameters: {friction: 0.25, hardening: 0.4, dt: 0.2, t_end: 280}
+    noise: [0.05, 0.3]
+    seeds: 20
+    fit_until: 200
+    record: [states, seconds]
+    methods:
+      sindy:
+        estimator: pysindy_control
+        label: PySINDy with control, weak form
+        settings: {degree: 3}
+        settings_by_level:
+          - {threshold: 0.1, width: 14, recent: 40}
+          - {threshold: 0.1, width: 4, recent: 40}
+      kalman: {estimator: KalmanDMD, seeds: 6}
+      nonlinear: {estimator: NonlinearDMD}
+
   pendulum:
     title: Pendulum
     system: pendulum

@@ -9,6 +9,7 @@ from enkf_dmd.progress import show_progress
 
 if TYPE_CHECKING:
     from enkf_dmd.core.result import Decomposition
+    from enkf_dmd.core.state_space import StateSpace
     from enkf_dmd.estimators.baselines import CompressedDMD, ExactDMD, ExtendedDMD
     from enkf_dmd.estimators.enkf import EnKFDMD
     from enkf_dmd.estimators.kalman import KalmanDMD
@@ -28,6 +29,7 @@ __all__ = [
     "KalmanDMD",
     "NonlinearDMD",
     "ParametricDMD",
+    "StateSpace",
     "__version__",
     "load",
     "read",
@@ -44,6 +46,7 @@ _MODULES = {
     "KalmanDMD": "estimators.kalman",
     "NonlinearDMD": "estimators.nonlinear",
     "ParametricDMD": "estimators.parametric",
+    "StateSpace": "core.state_space",
     "read": "files.reading",
     "load": "estimators.loading",
 }

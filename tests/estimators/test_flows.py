@@ -233,3 +233,10 @@ def test_weak_directions_do_not_outweigh_the_season_of_many_stations():
     counts = rng.poisson(busy * (10 + rng.uniform(50, 400, (30, 2)) @ peaks)) * 1.0
     ahead = KalmanDMD().fit(counts[:, :96]).forecast(steps=48)
     assert rms(ahead - counts[:, 96:]) < 1.3 * rms(counts[:, 48:96] - counts[:, 96:])
+
+
+def test_the_first_snapshots_of_a_pulse_are_no_outliers():
+    x, t = np.linspace(0, 1, 300)[:, None], np.arange(120)
+    pulse = np.exp(-30 * x**2 - 0.9 * t) + x**4 * np.exp(-0.03 * t) * np.cos(6 * x - 0.3 * t)
+    model = KalmanDMD().fit(noisy(pulse, 0.003))
+    assert not model.outliers.any() and abs(model.rates + 0.9).min() < 0.02

@@ -13,6 +13,7 @@ from enkf_dmd.experiments.stages import naive
 from enkf_dmd.experiments.stages.peers import PEERS
 from enkf_dmd.experiments.systems import chirp, random_oscillations, slow_manifold, van_der_pol
 from enkf_dmd.experiments.systems.flows import ginzburg_landau
+from enkf_dmd.experiments.systems.oscillators import forced_spring
 from enkf_dmd.files.netcdf import stamp, write_dataset
 
 ODE = slow_manifold(-0.01, -0.5, (2, -1), 1, 20)
@@ -156,6 +157,12 @@ def test_each_peer_is_driven_so_that_it_recovers_clean_data(name):
         truth = ginzburg_landau(40, 6000, (0.2, 0.2), np.random.default_rng(0))
         found = PEERS[name](truth.state, truth.times, 128)["spectral_shapes"]
         assert mode_error(found[..., 0], truth.spectral_shapes[..., 0]) < 0.25
+        return
+    if name == "pysindy_control":
+        truth = forced_spring(0.3, 0.4, 0.1, 40, np.random.default_rng(0))
+        known = truth.state[:, :300], truth.times[:300], truth.inputs[:, :300]
+        found = PEERS[name](*known, 3, 0.1, 8, 10)["respond"](truth.inputs)
+        np.testing.assert_allclose(found, truth.state, atol=0.05)
         return
     if name in NONLINEAR_PEERS:
         truth = van_der_pol(1, 0.1, 28, np.random.default_rng(0))

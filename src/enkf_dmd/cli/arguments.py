@@ -20,6 +20,7 @@ _EXAMPLES = {
 """,
     "export": """\
   enkf-dmd export fit.nc -o modes.vtu
+  enkf-dmd export fit.nc -o plant.mat
   enkf-dmd export fit.nc --play 1 -o shedding.pvd
 """,
     "inspect": "  enkf-dmd inspect logger.dat\n",
@@ -27,6 +28,7 @@ _EXAMPLES = {
   enkf-dmd update fit.nc this_week.csv
   enkf-dmd update fit.nc this_hour.csv --fail-on change --fail-on poor
 """,
+    "validate": "  enkf-dmd validate fit.nc another_run.csv --report report.html\n",
     "table": """\
   enkf-dmd table fit.nc -o modes.csv
   enkf-dmd table fit.nc --history -o history.json
@@ -251,6 +253,13 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, required=True, metavar="OUT", help="a .nc, .csv or .pvd file"
     )
 
+    validate = _command(commands, "validate", "score a saved fit on another record")
+    validate.add_argument("fit", type=Path, metavar="FIT.nc", help="stays as it is")
+    validate.add_argument("input", type=Path, nargs="+", metavar="DATA", help="the same sensors")
+    validate.add_argument("-o", "--output", type=Path, metavar="OUT", help="a .csv or .json file")
+    validate.add_argument("--report", type=Path, metavar="REPORT.html", help="with that run in it")
+    _add_reading(validate)
+
     table = _command(commands, "table", "write a saved fit's table of modes, for other programs")
     table.add_argument("fit", type=Path, metavar="FIT.nc", help="written by the fit command")
     table.add_argument("--history", action="store_true", help="each row's rates over time instead")
@@ -258,7 +267,7 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, required=True, metavar="OUT", help="a .csv or .json file"
     )
 
-    export = _command(commands, "export", "write a saved fit's modes onto its mesh, for ParaView")
+    export = _command(commands, "export", "write a saved fit's modes for ParaView, or its matrices")
     export.add_argument("fit", type=Path, metavar="FIT.nc", help="written by the fit command")
     export.add_argument(
         "-o",
@@ -266,7 +275,7 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         required=True,
         metavar="OUT",
-        help="a .vtu file, or a .pvd file with --play",
+        help="a .vtu file, a .pvd file with --play, or a .mat or .npz file for the matrices",
     )
     export.add_argument("--play", type=_count, metavar="ROW", help="one period of that mode")
     export.add_argument("--frames", type=_count, default=24, metavar="N", help="in that period")

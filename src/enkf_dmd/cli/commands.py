@@ -20,6 +20,7 @@ from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError, naming
 from enkf_dmd.estimators.loading import build, fit_records, load
 from enkf_dmd.estimators.parametric import ParametricDMD, fit_run
+from enkf_dmd.estimators.with_inputs import HELD
 from enkf_dmd.files.forecast import (
     Forecast,
     forecast_dataset,
@@ -185,6 +186,24 @@ def _update(arguments: Namespace) -> list[str]:
     return alarms(fit, arguments.fail_on, known)
 
 
+def _validate(arguments: Namespace) -> None:
+    _check_outputs([arguments.fit, *expand(arguments.input)], [arguments.output, arguments.report])
+    model: Any = load(arguments.fit)
+    if not hasattr(model, "validate"):
+        raise DataError("only a fit of --method kalman or nonlinear can be validated")
+    fit = model._fitted
+    reading = Habits.of(arguments.fit, fit).read_more(arguments.input, _options(arguments), fit)
+    _describe(reading)
+    (record,) = reading.records
+    scores = model.validate(record.data, inputs=record.inputs, report=arguments.report)
+    scores.insert(0, "sensor", list(map(fit.layout.describe_sensor, range(len(scores)))))
+    if arguments.output:
+        write_table(scores.reset_index(drop=True), arguments.output)
+    _tell("note", reading.notes + [HELD] * fit.model.is_held)
+    scores["sensor"] = scores["sensor"].map(printable)
+    print("\n" + scores.to_string(index=False, max_rows=30, float_format="{:.4g}".format))
+
+
 def _table(arguments: Namespace) -> None:
     _check_outputs([arguments.fit], [arguments.output])
     model = load(arguments.fit)
@@ -199,7 +218,9 @@ def _planned(model: Any, arguments: Namespace) -> Forecast:
         raise DataError(f"the plan has {len(plan)} rows, too few for --steps {steps}")
     following = next_times(fit, steps)
     times = following if times is None else times[:steps]
-    return Forecast.of(fit, times, model._planned(times, plan[:steps]))
+    planned = model._planned(times, plan[:steps])
+    _tell("warning", leaving_the_data(replace(fit, model=planned), times))
+    return Forecast.of(fit, times, planned)
 
 
 def _forecast(arguments: Namespace) -> None:
@@ -231,6 +252,7 @@ def run(arguments: Namespace) -> list[str]:
         "inspect": _inspect,
         "update": _update,
         "forecast": _forecast,
+        "validate": _validate,
         "table": _table,
         "export": _export,
     }

@@ -80,3 +80,8 @@ def frequency_list(value: Any) -> Array:
     if array.ndim != 1 or not np.isfinite(array).all():
         raise DataError("frequencies must be a list of finite numbers, in cycles per unit of time")
     return array
+
+
+def flag(value: Any, name: str) -> bool | None:
+    """True, False, or None to let the data decide."""
+    return None if value is None else bool(choice(value, name, (True, False)))

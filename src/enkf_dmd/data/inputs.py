@@ -14,6 +14,7 @@ from enkf_dmd.data.snapshots import numeric
 from enkf_dmd.data.time_axis import TimeAxis
 from enkf_dmd.errors import DataError
 
+WITHIN_A_STEP = 12**-0.5  # standard deviation of a delay that is known to the nearest step
 _FAR_FROM_ZERO = 2  # standard deviations: such an input is taken about its mean
 _REPEATS = 1e-7  # of an input: what is left once the others are taken out
 _MOST_MISSING = 0.1  # of an input: its estimates follow the outputs, and would flatter the fit

@@ -138,7 +138,8 @@ class Estimator(Configurable, Results[AnyModel]):
         rates, span = model.present_rates(), float(np.ptp(blocks.times))
         given = {**self.settings, "estimator": fitted.estimator, "inputs": bool(fitted.inputs)}
         fitted.confirmations, of_modes = confirm(evidence, clock.step, given["inputs"])
-        checks = *diagnose(evidence, rates, clock.step), *of_modes, growth_check(rates, span)
+        checks = *diagnose(evidence, rates, clock.step), *of_modes
+        checks += (growth_check(rates, span),) * (not model.is_held)
         fitted.measured = [in_table_units(advised(check, given), fitted) for check in checks]
         failed = [check.advice for check in fitted.measured if not check.passed]
         doubt = snapshots.doubt_the_axis(is_sound=not (failed or warnings))

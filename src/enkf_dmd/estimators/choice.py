@@ -76,7 +76,7 @@ def _is_free_decay(view: Coordinates) -> bool:
 def _wins_the_field(steady: SteadyFit, view: Coordinates) -> bool:
     """Whether it leaves white noise of a field, or nothing though it has snapshots to spare."""
     exact = steady.is_noise_free and 2 * steady.spectrum.rank <= len(view.values)
-    plain = _sees_more(steady, view) or _is_free_decay(view)
+    plain = _sees_more(steady, view) or (steady.spectrum.rank > 0 and _is_free_decay(view))
     return (steady.white and plain) or (exact and view.is_reduced)
 
 
@@ -185,6 +185,8 @@ class ConstantRates:
         if steady and _wins_the_field(steady, view):
             return steady.model, steady.warnings
         general = self._general(blocks, view)
+        if general and general.demands.held and GENERAL in self._ways:
+            return _choose([_general_candidate(general)])  # any other would mix in the controller
         if steady and self._is_beyond_the_structural(steady, view, general):
             own = [_general_candidate(general)] if general and GENERAL in self._ways else []
             return _with_checks(_choose([_steady_candidate(steady, np.inf), *own]), general)

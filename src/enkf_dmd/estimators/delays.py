@@ -11,7 +11,7 @@ from enkf_dmd.core.rules import SAME_TIME, HeldInputs
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import coordinates_of
 from enkf_dmd.core.whole_steps import are_distinct_steps
-from enkf_dmd.data.inputs import Delays, Inputs
+from enkf_dmd.data.inputs import WITHIN_A_STEP, Delays, Inputs
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.lags import whole_delays
 from enkf_dmd.estimators.robust import precise_part, without_spikes
@@ -23,7 +23,6 @@ _OUTPUTS = 4  # the leading coordinates, from which the whole steps are found
 _STEP_TEST = 4  # changes of an input: with no more, it was at rest before the record too
 _FEWEST = 3  # snapshots that must be left
 _CLEARLY = 3.0  # nats by which other delays must beat those of the regression
-_WITHIN_A_STEP = 12**-0.5  # standard deviation of a time that is known to the nearest step
 
 
 def after_unknown_inputs(
@@ -93,5 +92,5 @@ def find_delays(
     if not found:
         earlier = _criterion(fit(blocks, inputs.delayed(whole, restarts)))
         steps, least = (later, least) if least + _CLEARLY < earlier else (whole, earlier)
-        found = steps, np.where(whole > 0, _WITHIN_A_STEP, np.nan)
+        found = steps, np.where(whole > 0, WITHIN_A_STEP, np.nan)
     return Delays.exactly(0 * whole) if _criterion(prompt) + _CLEARLY < least else Delays(*found)

@@ -11,6 +11,7 @@ import pandas as pd
 from enkf_dmd import progress
 from enkf_dmd.core.arguments import (
     choice,
+    flag,
     frequency_list,
     levels,
     noise_setting,
@@ -21,14 +22,14 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.subset import whole_of
 from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
 from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.judging.linearity import linearity_check
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.clock import Clock
-from enkf_dmd.data.inputs import Inputs, Table, input_table, require_complete, split_columns
+from enkf_dmd.data.inputs import Inputs, input_table, split_columns
 from enkf_dmd.data.rate_log import RateLog
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.snapshots import Snapshots
-from enkf_dmd.data.time_axis import require_increasing
 from enkf_dmd.data.value_errors import (
     are_worth_weighing,
     error_table,
@@ -40,14 +41,14 @@ from enkf_dmd.data.value_errors import (
 from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators import knowledge
-from enkf_dmd.estimators.base import Estimator
 from enkf_dmd.estimators.delays import as_the_model_sees
 from enkf_dmd.estimators.fitter import Fitter, Outcome, screened
-from enkf_dmd.estimators.input_gaps import FILLED, with_gaps_filled, with_gaps_held
+from enkf_dmd.estimators.input_gaps import with_gaps_filled
 from enkf_dmd.estimators.recheck import recheck
 from enkf_dmd.estimators.saturation import SATURATES, saturates
 from enkf_dmd.estimators.stamps import scatter_of_stamps, steady_clock
 from enkf_dmd.estimators.stream import Stream
+from enkf_dmd.estimators.with_inputs import HELD, WithInputs, scaled_inputs
 from enkf_dmd.models.drifting.model import DriftingModel
 from enkf_dmd.models.linear.backtest import backtest
 from enkf_dmd.models.linear.general import model as general
@@ -70,21 +71,6 @@ _ONE_SYSTEM = (
 )
 
 
-def _flag(value: Any, name: str) -> bool | None:
-    return None if value is None else bool(choice(value, name, (True, False)))
-
-
-def _scaled_inputs(
-    records: Sequence[Record], blocks: SensorBlocks
-) -> tuple[Inputs | None, HeldInputs | None]:
-    """The scaling of any inputs of the records, and those inputs end to end, without gaps."""
-    if not (tables := [record.inputs for record in records if record.inputs]):
-        return None, None
-    scaling = Inputs.of(tables, blocks.real)
-    scaled = np.concatenate([scaling.scaled(table, blocks.real) for table in tables])
-    return scaling, with_gaps_filled(HeldInputs(blocks.all_times, scaled), blocks)
-
-
 def _last_record(joined: Array, blocks: SensorBlocks, found: Outcome, start: float) -> SensorBlocks:
     """Of (d, m) ``joined`` records, the one from ``start`` on, without what the fit set aside."""
     own = blocks.all_times >= start
@@ -97,7 +83,7 @@ def _last_record(joined: Array, blocks: SensorBlocks, found: Outcome, start: flo
     return SensorBlocks(lambda: [values], len(values), times - start, errors)
 
 
-class KalmanDMD(Estimator[WhitenedModel]):
+class KalmanDMD(WithInputs[WhitenedModel]):
     """Rates, modes and forecasts of noisy data, with error bars.
 
     Gaps, uneven times, a single series and complex data need no preparation. Nothing in the
@@ -183,7 +169,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         self.rank = rank_setting(rank, svd_rank)
         self.noise = noise_setting(noise)
         self.time_varying = bool(time_varying)
-        self.driven, self.robust = _flag(driven, "driven"), _flag(robust, "robust")
+        self.driven, self.robust = flag(driven, "driven"), flag(robust, "robust")
         self.periods = knowledge.lengths(periods, "periods")
         self.period_range = knowledge.lengths(period_range, "period_range")
         if self.period_range and len(self.period_range) != 2:
@@ -222,6 +208,8 @@ class KalmanDMD(Estimator[WhitenedModel]):
         evidence = self._model.take_evidence()
         if isinstance(self._model, LinearModel) and not (evidence.exact or self.time_varying):
             evidence.checks.extend(backtest(self._model))
+        if self._fitted.inputs and not evidence.exact:
+            evidence.checks.extend(linearity_check(evidence.values, evidence.errors))
         return evidence
 
     def _finish(self, steps: Array, warnings: list[str]) -> list[str]:
@@ -293,6 +281,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         more |= {"typical_errors": typical, "weights": weights}
         warnings = self._begin(found.model, snapshots, clock, blocks, found.warnings, **more)
         self._fitted.notes += [SATURATES] * (grown and self.time_varying)
+        self._fitted.notes += [HELD] * found.model.is_held
         if clock.last_tick is not None:
             self._fitted.notes.append(scatter_of_stamps(snapshots.times, clock))
         if typical is not None:
@@ -308,16 +297,12 @@ class KalmanDMD(Estimator[WhitenedModel]):
         ticks = steady.snapshot_steps(snapshots.times)
         return steady, self._blocks(snapshots.slabs, snapshots.layout, ticks)
 
-    def _note_gaps(self, *tables: Table | None) -> None:
-        gaps = any(np.isnan(table[0]).any() for table in tables if table)
-        self._fitted.notes += [FILLED] * (gaps and FILLED not in self._fitted.notes)
-
     def _fit_record(self, record: Record, weights: Any) -> Self:
         snapshots = record.snapshots
         weights = sensor_weights(weights, snapshots.layout)
         clock, blocks = self._on_a_clock(snapshots)
         typical = self._typical(record.errors, blocks)
-        scaling, held = _scaled_inputs([record], blocks)
+        scaling, held = scaled_inputs([record], blocks)
         found = Fitter(self.settings, snapshots.layout, clock, held, np.zeros(0), typical)(blocks)
         scaling = (
             scaling.of_record(held, found.delays) if scaling and held and found.delays else None
@@ -364,7 +349,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
         blocks = self._blocks(lambda: [joined], layout, np.concatenate(steps))
         sizes = [own for record in given if (own := record.errors_like(layout)) is not None]
         typical = self._typical(np.hstack(sizes) if sizes else None, blocks)
-        scaling, held = _scaled_inputs(given, blocks)
+        scaling, held = scaled_inputs(given, blocks)
         restarts = np.array([each[0] for each in steps[1:]])
         found = Fitter(self.settings, layout, clock, held, restarts, typical)(blocks)
 
@@ -406,8 +391,11 @@ class KalmanDMD(Estimator[WhitenedModel]):
         KalmanDMD
             This one stays as it is.
         """
+        return self._applied(Record.of(X, t, inputs, errors))
+
+    def _applied(self, record: Record) -> Self:
         self._require_constant_rates("apply")
-        fitted, record = self._fitted, Record.of(X, t, inputs, errors)
+        fitted = self._fitted
         (snapshots, clock, values), model = self._another(record), fitted.model
         steps = clock.snapshot_steps(snapshots.times)
         held = self._held_inputs(record.inputs, steps, "apply")
@@ -440,18 +428,6 @@ class KalmanDMD(Estimator[WhitenedModel]):
         if errors is not None:
             raise DataError(f"this model was fitted without errors, so {action} takes none")
         return None
-
-    def _held_inputs(self, table: Table | None, steps: Array, action: str) -> HeldInputs | None:
-        scaling = self._fitted.inputs
-        if scaling is None and table is not None:
-            raise DataError(f"this model was fitted without inputs, so {action} takes none")
-        if scaling is not None and table is None:
-            raise DataError(f"this model was fitted with inputs, so {action} needs them too")
-        return (
-            HeldInputs(steps, scaling.scaled(table, self._fitted.real))
-            if scaling and table
-            else None
-        )
 
     @progress.shown()
     def update(self, y: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
@@ -487,10 +463,7 @@ class KalmanDMD(Estimator[WhitenedModel]):
             errors = require_usable(errors, values, times, fitted.layout)
         errors = self._relative(errors, values, "an update")
         if held and fitted.inputs:
-            held = with_gaps_held(held, self._past_inputs(fitted.model))
-            self._note_gaps(table)
-            fitted.inputs, held = fitted.inputs.continued(held)
-            fitted.model = fitted.model.under(held)
+            held = self._take_inputs(held, table)
             if episode := fitted.episode:
                 fitted.episode = episode._replace(before=episode.before.under(held))
         known = fitted.clipping.taken_from(values) if fitted.clipping else values
@@ -500,63 +473,6 @@ class KalmanDMD(Estimator[WhitenedModel]):
         fitted.rate_log = fitted.rate_log and fitted.rate_log.followed_by(fitted.present_rates())
         self._warn(warnings)
         return self
-
-    def forecast(
-        self,
-        times: Any = None,
-        return_std: bool = False,
-        *,
-        steps: int | None = None,
-        include_noise: bool = True,
-        inputs: Any = None,
-    ) -> Any:
-        """Evaluate the model at any times, inside the record or outside it.
-
-        Parameters
-        ----------
-        times, return_std, steps, include_noise
-            As in `Estimator.forecast`.
-        inputs : (k, n), optional
-            The plan, if the fit had inputs and some times are after its last snapshot. Each value
-            is held until the next time, and the last fitted one until the first.
-
-        Returns
-        -------
-        mean : (d, n), labelled like the input
-        std : (d, n), only with ``return_std``
-        """
-        numbers = self._times(times, steps)
-        return self._forecast(self._planned(numbers, inputs), numbers, return_std, include_noise)
-
-    def _planned(self, times: Array, inputs: Any) -> Any:
-        own: Any = self._fitted.model
-        planned = self._under_plan(whole_of(own), times, inputs)
-        return replace(own, whole=planned) if self._fitted.is_selection else planned
-
-    def _past_inputs(self, model: WhitenedModel) -> HeldInputs | None:
-        """As they came, without any delay; None if they have no effect."""
-        assert self._fitted.inputs is not None
-        return model.inputs and (self._fitted.inputs.undelayed or model.inputs)
-
-    def _under_plan(self, model: WhitenedModel, times: Array, inputs: Any) -> WhitenedModel:
-        fitted = self._fitted
-        later, steps = times > fitted.times[-1], fitted.steps_at(times)
-        if inputs is None and not later.any():
-            return model
-        table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
-        if (plan := self._held_inputs(table, steps, "a forecast")) is None:
-            return model
-        require_increasing(times, fitted.layout.axis)
-        assert table is not None and fitted.inputs is not None
-        require_complete((table[0][:, later], table[1]), times[later], fitted.layout.axis)
-        if (past := self._past_inputs(model)) is None:
-            return model
-        given = plan.values[~later]
-        if not np.all(np.isclose(given, past.values[past.places(steps[~later])]) | np.isnan(given)):
-            raise DataError(
-                "inside the record the inputs must be those fitted; apply takes another record"
-            )
-        return model.under(fitted.inputs.continued(HeldInputs(steps[later], plan.values[later]))[1])
 
     def frequency_response(self, frequencies: Any, return_std: bool = False) -> Any:
         """From each input to each sensor, for inputs that are held over one median step.
@@ -622,11 +538,6 @@ class KalmanDMD(Estimator[WhitenedModel]):
         return places if layout.kind == "array" else layout.sensor_names()[places]
 
     @property
-    def outliers(self) -> Any:
-        """Which (d, m) values were set aside as outliers, on the input's labels."""
-        return self._fitted.on_record(self._fitted.outlier_mask())
-
-    @property
     def events(self) -> pd.DataFrame:
         """A row for each onset, level shift and rate change, with its ``time`` and ``kind``.
 
@@ -650,11 +561,6 @@ class KalmanDMD(Estimator[WhitenedModel]):
         """Their standard errors (k,); NaN where a delay was given, or none was found."""
         inputs = self._fitted.inputs
         return inputs.delays.errors * self._fitted.clock.step if inputs else np.zeros(0)
-
-    @property
-    def notes(self) -> list[str]:
-        """What else there is to know about this fit, beside its `warnings`."""
-        return list(self._fitted.notes)
 
     @property
     def noise_std(self) -> Array:

@@ -2,7 +2,9 @@
 
 import copy
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Self
 from warnings import warn
@@ -17,7 +19,9 @@ from enkf_dmd.core.fitted.history import Step
 from enkf_dmd.core.fitted.model import Model
 from enkf_dmd.core.fitted.subset import NEEDS_THE_WHOLE, Subset, whole_of
 from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.state_space import StateSpace
 from enkf_dmd.errors import DataError, FitWarning
+from enkf_dmd.files import matrices
 from enkf_dmd.files.forecast import Forecast, next_times, write_forecast
 from enkf_dmd.files.netcdf import write_dataset
 from enkf_dmd.files.paraview import write_cycle, write_modes
@@ -29,6 +33,7 @@ from enkf_dmd.spectra.power import model_spectrum
 from enkf_dmd.views.history import history_frame
 from enkf_dmd.views.rows import chosen_rows, row_index, row_signals, table_rows
 from enkf_dmd.views.sizes import mac_frame
+from enkf_dmd.views.state_space import in_users_units
 from enkf_dmd.views.table import labelled_table, mode_frame
 from enkf_dmd.views.verdict import check_frame
 
@@ -347,6 +352,33 @@ class Results(Generic[AnyModel]):
         """
         return model_spectrum(self._fitted, frequency_list(frequencies))
 
+    def state_space(self, draws: int | None = None, seed: Any = None) -> Any:
+        """The matrices A, B, C and D at the record's step, with the noise model and the offsets.
+
+        Delays of the inputs become further states. Rates that drift are those at the last snapshot.
+
+        Parameters
+        ----------
+        draws : int, optional
+            Return so many systems instead, which scatter as the fit's errors say.
+        seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        StateSpace, or list of them
+        """
+        fitted, rng = self._whole, np.random.default_rng(seed)
+        now = float(fitted.steps_at(np.array(fitted.times[-1:]))[0])
+        return self._some(fitted.model.state_spaces(now, fitted.real, rng), draws, rng)
+
+    def _some(self, systems: Iterator[StateSpace], draws: int | None, rng: Any) -> Any:
+        """The first of the model's, or so many of those that follow."""
+        count = 0 if draws is None else whole_number(draws, "draws", 1)
+        size = self._fitted.layout.space.size * len(self.rates)
+        require_memory(64.0 * size * (count + 1), "holding these systems")
+        first, *rest = islice(in_users_units(self._fitted, systems, rng), count + 1)
+        return rest or first
+
     def rate_history(self, smoothed: bool = True, return_std: bool = False) -> Any:
         """The rates at every snapshot; a mode keeps its column.
 
@@ -481,13 +513,14 @@ class Results(Generic[AnyModel]):
     def export(
         self, path: PathLike, *, play: int | None = None, frames: int = 24, times: Any = None
     ) -> None:
-        """Write results onto the mesh or the grid of the data, for ParaView.
+        """Write results onto the data's mesh or grid for ParaView, or write the `state_space`.
 
         Parameters
         ----------
         path : str or path
             A .vtu file gets every mode with its errors and, of a broadband field, the spectral
-            modes at the peaks. A .pvd file gets a series in time.
+            modes at the peaks. A .pvd file gets a series in time. A .mat or .npz file gets
+            the matrices.
         play : int, optional
             The row of the table, counted from 1, whose period that series runs through.
         frames : int
@@ -504,6 +537,8 @@ class Results(Generic[AnyModel]):
         elif play is not None:
             row, count = whole_number(play, "play", 1), whole_number(frames, "frames", 2)
             write_cycle(self._fitted, row, count, path)
+        elif Path(path).suffix.lower() in matrices.SUFFIXES:
+            matrices.write_matrices(self.state_space(), path)
         else:
             write_modes(self._fitted, path)
 

@@ -41,7 +41,7 @@ def _observed(fit: Fitted[Any]) -> tuple[list[str], Array]:
 
 
 def coordinates(fit: Fitted[Any]) -> tuple[list[str], Array, Array]:
-    """The (k,) names, and the factors and the offsets that give them their units."""
+    """The (k,) names, with any inputs last, and the factors and offsets that give them units."""
     (names, units), model, step = _observed(fit), fit.model, fit.clock.step
     factors, offsets = units * model.observation.scales, units * model.observation.centres
     orders, sizes = model.hidden.T
@@ -50,7 +50,11 @@ def coordinates(fit: Fitted[Any]) -> tuple[list[str], Array, Array]:
     else:
         more = [f"{names[0]}(t + {lead * step:.4g})" for lead in orders]
     offsets = np.append(offsets, np.full(len(more), offsets[0] * (not model.chained)))
-    return names + more, np.append(factors, factors[0] * sizes), offsets
+    names, factors = names + more, np.append(factors, factors[0] * sizes)
+    if not (inputs := fit.inputs):
+        return names, factors, offsets
+    labels = inputs.names or [f"u{j + 1}" for j in range(len(inputs.scales))]
+    return names + labels, np.append(factors, inputs.scales), np.append(offsets, inputs.centres)
 
 
 def _term(names: list[str], powers: Array) -> str:

@@ -14,6 +14,8 @@ from enkf_dmd.views.rows import table_rows
 from enkf_dmd.views.spectral_panels import plot_spectral_modes
 from enkf_dmd.views.style import as_png
 from enkf_dmd.views.summary import plot_overview
+from enkf_dmd.views.validation import Validation
+from enkf_dmd.views.validation_panels import plot_validation, validation_listing
 from enkf_dmd.views.verdict import check_listing, step_listing
 
 _MODES_IN_A_PICTURE = 8
@@ -40,8 +42,9 @@ def fit_report(
     source: list[str],
     notes: list[str],
     sweep: Figure | None = None,
+    run: Validation | None = None,
 ) -> str:
-    """One self-contained page on a fit, and on the sweep that it may come from."""
+    """One self-contained page on a fit, with any sweep that it comes from, or ``run`` of it."""
     progress.report("drawing the report")
     likeness, peaks = drawable_mac(fit), broadband_peaks(fit)
     return render(
@@ -55,6 +58,8 @@ def fit_report(
         overview=_embedded(plot_overview(fit, forecast)),
         spectral=peaks and _embedded(plot_spectral_modes(fit, peaks)),
         mode_pictures=_mode_pictures(fit),
+        run=run and _embedded(plot_validation(run)),
+        scores=run and validation_listing(run),
         mac=likeness is not None and _embedded(plot_mac(likeness)),
         sweep=sweep and _embedded(sweep),
     )

@@ -25,6 +25,7 @@ COLOURS = {
     "InterpolatedDMD": "#009E73",  # it is made of KalmanDMD's fits
     "NonlinearDMD": "#56B4E9",
     "pysindy_weak": "#882255",
+    "pysindy_control": "#882255",
     "pydmd_extended": "#999933",
     "pydmd_lando": "#332288",
     "pydmd_exact": "#E69F00",

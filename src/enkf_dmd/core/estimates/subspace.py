@@ -7,6 +7,19 @@ from enkf_dmd.core.arrays import Array, adjoint
 from enkf_dmd.core.estimates.autoregression import regularised
 
 
+def _without_feedthrough(joint: Array, order: int, given: int) -> Array:
+    """The coefficients, from the covariance of state, inputs, next state and values.
+
+    Under feedback the inputs share the values' innovation, which must then be a regressor too.
+    """
+    state, following, values = slice(order), slice(given, given + order), slice(given + order, None)
+    sensing = np.zeros((len(joint) - given - order, given), joint.dtype)
+    sensing[:, state] = adjoint(np.linalg.solve(joint[state, state], joint[state, values]))
+    known = np.r_[:given, given + order : len(joint)]
+    own = adjoint(np.linalg.solve(joint[np.ix_(known, known)], joint[known, following]))
+    return np.vstack([own[:, :given] + own[:, given:] @ sensing, sensing])
+
+
 class CanonicalVariates:
     """The combinations of the past that best predict the future, which serve as the state.
 
@@ -20,6 +33,8 @@ class CanonicalVariates:
         What was taken from the values and the inputs.
     offset : bool
         Whether the model has one. Without it the ``means`` must be zero.
+    direct : bool
+        Whether the inputs may reach the values of their own step.
 
     Attributes
     ----------
@@ -27,7 +42,10 @@ class CanonicalVariates:
         For each variate, the variance of the future that it explains over what it leaves.
     """
 
-    def __init__(self, moments: Array, coordinates: int, means: Array, offset: bool) -> None:
+    def __init__(
+        self, moments: Array, coordinates: int, means: Array, offset: bool, direct: bool = True
+    ) -> None:
+        self._direct = direct
         self._k, self._means, self.count = coordinates, means, float(moments[-1, -1].real)
         self._averages = moments[:-1, -1] / self.count * offset
         covariance = moments[:-1, :-1] / self.count
@@ -54,7 +72,8 @@ class CanonicalVariates:
         if k == width:
             return None
         past = size // 2
-        known, now = np.r_[:past, past + k : past + width], np.arange(past, past + k)
+        known = np.r_[:past, past + k : past + width] if self._direct else np.arange(past)
+        now = np.arange(past, past + k)
         weights = np.zeros((k, past + width), self._covariance.dtype)
         weights[:, now] = np.eye(k)
         weights[:, known] = -adjoint(
@@ -85,7 +104,13 @@ class CanonicalVariates:
         picks[order:given, past + k :], picks[-k:, past : past + k] = np.eye(width - k), np.eye(k)
         joint = picks @ self._covariance[: past + width, : past + width] @ adjoint(picks)
         coefficients = adjoint(np.linalg.solve(joint[:given, :given], joint[:given, given:]))
+        if not self._direct:
+            coefficients = _without_feedthrough(joint, order, given)
         residual = joint[given:, given:] - coefficients @ joint[:given, given:]
+        if not self._direct:  # the residuals are then not orthogonal to the inputs
+            residual -= (joint[given:, :given] - coefficients @ joint[:given, :given]) @ adjoint(
+                coefficients
+            )
         means = picks @ self._averages[: past + width]
         means[order:given] += self._means[k:]
         means[-k:] += self._means[:k]

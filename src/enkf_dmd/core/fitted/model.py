@@ -1,6 +1,6 @@
 """What an estimator asks of a model. Models see only arrays, and count time in steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from enkf_dmd.core.fitted.events import RateChange
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.numerics.draws import white_noise
 from enkf_dmd.core.result import Decomposition
+from enkf_dmd.core.state_space import StateSpace, of_modes
 
 #: From the places (j,) of some modes, and a sensor or None, to what they add (1 or d, n).
 #: Of real data only the real part counts.
@@ -49,6 +50,18 @@ class Model(Protocol):
     def errors_include_size(self) -> bool:
         """Whether the errors of its modes allow for their size too, and not only their shape."""
         return False
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it is an unstable plant, which cannot run without its controller."""
+        return False
+
+    def state_spaces(
+        self, now: float, real: bool, rng: np.random.Generator
+    ) -> Iterator[StateSpace]:
+        """Its matrices after the last snapshot, at the step ``now``, and then endless draws."""
+        result = self.decompose()
+        return of_modes(result, now, np.zeros(result.modes.shape[0]), real, rng)
 
     def update(self, values: Array, steps: Array) -> list[str]:
         """Take in (d, n) values, or raise before changing anything; return any warnings."""

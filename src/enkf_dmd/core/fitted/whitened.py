@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.sensors.noise import IMPRECISE
 from enkf_dmd.core.sensors.whitening import Sensors, Surprise
 from enkf_dmd.core.spectrum import Spectrum
+from enkf_dmd.core.state_space import StateSpace, of_modes
 from enkf_dmd.errors import DataError
 
 Screen = Callable[[int], Array]  # from a snapshot's place to its (d,) values, with outliers as NaN
@@ -210,6 +211,12 @@ class WhitenedModel(Model, ABC):
         rows = self._rows(sensor)
         white = self.noise_variances()[rows, None] * np.ones(len(frequencies))
         return self._in_units(np.sqrt(white + self.random_density(frequencies, rows)), sensor) ** 2
+
+    def state_spaces(
+        self, now: float, real: bool, rng: np.random.Generator
+    ) -> Iterator[StateSpace]:
+        """See `Model`."""
+        return of_modes(self.decompose(), now, self.noise_std(), real, rng)
 
     def noise_std(self) -> Array:
         """Standard deviation (d,) of each sensor's noise."""

@@ -19,6 +19,7 @@ _FEWEST = 12  # values, to judge a sensor by
 _NEIGHBOURS = 10  # on each side: where most of them stray too, the noise or the model is at fault
 _NEGLIGIBLE = 1e-3  # of the signal: clean data err by more than noise, and no user minds
 _ALONE = 2.5  # times its neighbours: a transient or a peak falls off more gently
+_MANY = 12  # sensors, which are not all faulty at once
 _FEW = 3  # extremes: with more, there are milder ones too, which would mislead the first fit
 _REFILLS = 3  # rounds after which an outlier no longer taints its neighbours
 _SAMPLE = 2**14  # windows, from which the rule for neighbours is taken
@@ -172,9 +173,15 @@ def find_spikes(values: Array, times: Array, total: int, eager: bool) -> Array:
     return without_blows(outlying, values, times)
 
 
+def _opening(outlying: Array) -> Array:
+    """The first (m,) snapshots, if many sensors stand out in two in a row: a field was let go."""
+    lasts = np.sum(outlying[:, :2].all(axis=1)) > _MANY
+    return np.logical_and.accumulate(outlying.any(axis=0)) & lasts
+
+
 def without_blows(outlying: Array, values: Array, times: Array) -> Array:
     """The (d, m) ``outlying`` values that leave no trace on the snapshots after them."""
-    if not outlying.any():
+    if not (outlying := outlying & ~_opening(outlying)).any():
         return outlying
     unknown = outlying | np.isnan(values)
     filled = interpolate_gaps(np.where(outlying, np.nan, values), times)

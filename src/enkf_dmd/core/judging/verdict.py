@@ -21,6 +21,7 @@ FIGURES = {
     "missing peak": "the data's power over the model's, in the band where it is highest",
     "false peak": "the model's power over the data's, in the band where it is highest",
     "tails": "kurtosis of the one-step errors, over that of Gaussian noise",
+    "linearity": "share of the errors' variance that powers of the response predict",
     "constancy": "largest drift of a mode's rate, in half-widths of its peak",
     "moving peak": "radians by which the strongest oscillation's phase leaves a straight line",
     "forecast": "error of forecasts of the record's end, over that of the best plain method",

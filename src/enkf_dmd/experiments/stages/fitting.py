@@ -51,6 +51,7 @@ _CATALOGUE = {
     "rule_delay": ((), "delay number that the adaptive rule gives"),
     "delay_residuals": (("stencil",), "residual of the delay rule"),
 }
+_FUNCTIONS = ("predict", "respond")  # give the state from all the times, or all the inputs
 _SINGLE = {"f": np.float32, "c": np.complex64}
 
 
@@ -98,10 +99,10 @@ def _by_function(name: str, settings: Block, seed: int, data: Array, times: Arra
     """The record of a peer, or of a user's function."""
     np.random.seed(seed)  # noqa: NPY002  the peers draw from NumPy's global stream
     found = resolve(name, PEERS)(data, times, **settings)
-    known = {*_CATALOGUE, "predict"}
+    known = {*_CATALOGUE, *_FUNCTIONS}
     if not isinstance(found, Mapping) or not found or not set(found) <= known:
         raise TypeError(f"{name} must return a dictionary with some of {', '.join(sorted(known))}")
-    return {key: value if key == "predict" else np.asarray(value) for key, value in found.items()}
+    return {key: value if key in _FUNCTIONS else np.asarray(value) for key, value in found.items()}
 
 
 def _fit_ours(model: Any, data: Array, times: Array, first: int, known: Block) -> None:
@@ -135,6 +136,8 @@ def _fit_once(
         seconds = time.process_time() - started
         if "states" in wanted and "predict" in record:
             record["fitted"] = np.atleast_2d(record["predict"](times))
+        if "states" in wanted and "respond" in record:
+            record["fitted"] = np.atleast_2d(record["respond"](plan["inputs"]))
     if not np.isfinite(record.get("rates", 0)).all():
         raise ValueError("the rates are not finite")
     for key, (dims, _) in _CATALOGUE.items():  # a filter stops at the last snapshot that it saw
@@ -159,7 +162,7 @@ def counting_failure(fit: Callable[[], Record], run: str) -> Record:
     return {
         key: value.astype(_SINGLE[value.dtype.kind]) if np.size(value) > LARGE else value
         for key, value in record.items()
-        if key != "predict"
+        if key not in _FUNCTIONS
     } | {"failed": False}
 
 

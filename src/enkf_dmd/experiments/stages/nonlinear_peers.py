@@ -25,14 +25,21 @@ def _smoothed(data: Array, window: int) -> Array:
 
 def _forecaster(step: Callable[[Array], Array], data: Array, recent: int) -> Record:
     """Of a map of (d, n) states over one step, at even times from the first on."""
+    none = np.zeros((0, 1))
+    return {"predict": lambda t: _run(step, data, recent, none.repeat(len(t), axis=1))}
+
+
+def _run(step: Callable[[Array], Array], data: Array, recent: int, inputs: Array) -> Array:
+    """The (d, m) course under (k, m) inputs, which the map gets as further rows of the states."""
     from scipy.optimize import least_squares
 
-    reach = _FAR * np.abs(data).max()
+    reach, earlier = _FAR * np.abs(data).max(), data[:, :-recent]
 
     def paths(states: Array, count: int) -> Array:
         found = [states]
-        for _ in range(count - 1):
-            found.append(np.clip(np.nan_to_num(step(found[-1])), -reach, reach))
+        for held in inputs.T[earlier.shape[1] :][: count - 1, :, None]:
+            moved = step(np.vstack([found[-1], held.repeat(states.shape[1], axis=1)]))
+            found.append(np.clip(np.nan_to_num(moved[: len(states)]), -reach, reach))
         return np.stack(found, axis=-1)
 
     def misfit(start: Array) -> Array:
@@ -43,25 +50,20 @@ def _forecaster(step: Callable[[Array], Array], data: Array, recent: int) -> Rec
         return (moved[:, :-1] - moved[:, -1:]).swapaxes(0, 1).reshape(len(start), -1).T / 1e-6
 
     start = least_squares(misfit, data[:, -recent], slopes, max_nfev=12).x
-    earlier = data[:, :-recent]
-    return {
-        "predict": lambda t: np.hstack(
-            [earlier, paths(start[:, None], len(t) - earlier.shape[1])[:, 0]]
-        )
-    }
+    return np.hstack([earlier, paths(start[:, None], inputs.shape[1] - earlier.shape[1])[:, 0]])
 
 
-def pysindy_weak(
-    data: Array, times: Array, degree: int, threshold: float, width: int, recent: int
-) -> Record:
-    """SINDy in the weak form, on test functions that reach ``width`` steps to either side."""
+def _sindy_step(
+    data: Array, times: Array, inputs: Array, degree: int, threshold: float, width: int
+) -> Callable[[Array], Array]:
     import pysindy
 
     dt, polynomials = times[1] - times[0], pysindy.PolynomialLibrary(degree)
     library = pysindy.WeakPDELibrary(polynomials, spatiotemporal_grid=times, K=300, H_xt=width * dt)
-    optimizer = pysindy.STLSQ(threshold=threshold, alpha=1e-10)
-    table = pysindy.SINDy(optimizer, library).fit(data.T, t=times).coefficients()
-    powers, h = pysindy.PolynomialLibrary(degree).fit(data.T).powers_, dt / _SUBSTEPS
+    model = pysindy.SINDy(pysindy.STLSQ(threshold=threshold, alpha=1e-10), library)
+    table = model.fit(data.T, t=times, u=inputs.T if len(inputs) else None).coefficients()
+    table, h = np.pad(table, [(0, len(inputs)), (0, 0)]), dt / _SUBSTEPS
+    powers = pysindy.PolynomialLibrary(degree).fit(np.vstack([data, inputs]).T).powers_
 
     def slope(states: Array) -> Array:
         return table @ np.prod(states ** powers[..., None], axis=1)
@@ -74,7 +76,23 @@ def pysindy_weak(
             states = states + h / 6 * (first + 2 * (second + third) + slope(states + h * third))
         return states
 
-    return _forecaster(step, data, recent)
+    return step
+
+
+def pysindy_weak(
+    data: Array, times: Array, degree: int, threshold: float, width: int, recent: int
+) -> Record:
+    """SINDy in the weak form, on test functions that reach ``width`` steps to either side."""
+    return _forecaster(_sindy_step(data, times, data[:0], degree, threshold, width), data, recent)
+
+
+def pysindy_control(
+    data: Array, times: Array, inputs: Array, degree: int, threshold: float, width: int, recent: int
+) -> Record:
+    """The same with control. At a snapshot it gets the mean of the inputs held before and after."""
+    centred = (inputs + np.hstack([inputs[:, :1], inputs[:, :-1]])) / 2
+    step = _sindy_step(data, times, centred, degree, threshold, width)
+    return {"respond": lambda plan: _run(step, data, recent, plan)}
 
 
 def _kernel(degree: int) -> Record:

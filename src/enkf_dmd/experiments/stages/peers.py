@@ -12,7 +12,12 @@ import numpy as np
 
 from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.spectrum import log_eigenvalues
-from enkf_dmd.experiments.stages.nonlinear_peers import pydmd_extended, pydmd_lando, pysindy_weak
+from enkf_dmd.experiments.stages.nonlinear_peers import (
+    pydmd_extended,
+    pydmd_lando,
+    pysindy_control,
+    pysindy_weak,
+)
 from enkf_dmd.experiments.systems.truth import SPECTRAL_CYCLES, SPECTRAL_RANKS
 
 Record = dict[str, Any]
@@ -226,6 +231,7 @@ PEERS: dict[str, Callable[..., Record]] = {
         odmd_window,
         truncated_svd,
         pysindy_weak,
+        pysindy_control,
         pydmd_lando,
         pydmd_extended,
     )

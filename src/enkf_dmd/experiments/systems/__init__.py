@@ -23,7 +23,13 @@ from enkf_dmd.experiments.systems.modal import (
     random_oscillations,
     slow_manifold,
 )
-from enkf_dmd.experiments.systems.oscillators import duffing, lorenz, pendulum, van_der_pol
+from enkf_dmd.experiments.systems.oscillators import (
+    duffing,
+    forced_spring,
+    lorenz,
+    pendulum,
+    van_der_pol,
+)
 from enkf_dmd.experiments.systems.reaction import allen_cahn
 from enkf_dmd.experiments.systems.truth import Truth
 
@@ -43,6 +49,7 @@ SYSTEMS: dict[str, Callable[..., Truth]] = {
         allen_cahn,
         van_der_pol,
         duffing,
+        forced_spring,
         pendulum,
         lorenz,
     )

@@ -31,6 +31,22 @@ def duffing(friction: float, dt: float, t_end: float, rng: np.random.Generator) 
     return _path(lambda x: (x[1], x[0] - x[0] ** 3 - friction * x[1]), start, times)
 
 
+def forced_spring(
+    friction: float, hardening: float, dt: float, t_end: float, rng: np.random.Generator
+) -> Truth:
+    """``x'' = u - x - hardening x^3 - friction x'``, under a known red force u that is held."""
+    times, states, forces = sample_times(dt, t_end), [np.zeros(2)], [0.0]
+
+    def slope(x: Array) -> Sequence[float]:
+        return x[1], forces[-1] - x[0] - hardening * x[0] ** 3 - friction * x[1]
+
+    for push in rng.standard_normal(len(times) - 1):
+        states.append(_path(slope, states[-1], np.array([0, dt])).state[:, -1])
+        forces.append(0.8 * forces[-1] + 0.5 * push)
+    state = np.transpose(states)
+    return Truth(times, state, float(state.std()), inputs=np.array([forces]))
+
+
 def pendulum(friction: float, dt: float, t_end: float, rng: np.random.Generator) -> Truth:
     """``x'' = -sin x - friction x'``, let go from a large angle. Its field is no polynomial."""
     start, times = np.array([rng.uniform(2.0, 2.7), 0]), sample_times(dt, t_end)

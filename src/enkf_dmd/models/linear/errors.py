@@ -1,12 +1,15 @@
 """Error bars of the rates and the shapes, from the Fisher information."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, energy, invert_gram
 from enkf_dmd.core.fitted.stored import Arrays, Stored
+from enkf_dmd.core.numerics.draws import white_noise
+from enkf_dmd.core.state_space import drawn_rates
 from enkf_dmd.models.linear.statespace.likelihood import Trial, inverse_root
 from enkf_dmd.models.linear.statespace.parameters import Derivatives, Parameters, with_numbers
 from enkf_dmd.models.linear.statespace.structure import Structure
@@ -121,3 +124,21 @@ def rate_covariances(tracker: Tracker, at_fit: Array) -> Array:
     corrections, parts = tracker.slices[2], tracker.design.free_rates()
     tracked = _by_term(parts, tracker.belief.covariance[corrections, corrections], len(at_fit))
     return tracked + at_fit * (np.eye(2) * (tracked.diagonal(0, 1, 2) == 0)[:, None])
+
+
+def with_drawn_modes(
+    tracker: Tracker, errors: ParameterErrors, rng: np.random.Generator
+) -> Tracker:
+    """By the errors of each term's own rate and shape, for want of the parameters' joint ones."""
+    structure, terms = tracker.structure, []
+    for term, covariance, variances in zip(
+        structure.terms, errors.rates, errors.shapes, strict=True
+    ):
+        if (loading := vars(term).get("loading")) is not None:
+            (rate,) = drawn_rates(np.array([vars(term)["rate"]]), covariance[None], rng)
+            spread = np.sqrt(variances * energy(loading))
+            term = term.but(
+                rate=rate, loading=loading + spread * white_noise(rng, spread.shape, loading.dtype)
+            )
+        terms.append(term)
+    return replace(tracker, structure=structure.replacing(structure.terms, terms))

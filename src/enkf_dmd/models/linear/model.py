@@ -1,5 +1,6 @@
 """A fitted linear model: streaming, forecasts, uncertainty and what it stores."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -21,9 +22,10 @@ from enkf_dmd.core.result import BACKGROUND, FEED_THROUGH, Decomposition
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
+from enkf_dmd.core.state_space import StateSpace
 from enkf_dmd.core.whole_steps import are_whole_steps
 from enkf_dmd.errors import DataError
-from enkf_dmd.models.linear import lattice
+from enkf_dmd.models.linear import lattice, matrices
 from enkf_dmd.models.linear.component import listed
 from enkf_dmd.models.linear.errors import ParameterErrors
 from enkf_dmd.models.linear.estimates import Estimates, Past
@@ -110,6 +112,22 @@ class LinearModel(WhitenedModel):
     def weighs_errors(self) -> bool:
         """See `WhitenedModel`. In a discrete model the sensors' noise may be in the states."""
         return not self._is_discrete
+
+    @property
+    def is_held(self) -> bool:
+        """See `Model`. Of the discrete models with inputs, only such a one has no feed-through."""
+        system = self.tracker.system
+        return self._is_discrete and bool(system.gains.size) and not system.direct
+
+    def state_spaces(
+        self, now: float, real: bool, rng: np.random.Generator
+    ) -> Iterator[StateSpace]:
+        """See `Model`."""
+        return matrices.state_spaces(self, rng)
+
+    def drawn(self, rng: np.random.Generator) -> Tracker:
+        """The tracker, with parameters that are drawn by their errors."""
+        return self.tuner.drawn(self.tracker, self.errors, rng)
 
     @property
     def _is_discrete(self) -> bool:
@@ -479,6 +497,8 @@ class LinearModel(WhitenedModel):
     def simulate(self, steps: Array, rng: np.random.Generator) -> Draw:
         """See `Model`."""
         tracker, model, steps = self.tracker, self, self.step_of(steps)
+        if self.is_held and steps[0] < tracker.belief.time:
+            raise DataError("an unstable plant cannot be run again without its controller")
         if steps[0] >= (now := tracker.belief.time):
             mean = tracker.belief.mean + gaussian(rng, tracker.belief.covariance)[0]
             model = replace(
@@ -490,6 +510,8 @@ class LinearModel(WhitenedModel):
         return Draw(signal, self.random_noise(steps, rng, signal), model._split(steps, amplitudes))
 
     def _regular_amplitudes(self, steps: Array) -> Array:
+        if self.is_held:  # its responses to the inputs and to the noise are each unbounded
+            return self._amplitudes(steps)
         free, start = self.tracker.structure.undriven, self.inputs.times[0] if self.inputs else 0.0
         at = self._blank(self.step_of(steps), start)
         amplitudes = forcing.expected_amplitudes(self.tracker.system, at)
@@ -530,6 +552,8 @@ class LinearModel(WhitenedModel):
 
     def random_density(self, frequencies: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
+        if self.is_held:
+            return np.zeros(len(frequencies))
         system = self.tracker.system
         sensing = self._view(rows).shapes.T @ system.packing.to_complex
         sensing = sensing.real if self.tracker.design.real else sensing

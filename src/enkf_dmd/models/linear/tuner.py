@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import ClassVar, Protocol, Self
 
+import numpy as np
+
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.stored import Arrays
 from enkf_dmd.models.linear.errors import ParameterErrors
@@ -33,6 +35,9 @@ class Tuner(Protocol):
 
     def response_variance(self, tracker: Tracker, errors: ParameterErrors, angles: Array) -> Array:
         """Of the coordinates' frequency response (k, u, n), at (n,) angular frequencies."""
+
+    def drawn(self, tracker: Tracker, errors: ParameterErrors, rng: np.random.Generator) -> Tracker:
+        """With parameters that are drawn by their errors."""
 
     def store(self) -> Arrays:
         """What a saved fit holds of it."""

@@ -9,7 +9,7 @@ import numpy as np
 from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.judging.whiteness import is_white
 from enkf_dmd.core.numerics import effort
-from enkf_dmd.core.rules import SAME_TIME
+from enkf_dmd.core.rules import SAME_TIME, HeldInputs
 from enkf_dmd.models.nonlinear.polynomial import Field, kernels
 
 PRIOR = 1 / 3**2  # precision of a coefficient: a slope of 3 in one step could not be sampled
@@ -30,6 +30,8 @@ class Series:
         The times at which a new record begins.
     starts, spread : (records, k), (k,)
         The mean and the variance of each record's first state.
+    inputs : HeldInputs or None
+        They are the last u coordinates, which have no slope and no variance.
     """
 
     times: Array
@@ -37,16 +39,34 @@ class Series:
     restarts: Array
     starts: Array
     spread: Array
+    inputs: HeldInputs | None = None
 
     @classmethod
-    def of(cls, times: Array, values: Array, restarts: Array, size: int = 0) -> "Series":
+    def of(
+        cls,
+        times: Array,
+        values: Array,
+        restarts: Array,
+        size: int = 0,
+        inputs: HeldInputs | None = None,
+    ) -> "Series":
         """With a diffuse start for ``size`` coordinates, near each record's first values."""
+        more = inputs.values.shape[1] if inputs else 0
         size, records = size or values.shape[1], np.searchsorted(restarts, times + SAME_TIME)
-        starts = np.zeros((len(restarts) + 1, size))
+        starts = np.zeros((len(restarts) + 1, size + more))
         for record, column in np.ndindex(len(starts), values.shape[1]):
             own = values[records == record, column]
             starts[record, column] = next(iter(own[own == own]), 0)
-        return cls(times, values, restarts, starts, np.full(size, FIRST_SPREAD))
+        return cls(
+            times, values, restarts, starts, np.repeat([FIRST_SPREAD, 0], [size, more]), inputs
+        )
+
+    @cached_property
+    def drive(self) -> Array:
+        """The inputs (m, u) from each snapshot to the next."""
+        if self.inputs is None:
+            return np.zeros((len(self.times), 0))
+        return self.inputs.values[self.inputs.places(self.times)]
 
     @cached_property
     def firsts(self) -> Array:
@@ -124,7 +144,7 @@ class Trial:
         self._track = np.zeros((len(gaps) * tracked, size, 3 * size + 1 + len(pairs)))
         self.innovations, self.weights, slopes = kernels().filter_pass(
             *(field.packed, np.ascontiguousarray(pairs), system.noise, system.process, gaps),
-            *(np.ascontiguousarray(series.values), series.starts, series.spread),
+            *(np.ascontiguousarray(series.values), series.drive, series.starts, series.spread),
             *(mean, covariance, tangents, self._track),
         )
         self.slopes = slopes.reshape(self.innovations.size, len(pairs))

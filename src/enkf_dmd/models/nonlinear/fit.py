@@ -14,13 +14,14 @@ from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.judging.verdict import Check, budget_check, convergence
 from enkf_dmd.core.judging.whiteness import FALSE_ALARM
 from enkf_dmd.core.numerics import effort
+from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import Coordinates
 from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.core.sensors.whitening import MISFIT, WRONG_NOISE, Surprise, is_misfit, is_wrong_noise
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.nonlinear.descent import LEAST_NOISE
-from enkf_dmd.models.nonlinear.filter import Series, System, Trial, smoothed
+from enkf_dmd.models.nonlinear.filter import Series, System, Trial, smoothed, with_times
 from enkf_dmd.models.nonlinear.hidden import Start, hidden_starts
 from enkf_dmd.models.nonlinear.judgement import future_check, unlisted
 from enkf_dmd.models.nonlinear.model import Coefficients, NonlinearModel
@@ -58,10 +59,18 @@ class _Candidate:
     observation: Observation
     found: Found
     hidden: Array
+    times: Array
 
     @cached_property
-    def states(self) -> Array:
+    def course(self) -> Array:
+        """The smoothed states, with any inputs."""
         return np.nan_to_num(smoothed(self.found.problem.series, self.found.system).means)
+
+    @property
+    def states(self) -> Array:
+        """At the directions' times, without the inputs."""
+        problem = self.found.problem
+        return self.course[problem.series.times.searchsorted(self.times), : problem.size]
 
     @cached_property
     def slaved(self) -> Slaving:
@@ -100,6 +109,14 @@ class _Candidate:
         return own - self.found.tuned.trial.plain_cost + self.plain_cost + self.slaved.criterion
 
 
+def _series(
+    times: Array, values: Array, restarts: Array, size: int, inputs: HeldInputs | None
+) -> Series:
+    """With an empty snapshot wherever only the inputs have a value."""
+    series = Series.of(times, values, restarts, size, inputs)
+    return series if inputs is None else with_times(series, inputs.times)[0]
+
+
 @dataclass(frozen=True)
 class NonlinearFit:
     """A fit, but for its values. ``noise`` is of the active sensors."""
@@ -108,13 +125,15 @@ class NonlinearFit:
     degree: int | None
     noise: Array | None
     restarts: Array
+    inputs: HeldInputs | None = None
 
     def _problem(
         self, directions: Directions, count: int, times: Array
     ) -> tuple[Problem, Observation]:
         lift = Lift.of(directions.lift.loadings[:, :count], directions.lift.means)
         observation = Observation.of(lift, directions.values[:, :count])
-        series = Series.of(times, observation.scaled(directions.values[:, :count]), self.restarts)
+        values = observation.scaled(directions.values[:, :count])
+        series = _series(times, values, self.restarts, 0, self.inputs)
         noise = None if self.noise is None else observation.scales**-2 / (2 - observation.real)
         return Problem(series, noise, self.degree, not directions.own), observation
 
@@ -176,7 +195,7 @@ class NonlinearFit:
                 and _is_enough(best, problem.size)
             ):
                 return
-            new = _Candidate(view, count, observation, best_field(problem, system), hidden)
+            new = _Candidate(view, count, observation, best_field(problem, system), hidden, times)
             # Data on a surface do not show how a field behaves off it, unless that field is exact.
             if best is None or not best.spans_the_data or new.is_exact:
                 best = new if best is None or new.criterion < best.criterion else best
@@ -205,7 +224,7 @@ class NonlinearFit:
         return best
 
     def __call__(self, blocks: SensorBlocks) -> tuple[NonlinearModel, list[str]]:
-        """The model, which stands at the end of the last record, and its warnings."""
+        """The model, which holds all the records, and its warnings."""
         if (self.rank or 0) > MOST_COORDINATES:
             raise DataError(
                 f"rank {self.rank} is too many coordinates: the most is {MOST_COORDINATES}"
@@ -288,7 +307,6 @@ def _model(best: _Candidate, blocks: SensorBlocks) -> NonlinearModel:
         observation = with_constant
     else:
         lift.regress(sensors.whitened(blocks), coordinates, observation.regressors(states))
-    last = slice(series.firsts[-1], None)
     return NonlinearModel(
         sensors=sensors,
         observation=observation,
@@ -297,10 +315,12 @@ def _model(best: _Candidate, blocks: SensorBlocks) -> NonlinearModel:
         chained=best.found.problem.chained,
         hidden=best.hidden,
         state=Trial(series, system, known.possible).state,
-        region=np.array([states.min(axis=0), states.max(axis=0)]),
-        first=np.array([series.starts[-1], series.spread]),
-        times=(series.times[last] - np.append(0, series.restarts)[-1]).tolist(),
-        values=list(series.values[last]),
+        region=np.array([best.course.min(axis=0), best.course.max(axis=0)]),
+        first=np.array([*series.starts, series.spread]),
+        times=series.times.tolist(),
+        values=list(series.values),
+        inputs=series.inputs,
+        restarts=series.restarts,
     )
 
 
@@ -336,13 +356,17 @@ def _evidence(
     )
 
 
-def restarted(model: NonlinearModel, blocks: SensorBlocks) -> tuple[NonlinearModel, list[str]]:
+def restarted(
+    model: NonlinearModel, blocks: SensorBlocks, inputs: HeldInputs | None
+) -> tuple[NonlinearModel, list[str]]:
     """The same field after another record, and any warnings."""
     (whitened, warnings), observation = model.sensors.known(blocks.in_full()), model.observation
     values = observation.scaled(observation.lift.coordinates(whitened))
     if not (kept := ~np.isnan(values).all(axis=1)).any():
         raise DataError("the new record has no value on the sensors of the fit")
-    series = Series.of(blocks.all_times[kept], values[kept], np.zeros(0), model.size)
+    times = blocks.all_times[kept]
+    known = inputs and inputs.between(inputs.times[0], times[-1])
+    series = _series(times, values[kept], np.zeros(0), model.size, known)
     reach = max(1.0, float(np.nanmax(np.abs(values))) / np.abs(model.region).max())
     field = replace(model.system.field, walls=reach * model.system.field.walls)
     system = System(field, model.system.noise, model.system.process)
@@ -360,6 +384,7 @@ def restarted(model: NonlinearModel, blocks: SensorBlocks) -> tuple[NonlinearMod
         first=np.array([series.starts[0], series.spread]),
         times=series.times.tolist(),
         values=list(series.values),
+        inputs=inputs,
         surprise=Surprise(),
     )
     cost = trial.plain_cost + np.sum(series.values == series.values, axis=0) @ np.log(

@@ -32,6 +32,10 @@ def _delay(series: Series, count: int) -> int:
     return lags[np.append(correlations[:-1] < _DECORRELATED * correlations[0], True).argmax()]
 
 
+def _resized(series: Series, values: Array, size: int) -> Series:
+    return Series.of(series.times, values, series.restarts, size, series.inputs)
+
+
 def _with_delays(series: Series, size: int) -> tuple[Series, Array]:
     """As if later values of the first coordinate were further sensors, and their leads."""
     count = size - series.values.shape[1]
@@ -42,18 +46,22 @@ def _with_delays(series: Series, size: int) -> tuple[Series, Array]:
         if np.any(seen := values == values):
             later = times[:, None] + leads
             columns[first:last] = np.interp(later, times[seen], values[seen], right=np.nan)
-    return Series.of(series.times, np.hstack([series.values, columns]), series.restarts), leads
+    return _resized(series, np.hstack([series.values, columns]), size), leads
 
 
 def _chained(problem: Problem, linear: System, size: int) -> Start:
     """Each hidden coordinate is the slope of the one before, with the rates of a linear fit."""
-    series, rates = problem.series, np.linalg.eigvals(linear.field.coefficients[:, 1 : size + 1])
+    series, rates = (
+        problem.series,
+        np.linalg.eigvals(linear.field.coefficients[:size, 1 : size + 1]),
+    )
     unit = float(np.clip(np.abs(rates).mean(), 1 / np.ptp(series.times), 2))
     coefficients = unit * np.eye(size, size + 1, 2)
     coefficients[-1, 1:] = -unit * np.poly(rates / unit).real[:0:-1]
-    process = np.append(np.zeros(size - 1), linear.process.max() + 0.01 * unit)
+    coefficients = np.pad(coefficients, (0, series.drive.shape[1]))
+    process = np.eye(len(coefficients))[size - 1] * (linear.process.max() + 0.01 * unit)
     system = System(linear.field.with_coefficients(coefficients), linear.noise[:1], process)
-    own = Series.of(series.times, series.values, series.restarts, size)
+    own = _resized(series, series.values, size)
     hidden = np.column_stack([np.arange(1, size), unit ** -np.arange(1.0, size)])
     return Start(replace(problem, series=own, mixed=False, chained=True), system, hidden)
 
@@ -69,9 +77,11 @@ def hidden_starts(problem: Problem, size: int) -> Iterator[Start]:
     linear = descent.tuned(delayed, random_walk(shown), shown.candidates(1), noise is not None)
     if seen == 1:
         yield _chained(problem, linear.trial.system, size)
+        if series.inputs is not None:  # a later value would hang on later inputs too
+            return
     found = best_field(replace(shown, degree=shown.degree or 3), linear.trial.system)
     starts = smoothed(delayed, found.system).means[series.firsts]
-    own = replace(Series.of(series.times, series.values, series.restarts, size), starts=starts)
+    own = replace(_resized(series, series.values, size), starts=starts)
     system = replace(found.system, noise=found.system.noise[:seen])
     system = replace(system, field=system.field.of_degree(system.field.degree))
     hidden = np.column_stack([leads, np.ones(len(leads))])

@@ -26,8 +26,9 @@ def unlisted(model: NonlinearModel) -> list[str]:
 def future_check(model: NonlinearModel) -> Check:
     """Whether the path stays where the data have been, or dies out, for another record's length."""
     span = max(model.times[-1] - model.times[0], 1)
-    path = model.system.field.path(model.state.mean, np.linspace(0, span, _POINTS))
-    low, high = np.minimum(model.region[0], 0), np.maximum(model.region[1], 0)
+    path = model.usual_field.path(model.state.mean[: model.size], np.linspace(0, span, _POINTS))
+    region = model.region[:, : model.size]
+    low, high = np.minimum(region[0], 0), np.maximum(region[1], 0)
     beyond = float(np.max(np.maximum(path - high, low - path) / (high - low + 1e-12), initial=0))
     advice = (
         "the record has not settled: within another record's length the system leaves the region "

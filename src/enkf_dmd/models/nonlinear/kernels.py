@@ -2,6 +2,7 @@
 
 A ``field`` is a `polynomial.Field.packed`. The columns of ``tangents`` are derivatives of the
 state. The last p of them are in coefficients, whose equation and monomial ``terms`` (p, 2) gives.
+Inputs are the last u coordinates. They have no slope; a ``drive`` (m, u) sets them after each gap.
 """
 
 from typing import Any
@@ -68,7 +69,13 @@ def _substeps(field: Any, gap: float) -> int:
 
 
 @compiled
-def flow(field: Any, x: Array, tangents: Array, gaps: Array) -> tuple[Array, Array]:
+def _set_inputs(x: Array, drive: Array, t: int) -> None:
+    for j in range(drive.shape[1]):
+        x[len(x) - drive.shape[1] + j] = drive[t, j]
+
+
+@compiled
+def flow(field: Any, x: Array, tangents: Array, gaps: Array, drive: Array) -> tuple[Array, Array]:
     """The state and its tangents after each gap."""
     work, terms = _workspace(field, tangents.shape[1]), np.zeros((0, 2), np.int64)
     states, moved = np.empty((len(gaps), len(x))), np.empty((len(gaps), *tangents.shape))
@@ -76,6 +83,7 @@ def flow(field: Any, x: Array, tangents: Array, gaps: Array) -> tuple[Array, Arr
         count = _substeps(field, gaps[t])
         for _ in range(count):
             _step(field, terms, x, tangents, gaps[t] / count, work)
+        _set_inputs(x, drive, t)
         for i in range(len(x)):
             states[t, i] = x[i]
             for c in range(tangents.shape[1]):
@@ -84,7 +92,7 @@ def flow(field: Any, x: Array, tangents: Array, gaps: Array) -> tuple[Array, Arr
 
 
 @compiled
-def random_flow(field: Any, x: Array, gaps: Array, process: Array, rng: Any) -> Array:
+def random_flow(field: Any, x: Array, gaps: Array, drive: Array, process: Array, rng: Any) -> Array:
     """The state after each gap, with half of a step's process noise on either side of it."""
     work, terms, none = _workspace(field, 0), np.zeros((0, 2), np.int64), np.zeros((len(x), 0))
     states = np.empty((len(gaps), len(x)))
@@ -96,6 +104,7 @@ def random_flow(field: Any, x: Array, gaps: Array, process: Array, rng: Any) -> 
                     x[i] += np.sqrt(process[i] * abs(gaps[t]) / (2 * count)) * rng.standard_normal()
             if half % 2 == 0:
                 _step(field, terms, x, none, gaps[t] / count, work)
+        _set_inputs(x, drive, t)
         for i in range(len(x)):
             states[t, i] = x[i]
     return states
@@ -139,7 +148,8 @@ def advance(
 @compiled
 def filter_pass(
     field: Any, terms: Array, noise: Array, process: Array, gaps: Array, values: Array,
-    starts: Array, spread: Array, x: Array, covariance: Array, tangents: Array, track: Array,
+    drive: Array, starts: Array, spread: Array, x: Array, covariance: Array, tangents: Array,
+    track: Array,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
     """Advance the belief; return scaled innovations, their weights, and their scaled slopes.
 
@@ -165,6 +175,7 @@ def filter_pass(
             for c in range(free):
                 tangents[i, size + c] = 0.0
         record += gaps[t] < 0
+        _set_inputs(x, drive, t)
         for i in range(size if len(track) else 0):
             for j in range(size):
                 track[t, i, j], track[t, i, size + j] = covariance[i, j], whole[j, i]

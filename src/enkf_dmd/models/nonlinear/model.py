@@ -12,7 +12,7 @@ from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
 from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.numerics.draws import covariance_root, gaussian
 from enkf_dmd.core.result import REMAINDER, Decomposition
-from enkf_dmd.core.rules import SAME_TIME
+from enkf_dmd.core.rules import SAME_TIME, HeldInputs
 from enkf_dmd.core.sensors.whitening import ALARM, SURPRISED, Sensors, Surprise
 from enkf_dmd.models.nonlinear import koopman
 from enkf_dmd.models.nonlinear.attractor import Attractor, find_attractor
@@ -65,6 +65,15 @@ class Coefficients(NamedTuple):
         return table
 
 
+class _Side(NamedTuple):
+    """The places of some times outside the record, and their leads from its state at that end."""
+
+    places: Array
+    leads: Array
+    start: Callable[[], State]
+    inputs: HeldInputs | None
+
+
 def _even_draws(count: int) -> Array:
     """Gaussian (members, count) numbers whose mean is exactly zero, and whose covariance one."""
     # They are fixed: they are part of the algorithm, and must not make results vary.
@@ -86,13 +95,18 @@ class NonlinearModel(WhitenedModel):
         At the last snapshot, with its slope in the possible terms.
     region : (2, k)
         The lowest and highest state in the data.
-    first : (2, k)
-        The mean and the variance of the record's first state, before any data.
+    first : (records + 1, k)
+        The mean of each record's first state before any data, and the variance of them all.
     times, values : list
         The snapshots, in the observed coordinates.
+    inputs : HeldInputs or None
+        They are the last coordinates of each state.
+    restarts : (records - 1,)
+        As in `Series`. Only while a fit is judged does a model hold several records.
     """
 
     name = "nonlinear"
+    takes_events = False
 
     sensors: Sensors
     observation: Observation
@@ -105,17 +119,48 @@ class NonlinearModel(WhitenedModel):
     first: Array
     times: list[float]
     values: list[Array]
+    inputs: HeldInputs | None = None
+    restarts: Array = field(default_factory=lambda: np.zeros(0))
     surprise: Surprise = field(default_factory=Surprise)
 
     @property
     def size(self) -> int:
-        """k."""
-        return len(self.state.mean)
+        """The coordinates that are not inputs."""
+        return len(self.observation.scales) + len(self.hidden)
+
+    @property
+    def usual_inputs(self) -> Array:
+        """Their (u,) means over the record."""
+        return self.record().drive.mean(axis=0)
+
+    @property
+    def usual_field(self) -> Field:
+        """The field without inputs that holds under those."""
+        return self.system.field.held_at(self.usual_inputs)
+
+    def last_record(self) -> Self:
+        """With only that, on a clock of its own."""
+        start, first = np.append(0, self.restarts)[-1], self.record().firsts[-1]
+        inputs = self.inputs and self.inputs.after(start - 0.5)
+        moved = replace(
+            self,
+            first=self.first[-2:],
+            times=[time - start for time in self.times[first:]],
+            values=self.values[first:],
+            inputs=inputs and inputs._replace(times=inputs.times - start),
+            restarts=np.zeros(0),
+        )
+        moved.stand_for(self)
+        return moved
+
+    def _inputs_from(self, time: float) -> HeldInputs | None:
+        return self.inputs and self.inputs._replace(times=self.inputs.times - time)
 
     def record(self) -> Series:
         """All the snapshots so far."""
         times, values = np.array(self.times), np.array(self.values)
-        return Series(times, values, np.zeros(0), self.first[:1].copy(), self.first[1].copy())
+        start = self.first[:-1].copy(), self.first[-1].copy()
+        return Series(times, values, self.restarts, *start, self.inputs)
 
     def forget_history(self) -> None:
         """It keeps its few coordinates of every snapshot."""
@@ -125,10 +170,14 @@ class NonlinearModel(WhitenedModel):
         (values, warnings), lift = self.sensors.known(values[:, :1]), self.observation.lift
         (coordinates,), known = lift.coordinates(values), self.coefficients
         seen = self.observation.scaled(coordinates[None])
-        one = Series(times[:1] - self.times[-1], seen, np.zeros(0), self.first[:1], self.first[1])
+        start, last = (self.first[:1], self.first[1]), self.times[-1]
+        inputs = self.inputs and self.inputs.between(times[0], times[0])
+        one = Series(times[:1] - last, seen, np.zeros(0), *start, inputs)
         trial = Trial(one, self.system, known.possible, self.state)
         shared = known.covariance @ trial.slopes.T
         total = np.eye(len(trial.slopes)) + trial.slopes @ shared
+        if np.any(np.abs(trial.innovations[0]) > limit * np.sqrt(total.diagonal())):
+            return 0, warnings
         weighted = np.linalg.solve(total, trial.innovations[0])
         step = shared @ weighted
         own = self.system.field.coefficients + known.on_field(step[None])[0]
@@ -136,9 +185,8 @@ class NonlinearModel(WhitenedModel):
         self.coefficients = known._replace(covariance=(covariance + covariance.T) / 2)
         self.system = replace(self.system, field=self.system.field.with_coefficients(own))
         self.state = trial.state._replace(mean=trial.state.mean + trial.state.lever @ step)
-        lift.absorb(
-            values[:, 0], coordinates, self.observation.regressors(self.state.mean[None])[0]
-        )
+        regressors = self.observation.regressors(self.state.mean[None, : self.size])
+        lift.absorb(values[:, 0], coordinates, regressors[0])
         self.times.append(float(times[0]))
         self.values.append(seen[0])
         if not one.count:
@@ -156,8 +204,8 @@ class NonlinearModel(WhitenedModel):
         series, places = with_times(self.record(), times)
         return Smoothed(*(each[places] for each in smoothed(series, self.system, terms)))
 
-    def _outside(self, times: Array) -> list[tuple[Array, Array, Callable[[], State]]]:
-        """Before and after the record: the places of such times by their lead, and the start."""
+    def _outside(self, times: Array) -> list[_Side]:
+        """Those after the record and before it."""
         first, last = self.times[0], self.times[-1]
 
         def earliest() -> State:
@@ -168,8 +216,8 @@ class NonlinearModel(WhitenedModel):
         order = np.argsort(times, kind="stable")
         later, earlier = order[times[order] >= last], order[times[order] < first][::-1]
         sides = (
-            (later, times[later] - last, lambda: self.state),
-            (earlier, times[earlier] - first, earliest),
+            _Side(later, times[later] - last, lambda: self.state, self._inputs_from(last)),
+            _Side(earlier, times[earlier] - first, earliest, None),
         )
         return [side for side in sides if len(side[0])]
 
@@ -178,11 +226,11 @@ class NonlinearModel(WhitenedModel):
 
     def states(self, times: Array) -> Array:
         """The likeliest (n, k) at any times."""
-        states, within = np.empty((len(times), self.size)), self._within(times)
+        states, within = np.empty((len(times), len(self.state.mean))), self._within(times)
         if within.any():
             states[within] = self._inside(times[within]).means
-        for places, leads, start in self._outside(times):
-            states[places] = self.system.field.path(start().mean, leads)
+        for places, leads, start, inputs in self._outside(times):
+            states[places] = self.system.field.path(start().mean, leads, inputs)
         return states
 
     def is_covered(self, states: Array, region: Array | None = None) -> Array:
@@ -194,13 +242,13 @@ class NonlinearModel(WhitenedModel):
     def monomials(self, states: Array) -> Array:
         """Those (n, J) of (n, k) states that the sensors are made of."""
         count = max(len(self.observation.terms), self.size + 1)
-        return monomials_for(self.size, count).at(states)
+        return monomials_for(self.size, count).at(states[:, : self.size])
 
     def signal(self, times: Array, rows: slice) -> Array:
         """See `WhitenedModel`."""
         return self.observation.polynomial(self.size, rows) @ self.monomials(self.states(times)).T
 
-    def _ensemble_squares(self, start: State, leads: Array) -> Array:
+    def _ensemble_squares(self, start: State, leads: Array, inputs: HeldInputs | None) -> Array:
         """The mean square (n, J, J) of the monomials, about those of the likeliest path."""
         system, root, own = (
             self.system,
@@ -213,13 +261,13 @@ class NonlinearModel(WhitenedModel):
         draws, process = scale * draws, scale**2 * system.process
         errors = draws[:, : len(root)] @ root
         starts = start.mean + errors @ start.lever.T + draws[:, len(root) :] @ own
-        centre = self.monomials(path := system.field.path(start.mean, leads))
+        centre = self.monomials(path := system.field.path(start.mean, leads, inputs))
         # One member that runs away must not make the band of all the others meaningless.
         reach = _FARTHEST * np.maximum(np.abs(self.region).max(axis=0), np.abs(path))
         total = np.zeros((len(leads), centre.shape[1], centre.shape[1]))
         for state, error in zip(starts, self.coefficients.on_field(errors), strict=True):
             member = system.field.with_coefficients(system.field.coefficients + error)
-            apart = member.random_path(state, leads, process, rng) - path
+            apart = member.random_path(state, leads, process, rng, inputs) - path
             apart = self.monomials(path + np.clip(apart / scale, -reach, reach)) - centre
             total += apart[:, :, None] * apart[:, None]
         return total / len(starts)
@@ -231,15 +279,15 @@ class NonlinearModel(WhitenedModel):
         if within.any():
             means, covariances, levers = self._inside(times[within], self.coefficients.possible)
             errors = levers @ self.coefficients.root().T
-            slopes = monomials_for(self.size, table.shape[1]).slopes(means)
+            slopes = monomials_for(self.size, table.shape[1]).slopes(means[:, : self.size])
+            slopes = np.pad(slopes, [(0, 0), (0, 0), (0, means.shape[1] - self.size)])
             squares[within] = (
                 slopes @ (covariances + errors @ errors.swapaxes(1, 2)) @ slopes.swapaxes(1, 2)
             )
-        for places, leads, start in self._outside(times):
-            squares[places] = self._ensemble_squares(start(), leads)
-        variance = self.observation.lift.variance(
-            self.observation.regressors(states := self.states(times)), rows
-        )
+        for places, leads, start, inputs in self._outside(times):
+            squares[places] = self._ensemble_squares(start(), leads, inputs)
+        states = self.states(times)[:, : self.size]
+        variance = self.observation.lift.variance(self.observation.regressors(states), rows)
         for part in chunks(len(times), table.size):
             variance[:, part] += np.abs(np.sum(table @ squares[part] * table.conj(), axis=2)).T
         # Nor may a high power of a coordinate, far from the data.
@@ -284,20 +332,22 @@ class NonlinearModel(WhitenedModel):
         state, system = self.states(np.array([start]))[0], self.system
         if start == self.times[-1]:
             state = state + gaussian(rng, self.state.covariance)[0]
-        path = system.field.random_path(state, steps - start, system.process, rng)
+        path = system.field.random_path(
+            state, steps - start, system.process, rng, self._inputs_from(start)
+        )
         table = self.observation.polynomial(self.size)
         signal = self.sensors.unwhiten(table @ self.monomials(path).T)
         return Draw(signal, self.random_noise(steps, rng, signal), self.split(steps))
 
     def attractor(self) -> Attractor:
-        """Where the record is heading. Under process noise only its last state leads there."""
+        """Where the record is heading. Under noise or inputs only its last state leads there."""
         first, span = self.times[0], self.times[-1] - self.times[0]
-        times = first + span * np.array(
-            _REFERENCES[-1:] if self.system.process.any() else _REFERENCES
-        )
+        is_pushed = self.system.process.any() or self.inputs is not None
+        times = first + span * np.array(_REFERENCES[-1:] if is_pushed else _REFERENCES)
         times[-1] = self.times[-1]
         with np.errstate(all="ignore"):
-            return find_attractor(self.system.field, times, self.states(times), max(span, 1))
+            states = self.states(times)[:, : self.size]
+            return find_attractor(self.usual_field, times, states, max(span, 1))
 
     def present_rates(self) -> Array:
         """See `Model`."""
@@ -308,13 +358,14 @@ class NonlinearModel(WhitenedModel):
 
     def decompose(self) -> Decomposition:
         """See `Model`."""
-        roots, states = (
-            self.coefficients.on_field(self.coefficients.root()),
-            self.states(np.array(self.times)),
-        )
+        roots = self.coefficients.on_field(self.coefficients.root())[:, : self.size]
+        roots = roots @ self.system.field.collapsing(self.usual_inputs)
+        states = self.states(np.array(self.times))[:, : self.size]
         known = self.observation, self.sensors, states, max(self.times[-1] - self.times[0], 1)
         with np.errstate(all="ignore"):
-            return koopman.decompose(self.attractor(), self.system.field, roots, *known)
+            result = koopman.decompose(self.attractor(), self.usual_field, roots, *known)
+        kinds = ("forced" if x in ("ring-down", "decay") else x for x in result.kinds)
+        return replace(result, named_kinds=tuple(kinds)) if self.inputs else result
 
     def store(self) -> Arrays:
         """See `Model`."""
@@ -332,6 +383,7 @@ class NonlinearModel(WhitenedModel):
             "process": self.system.process,
             "past_times": self.times,
             "past_values": np.array(self.values),
+            **(self.inputs.store() if self.inputs else {}),
             "surprise_level": self.surprise.level,
         }
 
@@ -351,5 +403,6 @@ class NonlinearModel(WhitenedModel):
             first=stored["first"],
             times=as_list(stored["past_times"]),
             values=list(stored["past_values"]),
+            inputs=HeldInputs.restore(stored),
             surprise=Surprise(float(stored["surprise_level"])),
         )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.errors import DataError
 
 _MOST_SUBSTEPS = 2e7  # of one path: about a minute for an ensemble
@@ -117,24 +118,55 @@ class Field:
         """Whether any of (n, k) states has run away."""
         return bool(np.any((states <= self.walls[0]) | (states >= self.walls[1])))
 
-    def _gaps(self, times: Array) -> Array:
+    def collapsing(self, inputs: Array) -> Array:
+        """The map (J, j) to the other coordinates' monomials, if the last are (u,) constants."""
+        powers, size = self.monomials.powers, len(self.coefficients) - len(inputs)
+        fewer = monomials(size, int(powers[-1].sum())).powers
+        same = np.all(powers[:, None, :size] == fewer, axis=2)
+        return same * np.prod(inputs ** powers[:, size:], axis=1)[:, None]
+
+    def held_at(self, inputs: Array) -> "Field":
+        """The field of those other coordinates."""
+        own = slice(len(self.coefficients) - len(inputs))
+        coefficients = self.coefficients[own] @ self.collapsing(inputs)
+        return Field(coefficients, self.substeps, self.walls[:, own])
+
+    def _schedule(self, times: Array, inputs: HeldInputs | None) -> tuple[Array, Array, Any]:
+        """The gaps and the drive of a path that also stops where inputs change, and its places."""
+        places: Any = slice(None)
+        drive = np.zeros((len(times), 0))
+        if inputs is not None:
+            changes = inputs.times[(inputs.times > 0) & (inputs.times < times[-1])]
+            stops = np.union1d(times, changes)
+            times, places, drive = (
+                stops,
+                stops.searchsorted(times),
+                inputs.values[inputs.places(stops)],
+            )
         gaps = np.diff(times, prepend=0.0)
         if np.abs(gaps).sum() * self.substeps > _MOST_SUBSTEPS:
             raise DataError(f"a forecast over {np.abs(gaps).sum():.3g} steps is too far ahead")
-        return gaps
+        return gaps, np.ascontiguousarray(drive), places
 
-    def path(self, start: Array, times: Array) -> Array:
-        """The states (n, k) at (n,) times after a (k,) ``start``, or before it."""
-        none = np.zeros((len(start), 0))
-        return kernels().flow(self.packed, start * 1.0, none, self._gaps(times))[0]
+    def path(self, start: Array, times: Array, inputs: HeldInputs | None = None) -> Array:
+        """The states (n, k) at (n,) times after a (k,) ``start``, or before it.
+
+        Any ``inputs`` count their times from that start too. Without them, the start's own hold.
+        """
+        (gaps, drive, places), none = self._schedule(times, inputs), np.zeros((len(start), 0))
+        return kernels().flow(self.packed, start * 1.0, none, gaps, drive)[0][places]
 
     def linearised_path(self, start: Array, times: Array) -> tuple[Array, Array]:
         """The `path`, and its derivatives (n, k, k) in the start."""
-        return kernels().flow(self.packed, start * 1.0, np.eye(len(start)), self._gaps(times))
+        gaps, drive, _ = self._schedule(times, None)
+        return kernels().flow(self.packed, start * 1.0, np.eye(len(start)), gaps, drive)
 
-    def random_path(self, start: Array, times: Array, process: Array, rng: Any) -> Array:
+    def random_path(
+        self, start: Array, times: Array, process: Array, rng: Any, inputs: HeldInputs | None = None
+    ) -> Array:
         """A `path` under process noise that has these (k,) variances in one step."""
-        return kernels().random_flow(self.packed, start * 1.0, self._gaps(times), process, rng)
+        gaps, drive, places = self._schedule(times, inputs)
+        return kernels().random_flow(self.packed, start * 1.0, gaps, drive, process, rng)[places]
 
 
 def widened(table: Array, count: int) -> Array:

@@ -21,6 +21,7 @@ _PATIENCE = 2  # degrees without a gain, as a symmetric field has no even terms
 _CHOICES = 4  # rounds of choosing terms and tuning them
 _TRIED = 3  # subsets, in case the quadratic has misjudged the best
 _WALLS = 10  # times the size of the data
+_UNBOUNDED = 1e30  # the wall of an input
 _RUNAWAY = 5.0  # nats against a field that blows up, as real systems seldom do
 _RUNAWAY_SHARE = 0.05  # or that for each value: no field of a long, real record is exact
 _REVIVED = 1e-3  # of the sensor noise: process noise that a descent can grow from
@@ -51,13 +52,15 @@ class Problem:
 
     @property
     def size(self) -> int:
-        """k."""
-        return len(self.series.spread)
+        """The coordinates that are not inputs."""
+        return len(self.series.spread) - self.series.drive.shape[1]
 
     def candidates(self, degree: int) -> Array:
         """The (k, J) terms that a field of that degree may have."""
-        terms = np.ones((self.size, len(monomials(self.size, degree).last)), bool)
-        terms[:-1] = not self.chained
+        size, width = self.size, len(self.series.spread)
+        terms = np.zeros((width, len(monomials(width, degree).last)), bool)
+        terms[self.chained * (size - 1) : size] = True
+        terms[:size, size + 1 : width + 1] = True  # in a chain, these give the plant its zeros
         return terms
 
     def affords(self, degree: int) -> bool:
@@ -91,8 +94,9 @@ class Found:
     @cached_property
     def runs_away(self) -> bool:
         """Whether nonlinear terms drive it to the walls within the length of its records."""
-        field, span = self.system.field, np.ptp(self.problem.series.times)
-        path = field.path(self.tuned.trial.state.mean, np.linspace(0, span, 20))
+        field, series = self.system.field, self.problem.series
+        leads = np.linspace(0, np.ptp(series.times), 20)
+        path = field.path(self.tuned.trial.state.mean, leads, series.inputs)
         return field.degree > 1 and field.hits_the_walls(path)
 
     @cached_property
@@ -176,7 +180,7 @@ def _settled(found: Found, finely: bool = False) -> Found:
     if (seen := series.values.shape[1]) < problem.size:
         starts, spread = series.starts.copy(), series.spread.copy()
         starts[:, seen:] = smoothed(series, system).means[series.firsts, seen:]
-        spread[seen:] = _HIDDEN_SPREAD
+        spread[seen : problem.size] = _HIDDEN_SPREAD
         problem = replace(problem, series=replace(series, starts=starts, spread=spread))
     elif system.field.substeps == found.system.field.substeps and not finely:
         return found
@@ -190,9 +194,11 @@ def random_walk(problem: Problem) -> System:
     steps = np.nanmean(np.diff(series.values, axis=0)[series.gaps[1:] > 0] ** 2, axis=0)
     steps = np.nan_to_num(steps, nan=1.0) + descent.LEAST_NOISE
     reach = _WALLS * (1 + np.nanmax(np.abs(series.values)))
-    field = Field(np.zeros((size, size + 1)), 2.0, np.outer([-reach, reach], np.ones(size)))
+    width, inputs = len(series.spread), (0, series.drive.shape[1])
+    reaches = np.pad(np.full(size, reach), inputs, constant_values=_UNBOUNDED)
+    field = Field(np.zeros((width, width + 1)), 2.0, np.outer([-1, 1], reaches))
     noise = steps / 8 if problem.noise is None else problem.noise
-    return System(field, noise, np.resize(steps, size))
+    return System(field, noise, np.pad(np.resize(steps, size), inputs))
 
 
 def best_field(problem: Problem, start: System) -> Found:

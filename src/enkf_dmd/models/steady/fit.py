@@ -326,10 +326,9 @@ def fit_steady(
         waiting=Waiting.room_for(moments),
     )
     clean = fit.cost < NOISE_FREE * energy(problem.rows)
+    harmless = clean or white or fit.spectrum.rank > MANY_MODES  # little is then left to gain
     checks = [
-        convergence(
-            fit.converged or not found.all(), fit.spectrum.rank <= MANY_MODES and not clean
-        ),
+        convergence(fit.converged or not found.all(), poor=not harmless),
         budget_check(budget.spent / budget.most),
     ]
     model.evidence = _evidence(model, fit, blocks, white, checks)

@@ -65,7 +65,7 @@ def embedded(system: System, kept: Array, noise: Array | None = None) -> Structu
     white = system.root - system.like_data(loadings @ pushed)
     spread = np.pad(np.sqrt(FIRST_SPREAD) * to_modes, [(0, k), (0, 0)])
     terms.append(Innovations(on_states(np.vstack([pushed, white])), on_states(spread)))
-    terms += [Feedthrough(system.feedthrough)] * bool(inputs)
+    terms += [Feedthrough(system.feedthrough)] * bool(system.feedthrough.any())
     noise = _TRACE / energy(system.whitener, axis=0) if noise is None else noise
     return Structure(noise / parts, system.real, tuple(terms))
 

@@ -29,6 +29,7 @@ from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.core.whole_steps import are_distinct_steps
 from enkf_dmd.models.linear.components.mode import NARROW
 from enkf_dmd.models.linear.general.drift import Drift
+from enkf_dmd.models.linear.general.feedback import is_held, shows_a_held_plant
 from enkf_dmd.models.linear.general.grid import Stretch, stretches_of
 from enkf_dmd.models.linear.general.imprecise import Imprecise
 from enkf_dmd.models.linear.general.jumps import Jump, without, without_level_shifts
@@ -42,6 +43,7 @@ from enkf_dmd.models.linear.general.selection import (
     Demands,
     Estimate,
     first_estimate,
+    interpolated,
     offset_penalty,
     penalty,
     settled_estimate,
@@ -99,6 +101,17 @@ def _evidence(
         checks=checks,
         modes=model.listed_modes(),
     )
+
+
+def _for_a_held_plant(stretches: list[Stretch], demands: Demands) -> Demands:
+    """Changed only if a plain regression and the subspace estimate both show such a plant."""
+    if demands.stable or not stretches[0].inputs.size:
+        return demands
+    filled, held = list(map(interpolated, stretches)), replace(demands, held=True)
+    if not shows_a_held_plant(tables(filled, np.zeros(1)), filled[0].values.shape[1]):
+        return demands
+    estimate, span = first_estimate(stretches, held), max(len(x.values) for x in stretches)
+    return held if estimate and is_held(estimate.system.rates, span) else demands
 
 
 def _start(
@@ -161,7 +174,8 @@ class GeneralFit:
         if demands.order is not None and not 0 < demands.order <= MOST_STATES:
             return None
         with suppress(np.linalg.LinAlgError):
-            seeks_shifts = offset and rules.has_events and not len(restarts)
+            demands = _for_a_held_plant(stretches, demands)
+            seeks_shifts = offset and rules.has_events and not (len(restarts) or demands.held)
             like = like if like and like.lift.loadings.shape == view.lift.loadings.shape else None
             estimate, stretches, jumps = _start(stretches, demands, seeks_shifts, like)
             if estimate:

@@ -8,7 +8,6 @@ import numpy as np
 
 from enkf_dmd.core.arrays import TINY, Array, adjoint, energy, match, runs
 from enkf_dmd.core.estimates.autoregression import most_lags, window_moments
-from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.judging.confirmation import CLEAR_PEAK, LEAST_PEAK, Modes, is_clear, overlaps
 from enkf_dmd.core.judging.prominence import Bands
@@ -79,9 +78,7 @@ def _replicas(estimate: Estimate, demands: Demands) -> list[System]:
     total, system, found = estimate.moments.sum(axis=0), estimate.system, []
     for block in estimate.moments:
         with suppress(np.linalg.LinAlgError):
-            rest = CanonicalVariates(
-                total - block, len(system.offset), estimate.means, demands.offset
-            )
+            rest = demands.variates(total - block, len(system.offset), estimate.means)
             found.append(system_of(rest, system.order, demands.stable))
     return found if len(found) > 1 else [system, system]
 
@@ -206,6 +203,20 @@ class Poles:
         """Of an estimate, from its values (replicas, ...) in each of the replicas."""
         return self.inflation * np.var(values, axis=0)
 
+    def drawn(self, system: System, rng: np.random.Generator) -> System:
+        """With an A, B, C and D that scatter as the replicas say, once those share its basis."""
+        names, tables = ("transition", "input_gain", "sensing", "feedthrough"), []
+        for replica in self.replicas:
+            turn = np.linalg.lstsq(system.observability, replica.observability, rcond=None)[0]
+            back = np.linalg.pinv(turn)
+            own = turn @ replica.transition @ back, turn @ replica.input_gain
+            tables.append((*own, replica.sensing @ back, replica.feedthrough))
+        weights = rng.standard_normal(len(tables))
+        weights = (weights - weights.mean()) * np.sqrt(self.inflation / len(tables))
+        changes = (np.tensordot(weights, each, 1) for each in zip(*tables, strict=True))
+        moved = {name: getattr(system, name) + x for name, x in zip(names, changes, strict=True)}
+        return replace(system, **moved)
+
     def store(self) -> Arrays:
         """What a saved fit holds of them."""
         each = [replica.store("replica") for replica in self.replicas]
@@ -252,7 +263,7 @@ def _between_blows(estimate: Estimate, demands: Demands, bursts: Array) -> Array
     with suppress(np.linalg.LinAlgError):
         if lags:
             k, (moments,) = len(estimate.system.offset), window_moments(calm, 2 * lags)
-            variates = CanonicalVariates(moments, k, estimate.means, demands.offset)
+            variates = demands.variates(moments, k, estimate.means)
             return variates.rates(
                 min(variates.highest_order() + _HIGHER_ORDERS[0], len(variates.odds))
             )

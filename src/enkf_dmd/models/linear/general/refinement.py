@@ -109,11 +109,12 @@ def refined(system: System, stretches: list[Stretch], mean_inputs: Array) -> Sys
     """A likelier system, which is no less stable."""
     n, k = system.gain.shape
     free = np.ones((n + k, 2 * k + len(mean_inputs)), bool)
-    free[n:, : 2 * k] = False
+    free[n:, : None if system.is_held else 2 * k] = False
     if free.sum() > _MOST_PARAMETERS:
         return system
     first = trial = _Trial.of(system, stretches)
-    damping, widest, kept = _DAMPING, max(_radius(system.transition), 1), free.ravel()
+    widest = np.inf if system.is_held else max(_radius(system.transition), 1)
+    damping, kept = _DAMPING, free.ravel()
 
     def attempt(step: Array) -> _Trial | None:
         change = np.zeros(free.shape, system.gain.dtype)
@@ -129,7 +130,8 @@ def refined(system: System, stretches: list[Stretch], mean_inputs: Array) -> Sys
         trial = better or trial
         if before - trial.cost < _TOLERANCE:
             break
-    if len(mean_inputs):  # where the model cannot be right, a step may trade the response away
+    # Where the model cannot be right, a step may trade the response away.
+    if len(mean_inputs) and not system.is_held:
         before, after = (each.system.simulation_error(stretches) for each in (first, trial))
         trial = first if after > CLEARLY_WORSE * before else trial
     return system if trial is first else trial.standardised()

@@ -17,6 +17,7 @@ from enkf_dmd.core.estimates.autoregression import (
 from enkf_dmd.core.estimates.penalty import OFFSET_PRIOR, PEAK_SEARCH, parameter_penalty
 from enkf_dmd.core.estimates.subspace import CanonicalVariates
 from enkf_dmd.core.numerics import effort
+from enkf_dmd.models.linear.general.feedback import is_held
 from enkf_dmd.models.linear.general.grid import Stretch
 from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.realisation import system_of, tables
@@ -28,7 +29,6 @@ _MOST_LAGS, _MOST_PAST = 80, 320  # steps, and numbers in them; the work grows w
 _USUAL_LAGS = 10  # an autoregression may need fewer than it takes to see all the states
 _ORDERS = 6  # that are tried at first, before the steps between them are halved
 _JUDGED = 20_000  # snapshots, on which orders are compared
-_STEEPEST_RISE = 25  # e-foldings over a record: no data show more, but a zero can hide such a pole
 _FORGOTTEN = 1e-3  # of the state after one step: an estimate from one lag leaves only rounding
 _FEW_GAPS = 0.03  # of the values: however they are filled, the lags and the order stay
 _ROUNDS = 10  # of filling the gaps
@@ -38,11 +38,19 @@ _MOST_WORK = effort.FULL / 5  # of the filter in all those rounds
 
 @dataclass(frozen=True)
 class Demands:
-    """What the user fixes: the ``order`` if any, a model with an ``offset``, a ``stable`` one."""
+    """What the user fixes: the ``order`` if any, a model with an ``offset``, a ``stable`` one.
+
+    A plant that is ``held`` by a controller may be unstable, and has no feed-through.
+    """
 
     order: int | None
     offset: bool
     stable: bool
+    held: bool = False
+
+    def variates(self, moments: Array, coordinates: int, means: Array) -> CanonicalVariates:
+        """Those of a model that meets them."""
+        return CanonicalVariates(moments, coordinates, means, self.offset, not self.held)
 
 
 @dataclass(frozen=True)
@@ -118,7 +126,7 @@ class _Orders:
         """The penalised cost, and the system with the covariance that its innovations have."""
         with suppress(np.linalg.LinAlgError):
             system = system_of(variates, order, self._demands.stable)
-            if system.rates.real.max() * self._longest > _STEEPEST_RISE:
+            if is_held(system.rates, self._longest) and not self._demands.held:  # a zero hides it
                 return np.inf, None
             errors = np.vstack([_settled_errors(system, x, self._skipped) for x in self._stretches])
             covariance = regularised(errors.T @ errors.conj() / len(errors))
@@ -139,7 +147,7 @@ class _Orders:
         The likelihood judges one step ahead, and hardly feels an error in a slow response.
         """
         (least, system), best = likeliest, likeliest
-        if system is None or not system.feedthrough.size:
+        if system is None or not system.feedthrough.size or self._demands.held:
             return likeliest
         error, chance = (
             system.simulation_error(self._stretches) / CLEARLY_WORSE,
@@ -183,14 +191,15 @@ def _without_gaps(stretches: list[Stretch], demands: Demands, lags: int = 0) -> 
     orders, found, least = _Orders(stretches, max(choices), demands), None, np.inf
     for lags in sorted(choices):
         moments = window_moments(centred, 2 * lags, BLOCKS)
-        variates = CanonicalVariates(moments.sum(axis=0), k, means, demands.offset)
+        variates = demands.variates(moments.sum(axis=0), k, means)
         cost, system = orders.best(variates)
         if system is not None and cost < least:
             found, least = Estimate(stretches, means, moments, variates, system), cost
     return found
 
 
-def _interpolated(stretch: Stretch) -> Stretch:
+def interpolated(stretch: Stretch) -> Stretch:
+    """With its gaps bridged by straight lines."""
     return stretch._replace(values=interpolate_gaps(stretch.values.T, stretch.steps).T)
 
 
@@ -202,7 +211,7 @@ def first_estimate(
     It is None if the record is too short for any system.
     """
     rng = np.random.default_rng(_SEED)
-    filled = [Past(like, x).drawn(rng) if like else _interpolated(x) for x in stretches]
+    filled = [Past(like, x).drawn(rng) if like else interpolated(x) for x in stretches]
     return _without_gaps(filled, demands)
 
 

@@ -16,7 +16,12 @@ from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.models.linear.components.pole import Pole
 from enkf_dmd.models.linear.components.trend import Offset
 from enkf_dmd.models.linear.errors import ParameterErrors
-from enkf_dmd.models.linear.general.embedding import embedded, halves, without_noise
+from enkf_dmd.models.linear.general.embedding import (
+    embedded,
+    halves,
+    to_innovations_form,
+    without_noise,
+)
 from enkf_dmd.models.linear.general.grid import Stretch, stretches_of
 from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.poles import Poles, size_variances
@@ -101,7 +106,9 @@ class Subspace:
         try:
             stretches = self._stretches(tracker, recent)
             moments = self._moments_with(stretches, round(recent.times[-new]))
-            variates = CanonicalVariates(moments, len(old.offset), self.means, self.has_offset)
+            variates = CanonicalVariates(
+                moments, len(old.offset), self.means, self.has_offset, not old.is_held
+            )
             system = system_of(variates, old.order, recent.rules.growth == "stable")
             Past(system, stretches[-1])
         except np.linalg.LinAlgError:  # the last estimate serves until the next batch
@@ -134,6 +141,18 @@ class Subspace:
         """See `Tuner`."""
         responses = np.array([each.response(angles) for each in self.poles.replicas])
         return self.poles.variance(responses).transpose(1, 2, 0)
+
+    def drawn(self, tracker: Tracker, errors: ParameterErrors, rng: np.random.Generator) -> Tracker:
+        """See `Tuner`. A draw has poles of its own, to which the state is carried over."""
+        system, old, real = self.poles.drawn(self.system, rng), tracker.structure, self.system.real
+        kept, states = halves(system, np.arange(system.order)), tracker.slices[0].stop
+        own = embedded(system, kept)
+        structure = own.adding(*(x for x in old.terms if x in old.regressed))
+        mean, poles = tracker.belief.mean.copy(), slice(states - len(tracker.system.noise))
+        maps = to_innovations_form(system, kept), to_innovations_form(self.system, self.listed)
+        parts = (as_channels(each.T, real).T for each in (maps[0], maps[1] @ mean[poles, None]))
+        mean[poles] = np.linalg.solve(*parts)[:, 0]
+        return replace(tracker, structure=structure, belief=tracker.belief._replace(mean=mean))
 
     def store(self) -> Arrays:
         """See `Tuner`."""

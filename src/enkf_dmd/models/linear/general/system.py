@@ -74,10 +74,23 @@ class System:
         """Whether it describes real data."""
         return not np.iscomplexobj(self.covariance)
 
+    @property
+    def is_held(self) -> bool:
+        """Whether it was estimated as a plant under feedback: see `feedback`."""
+        return bool(self.feedthrough.size) and not self.feedthrough.any()
+
     @cached_property
     def predictor(self) -> Array:
         """``A - K C``, which carries the state on when the data are known."""
         return self.transition - self.gain @ self.sensing
+
+    @cached_property
+    def observability(self) -> Array:
+        """What each state adds (j k, n) to the next j values, while the filter corrects it."""
+        rows, power = self.sensing, self.predictor
+        while len(rows) < 4 * self.order * len(self.sensing):
+            rows, power = np.vstack([rows, rows @ power]), power @ power
+        return rows
 
     @cached_property
     def root(self) -> Array:

@@ -11,6 +11,7 @@ from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.core.judging.verdict import Check
 from enkf_dmd.models.linear.components.drift import Drift
 from enkf_dmd.models.linear.components.pole import Pole
+from enkf_dmd.models.linear.errors import with_drawn_modes
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.moving.course import values_at, with_values
 from enkf_dmd.models.linear.moving.monitor import WINDOW, Monitor, amplitudes_of
@@ -102,6 +103,10 @@ class MovingModel(LinearModel):
         kept = longer if self.keep_history else latest
         self.monitor = replace(kept, rates=rates, changes=latest.changes)
         self._take_errors(variances)
+
+    def drawn(self, rng: np.random.Generator) -> Tracker:
+        """See `LinearModel`. The present rates are far less sure than the other parameters."""
+        return with_drawn_modes(self.tracker, self.errors, rng)
 
     def _watch_checks(self, step: float) -> list[Check]:
         return []

@@ -188,6 +188,6 @@ def attempt(series: Series, structure: Structure, like: Trial | None = None) -> 
     """The trial of a model, unless its arithmetic fails."""
     try:
         trial = Trial(series, structure, like)
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, OverflowError):
         return None
     return trial if np.isfinite(trial.cost) else None

@@ -8,6 +8,7 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.models.linear.components.feedthrough import Feedthrough
+from enkf_dmd.models.linear.components.mode import Mode
 from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.linear.statespace.likelihood import Trial, attempt
 from enkf_dmd.models.linear.structural.criterion import criterion
@@ -15,6 +16,7 @@ from enkf_dmd.models.linear.structural.descent import polish
 
 _TOLERANCE, _ROUNDS = 0.02, 8  # of each descent
 _FINEST, _PROBE = 0.01, 0.1  # steps: to which the minimum is found, and over which it curves
+_BRIEF = -1.0  # growth rate a step
 _WHOLE = 2.0  # nats that a fraction must gain, as loggers and simulations delay by whole steps
 
 
@@ -57,6 +59,13 @@ def _along(profile: _Profile, delays: Array, j: int) -> tuple[float, float]:
     return float(found), float(max(curvature, 1) ** -0.5)
 
 
+def _likeliest(profile: _Profile, delays: Array) -> tuple[Array, Array]:
+    late, delays, errors = np.flatnonzero(delays), delays.copy(), np.full(len(delays), np.nan)
+    for j in [*late] * min(len(late), 2):
+        delays[j], errors[j] = _along(profile, delays, j)
+    return delays, errors
+
+
 def profiled_delays(
     model: WhitenedModel, inputs: HeldInputs, delays: Array
 ) -> tuple[Array, Array] | None:
@@ -70,12 +79,14 @@ def profiled_delays(
         return None
     fitted = Trial(model.record(), model.tracker.structure)
     plain = fitted.structure.without(*fitted.structure.of(Feedthrough))
-    if not plain.input_count or not (start := attempt(fitted.series, plain)):
-        return None
-    profile, late = _Profile(start, inputs), np.flatnonzero(delays)
-    delays, errors = delays.copy(), np.full(len(delays), np.nan)
-    with np.errstate(all="ignore"):
-        for j in [*late] * min(len(late), 2):
-            delays[j], errors[j] = _along(profile, delays, j)
-        better = criterion(profile.best) < criterion(fitted) + _WHOLE
-    return (delays, errors) if better else None
+    # A mode that is over within a step or two may only stand for more delay.
+    brief = [mode for mode in plain.of(Mode) if mode.gains is not None and mode.rate.real < _BRIEF]
+    least, best = criterion(fitted) + _WHOLE, None
+    for structure in [plain] + [plain.without(*brief)] * bool(brief):
+        if structure.input_count and (start := attempt(fitted.series, structure)):
+            profile = _Profile(start, inputs)
+            with np.errstate(all="ignore"):
+                found = _likeliest(profile, delays)
+                if (own := criterion(profile.best)) < least:
+                    least, best = own, found
+    return best
