@@ -173,11 +173,20 @@ def test_an_unstable_plant_is_found_and_has_no_free_run(pendulum, tmp_path):
     assert later.rates.real.max() == pytest.approx(3, rel=0.03) and not later.state_space().D.any()
 
 
+def test_the_draws_of_a_general_fit_scatter_as_its_response_is_said_to(pendulum):
+    spread = np.std([response(each) for each in pendulum.state_space(100, seed=0)], axis=0)
+    said = pendulum.frequency_response(np.angle(TURNS) / (2 * np.pi * 0.03), return_std=True)[1]
+    np.testing.assert_allclose(spread.ravel(), said.ravel(), rtol=0.35)
+
+
 def test_a_forced_spring_gets_its_equation_and_runs_free(spring):
     found = spring.equations().query('equation == "x1\'"').set_index("term")["coefficient"]
     wanted = {"x1": -1, "x1'": -0.3, "u1": 1, "x1^3": -0.4}
     assert found.to_dict() == pytest.approx(wanted, abs=0.02)
     assert np.flatnonzero(spring.outliers).tolist() == [100, 300]
+    assert (
+        rms(spring.components()[0] - SPRING.state[:1, :500]) < 0.1 < spring.table()["amplitude"][1]
+    )
     plan, truth = SPRING.inputs[:, 500:], SPRING.state[:1, 500:]
     mean, spread = spring.forecast(SPRING.times[500:], True, include_noise=False, inputs=plan)
     assert rms(mean - truth) < 0.02 and np.mean(abs(mean - truth) < 3 * spread) > 0.9

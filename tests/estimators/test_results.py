@@ -39,6 +39,7 @@ CASES = {
         NonlinearDMD(2, 3),
         noisy(van_der_pol(1, 0.3, 40, np.random.default_rng(0)).state, 0.05),
     ),
+    "probed": lambda: (KalmanDMD(4, driven=True), noisy(kicked(300, 20), 0.3)),
     "exact": lambda: (ExactDMD(4), noisy(waves(T[:100]), 0.01)),
     "enkf": lambda: (EnKFDMD(4, 0.05, delay=2), noisy(waves(T[:60]), 0.05)),
     "drifting enkf": lambda: (EnKFDMD(4, 0.05, True, delay=2), noisy(waves(T[:60]), 0.05)),
@@ -48,6 +49,9 @@ CASES = {
 @functools.cache
 def fitted(case):
     model, data = CASES[case]()
+    if case == "probed":
+        few = np.where(np.arange(20)[:, None] < 2, data, np.nan)
+        return model.fit(data).apply(few), few
     return model.fit(data, **{"inputs": PUSHES[:, :300]} if case == "plant" else {}), data
 
 

@@ -5,12 +5,13 @@ import pytest
 from signals import noisy, pushed, shapes
 
 from enkf_dmd import KalmanDMD
+from enkf_dmd.models.linear.general.fit import GeneralFit
 
 pytestmark = pytest.mark.filterwarnings("ignore::enkf_dmd.FitWarning")
 
 
 @pytest.mark.parametrize(("harmonics", "name"), [(None, "general"), (0, "driven")])
-def test_each_sensors_band_is_the_scatter_of_its_forecast(harmonics, name):
+def test_each_sensors_band_is_the_scatter_of_its_forecast(harmonics, name, monkeypatch):
     """One force moves all the modes, so the next snapshot is unknown in a single direction."""
     force, rates = (
         np.random.default_rng(0).standard_normal(1500),
@@ -18,6 +19,7 @@ def test_each_sensors_band_is_the_scatter_of_its_forecast(harmonics, name):
     )
     states, loadings = pushed([force, force], rates), shapes(30)
     data = noisy((loadings @ states).real, 0.05)
+    monkeypatch.setattr(GeneralFit, "criterion", -1e9)  # so that it wins where it takes part
     model = KalmanDMD(harmonics=harmonics).fit(data)
     assert model._model.name == name
     band = model.forecast(steps=1, return_std=True)[1][:, 0]

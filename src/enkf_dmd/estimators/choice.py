@@ -62,21 +62,25 @@ def _sees_more(steady: SteadyFit, view: Coordinates) -> bool:
     return wide and ample and not steady.runs_away
 
 
-def _is_free_decay(view: Coordinates) -> bool:
+def _is_free_decay(steady: SteadyFit, view: Coordinates) -> bool:
     """Whether a field comes to rest. Lines that leave white noise of it then imitate nothing.
 
     The many modes of a flow cancel each other, which a criterion on a few directions holds
     against them.
     """
+    spectrum = steady.spectrum
+    lasting = spectrum.full(spectrum.rates).real * len(view.values) > -1
+    if view.is_of_sensors or lasting.all() or lasting.sum() > 1:  # one is the level at rest
+        return False
     values = interpolate_gaps(view.values.T, np.arange(len(view.values)))
     at_rest = values[:, -max(len(view.values) // 4, 1) :].mean(axis=1, keepdims=True)
-    return not view.is_of_sensors and rings_down(values - at_rest)
+    return rings_down(values - at_rest)
 
 
 def _wins_the_field(steady: SteadyFit, view: Coordinates) -> bool:
     """Whether it leaves white noise of a field, or nothing though it has snapshots to spare."""
     exact = steady.is_noise_free and 2 * steady.spectrum.rank <= len(view.values)
-    plain = _sees_more(steady, view) or (steady.spectrum.rank > 0 and _is_free_decay(view))
+    plain = _sees_more(steady, view) or _is_free_decay(steady, view)
     return (steady.white and plain) or (exact and view.is_reduced)
 
 

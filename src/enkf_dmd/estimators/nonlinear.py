@@ -222,7 +222,7 @@ class NonlinearDMD(WithInputs[NonlinearModel]):
             Its offsets are the inputs and the sensors' values at that point.
         """
         model, rng, now = self._model, np.random.default_rng(seed), np.zeros(1)
-        point = model.usual_inputs
+        point = None
         if inputs is not None:
             table = input_table(inputs, now, axis := self._fitted.layout.axis)
             require_complete(table, now, axis)

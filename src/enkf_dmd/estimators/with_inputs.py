@@ -191,6 +191,7 @@ class WithInputs(Estimator[AnyModel]):
             )
         steps, model = whole.past_steps()[first:], free._fitted.model
         foreseen, values = whole.model.foreseen(steps, None), self._another(record)[2][:, first:]
+        values = whole.clipping.taken_from(values) if whole.clipping else values
         one_step = whole.model.predict(steps) if foreseen is None else foreseen
         if model.is_held:
             self._warn([HELD])

@@ -1,22 +1,36 @@
 """A fitted linear model as a `StateSpace`, in steps and with the inputs as it sees them."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.numerics.draws import covariance_root
+from enkf_dmd.core.rules import HeldInputs
+from enkf_dmd.core.sensors.lift import Lift
+from enkf_dmd.core.sensors.whitening import Sensors
 from enkf_dmd.core.state_space import StateSpace, drawn_rates, with_free_modes
 from enkf_dmd.models.linear.errors import rate_covariances
 from enkf_dmd.models.linear.on_sensors import OnSensors
 from enkf_dmd.models.linear.tracker import Tracker
 
-if TYPE_CHECKING:
-    from enkf_dmd.models.linear.model import LinearModel
+
+class _Model(Protocol):
+    """What is needed of a `LinearModel`."""
+
+    sensors: Sensors
+    lift: Lift
+    tracker: Tracker
+    regressor_errors: Array
+    inputs: HeldInputs | None
+
+    def noise_at(self, times: Array, rows: slice) -> Array: ...
+
+    def drawn(self, rng: np.random.Generator) -> Tracker: ...
 
 
-def _of_amplitudes(model: "LinearModel", tracker: Tracker, level: Array) -> StateSpace:
+def _of_amplitudes(model: _Model, tracker: Tracker, level: Array) -> StateSpace:
     """In a discrete model the noise of a step shows in that same step, through white amplitudes.
 
     Those are no states. Without that step's noise, the others follow the innovations form.
@@ -54,7 +68,7 @@ def _of_amplitudes(model: "LinearModel", tracker: Tracker, level: Array) -> Stat
     )
 
 
-def state_spaces(model: "LinearModel", rng: np.random.Generator) -> Iterator[StateSpace]:
+def state_spaces(model: _Model, rng: np.random.Generator) -> Iterator[StateSpace]:
     """The estimate, and then any number of draws. Each line is a mode that nothing drives."""
     tracker, design = model.tracker, model.tracker.design
     sizes = design.to_complex @ OnSensors(tracker, model.lift, slice(None)).coefficients

@@ -1,7 +1,6 @@
 """A nonlinear model as a `StateSpace` about a state at rest, in steps and scaled inputs."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import expm
@@ -11,13 +10,11 @@ from enkf_dmd.core.numerics.draws import covariance_root
 from enkf_dmd.core.state_space import StateSpace
 from enkf_dmd.errors import DataError
 from enkf_dmd.models.nonlinear.fixed_point import equilibrium
+from enkf_dmd.models.nonlinear.model import NonlinearModel
 from enkf_dmd.models.nonlinear.polynomial import Field, monomials_for
 
-if TYPE_CHECKING:
-    from enkf_dmd.models.nonlinear.model import NonlinearModel
 
-
-def _about(model: "NonlinearModel", field: Field, rest: Array, inputs: Array) -> StateSpace:
+def _about(model: NonlinearModel, field: Field, rest: Array, inputs: Array) -> StateSpace:
     size, table = model.size, model.observation.polynomial(model.size)
     jacobian = field.jacobian(np.append(rest, inputs)[None])[0]
     step, own = expm(jacobian)[:size], jacobian[:size, :size]  # the inputs are held over a step
@@ -40,14 +37,20 @@ def _about(model: "NonlinearModel", field: Field, rest: Array, inputs: Array) ->
 
 
 def linearisations(
-    model: "NonlinearModel", inputs: Array, rng: np.random.Generator
+    model: NonlinearModel, inputs: Array | None, rng: np.random.Generator
 ) -> Iterator[StateSpace]:
     """The estimate under constant (u,) inputs, and then any number of draws.
 
-    The state at rest is the one that Newton's method reaches from the record's mean.
+    The state at rest is the one that Newton's method reaches from the record's mean. Without
+    inputs their means serve or, if there is no rest under those, the nearest that give one.
     """
     field, known = model.system.field, model.coefficients
     start = model.states(np.array(model.times))[:, : model.size].mean(axis=0)
+    if inputs is None:
+        inputs = model.usual_inputs
+        if equilibrium(model.usual_field, start) is None:
+            both = equilibrium(field, np.append(start, inputs))
+            inputs = inputs if both is None else both[model.size :]
     if (centre := equilibrium(field.held_at(inputs), start)) is None:
         raise DataError("the fitted system has no state at rest there, about which it is linear")
     yield _about(model, field, centre, inputs)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, chunks
-from enkf_dmd.core.fitted.model import Draw, Split, as_exponentials
+from enkf_dmd.core.arrays import Array, chunks, match
+from enkf_dmd.core.fitted.model import Draw, Split, as_exponentials, rows_of
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
 from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.numerics.draws import covariance_root, gaussian
@@ -25,6 +25,7 @@ from enkf_dmd.models.nonlinear.filter import (
     smoothed,
     with_times,
 )
+from enkf_dmd.models.nonlinear.fixed_point import FixedPoint
 from enkf_dmd.models.nonlinear.observation import Observation
 from enkf_dmd.models.nonlinear.polynomial import Field, monomials_for
 
@@ -313,12 +314,28 @@ class NonlinearModel(WhitenedModel):
     def split(self, steps: Array) -> Split:
         """See `Model`. A term that decays, or that noise turns, holds from the reference time."""
         result = self.decompose()
+        if self.inputs and isinstance(expansion := self.attractor().expansion, FixedPoint):
+            return self._forced_split(result, expansion, steps)
         formula = as_exponentials(result, steps)
         changes = result.rates != 0 if self.system.process.any() else result.rates.real != 0
 
         def part(modes: Array, sensor: int | None) -> Array:
             moving, holds = changes[modes], steps >= result.reference_time - SAME_TIME
             return formula(modes[~moving], sensor) + formula(modes[moving], sensor) * holds
+
+        return part
+
+    def _forced_split(self, result: Decomposition, expansion: FixedPoint, steps: Array) -> Split:
+        """Inputs keep the modes going, so each has the part of the state that lies along it."""
+        rest, vectors = expansion.series[:, :1], expansion.series[:, 1:]
+        along = np.linalg.lstsq(vectors, self.states(steps)[:, : self.size].T - rest, rcond=None)[0]
+        along /= np.where(expansion.start == 0, np.inf, expansion.start)[:, None]
+        courses = np.vstack([np.ones(len(steps)), along])[match(result.rates, expansion.rates)]
+
+        def part(modes: Array, sensor: int | None) -> Array:
+            return (
+                result.modes[rows_of(sensor)][:, modes] * result.amplitudes[modes] @ courses[modes]
+            )
 
         return part
 

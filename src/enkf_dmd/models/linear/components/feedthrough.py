@@ -44,6 +44,10 @@ class Feedthrough(Component):
         """See `Term`."""
         return self.but(matrix=with_width(loadings, 2 - real))
 
+    def with_response_of(self, drawn: Self) -> Self:
+        """See `Term`."""
+        return drawn
+
     def parameters(self) -> list[Parameter]:
         """See `Term`."""
         return [Parameter("matrix", ENTRIES, _limits)]

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import TINY, Array
+from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.result import BACKGROUND
 from enkf_dmd.models.linear.component import Component
 from enkf_dmd.models.linear.estimates import Estimates, Row
@@ -123,6 +123,15 @@ class Mode(Loaded):
     def with_loadings(self, loadings: Array, real: bool) -> Self:
         """See `Term`."""
         return self.but(loading=with_width(loadings[:, 0], self.width))
+
+    def with_response_of(self, drawn: Self) -> Self:
+        """See `Term`. The data do not say how size and phase are split between shape and gains.
+
+        That wide error cancels to first order only, so the gains get all of it.
+        """
+        along = np.vdot(self.loading, drawn.loading - self.loading) / energy(self.loading)
+        gains = None if self.gains is None else drawn.gains + along * self.gains
+        return self.but(rate=drawn.rate, loading=drawn.loading - along * self.loading, gains=gains)
 
     def with_diffuse_start(self, series: Series) -> Self:
         """See `Term`."""

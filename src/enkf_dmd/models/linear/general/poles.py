@@ -26,13 +26,14 @@ _DECAY_LAGS = 24  # longer windows would seldom fit between two blows
 _UNKNOWN = np.pi**2 / 3  # variance of a rate that could be anything the sampling allows
 
 
-def _apart(rates: Array, others: Array) -> Array:
+def apart(rates: Array, others: Array) -> Array:
     """From each rate to the (..., n) others, the short way round the circle."""
     change = others - rates
     return change.real + 1j * np.angle(np.exp(1j * change.imag))
 
 
-def _partners(rates: Array, others: Array) -> Array:
+def partners(rates: Array, others: Array) -> Array:
+    """The place (n,) among the others of the pole that goes with each rate."""
     return match(np.exp(rates), np.exp(others))
 
 
@@ -116,9 +117,9 @@ class Poles:
         system, count = estimate.system, estimate.variates.count
         rates, replicas = system.rates, _replicas(estimate, demands)
         inflation = (len(replicas) - 1) / seen_share
-        orders = [_partners(rates, each.rates) for each in replicas]
+        orders = [partners(rates, each.rates) for each in replicas]
         pairs = list(zip(replicas, orders, strict=True))
-        moves = _apart(rates, np.array([each.rates[order] for each, order in pairs]))
+        moves = apart(rates, np.array([each.rates[order] for each, order in pairs]))
         parts = np.stack([moves.real, moves.imag], axis=-1)
         parts -= parts.mean(axis=0)
         covariances = inflation * np.einsum("gni,gnj->nij", parts, parts) / len(parts)
@@ -144,8 +145,8 @@ class Poles:
 
     def carried_to(self, old: System, new: System, shrink: float) -> Self:
         """For a ``new`` estimate of the same order, whose variances are ``shrink`` times these."""
-        order = _partners(new.rates, old.rates)
-        mirror = _partners(new.rates.conj(), new.rates) if new.real else np.arange(len(order))
+        order = partners(new.rates, old.rates)
+        mirror = partners(new.rates.conj(), new.rates) if new.real else np.arange(len(order))
         return replace(
             self,
             covariances=self.covariances[order] * shrink,
@@ -162,7 +163,7 @@ class Poles:
         """
         modes, physical = Modes(system.rates, system.shapes, shares(system)), self.physical.copy()
         rates, widths = modes.rates, bands.half_widths(modes.rates)
-        mirror = _partners(rates.conj(), rates) if system.real else np.arange(len(rates))
+        mirror = partners(rates.conj(), rates) if system.real else np.arange(len(rates))
         sharp = np.flatnonzero(is_sharp(rates) & ((rates.imag > 0) | (not system.real)))
         for j in sharp[self.physical[sharp] & unforced]:
             others = rates[self.physical & is_sharp(rates) & (rates != rates[j])]
@@ -202,20 +203,6 @@ class Poles:
     def variance(self, values: Array) -> Array:
         """Of an estimate, from its values (replicas, ...) in each of the replicas."""
         return self.inflation * np.var(values, axis=0)
-
-    def drawn(self, system: System, rng: np.random.Generator) -> System:
-        """With an A, B, C and D that scatter as the replicas say, once those share its basis."""
-        names, tables = ("transition", "input_gain", "sensing", "feedthrough"), []
-        for replica in self.replicas:
-            turn = np.linalg.lstsq(system.observability, replica.observability, rcond=None)[0]
-            back = np.linalg.pinv(turn)
-            own = turn @ replica.transition @ back, turn @ replica.input_gain
-            tables.append((*own, replica.sensing @ back, replica.feedthrough))
-        weights = rng.standard_normal(len(tables))
-        weights = (weights - weights.mean()) * np.sqrt(self.inflation / len(tables))
-        changes = (np.tensordot(weights, each, 1) for each in zip(*tables, strict=True))
-        moved = {name: getattr(system, name) + x for name, x in zip(names, changes, strict=True)}
-        return replace(system, **moved)
 
     def store(self) -> Arrays:
         """What a saved fit holds of them."""
@@ -279,13 +266,13 @@ def _is_physical(estimate: Estimate, covariances: Array, decays: Array | None) -
     physical &= is_sharp(rates) | _makes_a_peak(system) | (driven_share(system) < _UNDRIVEN)
     for extra in _HIGHER_ORDERS:
         higher = variates.rates(min(system.order + extra, len(variates.odds)))
-        physical &= np.abs(_apart(rates[:, None], higher)).min(axis=1) < _STAYS * reach
+        physical &= np.abs(apart(rates[:, None], higher)).min(axis=1) < _STAYS * reach
     if decays is not None:
         # One decay vouches for one pole, and the nearest has it.
-        distances = np.abs(_apart(rates[:, None], decays))
+        distances = np.abs(apart(rates[:, None], decays))
         nearest = distances.argmin(axis=0) == np.arange(len(rates))[:, None]
-        apart = np.where(nearest, distances, np.inf).min(axis=1)
-        physical &= apart < _STAYS * reach + 2 * np.sqrt(covariances.trace(0, 1, 2))
+        miss = np.where(nearest, distances, np.inf).min(axis=1)
+        physical &= miss < _STAYS * reach + 2 * np.sqrt(covariances.trace(0, 1, 2))
         # A block can hold the one blow that shows a mode, so the jackknife may lose a true one.
-        physical |= is_sharp(rates) & (apart < _STAYS * reach) & (shares(system) > _LEAST_SHARE)
-    return physical & physical[_partners(rates.conj(), rates)] if system.real else physical
+        physical |= is_sharp(rates) & (miss < _STAYS * reach) & (shares(system) > _LEAST_SHARE)
+    return physical & physical[partners(rates.conj(), rates)] if system.real else physical

@@ -16,6 +16,7 @@ from enkf_dmd.core.fitted.stored import Arrays, Stored
 from enkf_dmd.models.linear.components.pole import Pole
 from enkf_dmd.models.linear.components.trend import Offset
 from enkf_dmd.models.linear.errors import ParameterErrors
+from enkf_dmd.models.linear.general.draws import drawn_system
 from enkf_dmd.models.linear.general.embedding import (
     embedded,
     halves,
@@ -144,7 +145,11 @@ class Subspace:
 
     def drawn(self, tracker: Tracker, errors: ParameterErrors, rng: np.random.Generator) -> Tracker:
         """See `Tuner`. A draw has poles of its own, to which the state is carried over."""
-        system, old, real = self.poles.drawn(self.system, rng), tracker.structure, self.system.real
+        system, old, real = (
+            drawn_system(self.system, self.poles, rng),
+            tracker.structure,
+            self.system.real,
+        )
         kept, states = halves(system, np.arange(system.order)), tracker.slices[0].stop
         own = embedded(system, kept)
         structure = own.adding(*(x for x in old.terms if x in old.regressed))

@@ -85,14 +85,6 @@ class System:
         return self.transition - self.gain @ self.sensing
 
     @cached_property
-    def observability(self) -> Array:
-        """What each state adds (j k, n) to the next j values, while the filter corrects it."""
-        rows, power = self.sensing, self.predictor
-        while len(rows) < 4 * self.order * len(self.sensing):
-            rows, power = np.vstack([rows, rows @ power]), power @ power
-        return rows
-
-    @cached_property
     def root(self) -> Array:
         """The lower triangular (k, k) root of the innovations' covariance."""
         return np.linalg.cholesky(self.covariance)

@@ -199,6 +199,10 @@ class Term:
         """For other coordinates, to which its amplitudes add (k, own amplitudes) so much."""
         return self
 
+    def with_response_of(self, drawn: Self) -> Self:
+        """With the rates, shapes and gains of a version that was drawn, and with its own noise."""
+        return self
+
     def with_diffuse_start(self, series: Series) -> Self:
         """Ready for any first state, as on a batch or on another record."""
         return self

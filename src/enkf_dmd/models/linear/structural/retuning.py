@@ -6,10 +6,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, energy
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.stored import Arrays
-from enkf_dmd.models.linear.components.feedthrough import Feedthrough
-from enkf_dmd.models.linear.components.mode import Mode
 from enkf_dmd.models.linear.errors import ParameterErrors, with_drawn_modes
 from enkf_dmd.models.linear.statespace import forcing
 from enkf_dmd.models.linear.statespace.likelihood import attempt
@@ -17,7 +15,7 @@ from enkf_dmd.models.linear.statespace.parameters import Parameters, with_number
 from enkf_dmd.models.linear.statespace.series import Series, as_channels
 from enkf_dmd.models.linear.statespace.structure import Structure
 from enkf_dmd.models.linear.statespace.system import system_of
-from enkf_dmd.models.linear.statespace.term import Role, Term
+from enkf_dmd.models.linear.statespace.term import Role
 from enkf_dmd.models.linear.structural.descent import scoring_step
 from enkf_dmd.models.linear.tracker import Tracker
 
@@ -67,19 +65,6 @@ def _scored(
     return tracker.retuned(with_numbers(tracker.structure, numbers)), errors
 
 
-def _with_response_of(term: Term, drawn: Term) -> Term:
-    """With a draw's rate, shape and gains, and its own noise.
-
-    The data do not say how size and phase are split between a shape and its gains. That wide
-    error cancels to first order only, so the gains get all of it.
-    """
-    if not (isinstance(term, Mode) and isinstance(drawn, Mode)):
-        return drawn if isinstance(term, Feedthrough) else term
-    along = np.vdot(term.loading, drawn.loading - term.loading) / energy(term.loading)
-    gains = None if term.gains is None else drawn.gains + along * term.gains
-    return term.but(rate=drawn.rate, loading=drawn.loading - along * term.loading, gains=gains)
-
-
 class Scoring:
     """The `Tuner` of terms that were found by maximum likelihood. The errors are all its state."""
 
@@ -127,7 +112,10 @@ class Scoring:
             return with_drawn_modes(tracker, errors, rng)
         numbers = errors.numbers + errors.root @ rng.standard_normal(errors.root.shape[1])
         old = tracker.structure
-        terms = map(_with_response_of, old.terms, with_numbers(old, numbers).terms)
+        terms = (
+            x.with_response_of(y)
+            for x, y in zip(old.terms, with_numbers(old, numbers).terms, strict=True)
+        )
         return replace(tracker, structure=old.replacing(old.terms, terms))
 
     def store(self) -> Arrays:
