@@ -173,6 +173,15 @@ def test_an_unstable_plant_is_found_and_has_no_free_run(pendulum, tmp_path):
     assert later.rates.real.max() == pytest.approx(3, rel=0.03) and not later.state_space().D.any()
 
 
+def test_a_controller_that_chases_the_sensors_noise_is_not_taken_for_the_plant():
+    rng, state, rows = np.random.default_rng(0), 0, []
+    for wish in 0.3 * rng.standard_normal(300).repeat(4):
+        rows.append((seen := state + 0.2 * rng.standard_normal(), push := wish - 0.5 * seen))
+        state = 1.08 * state + push
+    model = KalmanDMD().fit(pd.DataFrame(rows, columns=["y", "u"]), inputs="u")
+    assert abs(model.eigs).max() == pytest.approx(1.08, abs=0.015)
+
+
 def test_the_draws_of_a_general_fit_scatter_as_its_response_is_said_to(pendulum):
     spread = np.std([response(each) for each in pendulum.state_space(100, seed=0)], axis=0)
     said = pendulum.frequency_response(np.angle(TURNS) / (2 * np.pi * 0.03), return_std=True)[1]

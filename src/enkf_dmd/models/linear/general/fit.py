@@ -29,7 +29,7 @@ from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.core.whole_steps import are_distinct_steps
 from enkf_dmd.models.linear.components.mode import NARROW
 from enkf_dmd.models.linear.general.drift import Drift
-from enkf_dmd.models.linear.general.feedback import is_held, shows_a_held_plant
+from enkf_dmd.models.linear.general.feedback import are_the_same, steep_rates
 from enkf_dmd.models.linear.general.grid import Stretch, stretches_of
 from enkf_dmd.models.linear.general.imprecise import Imprecise
 from enkf_dmd.models.linear.general.jumps import Jump, without, without_level_shifts
@@ -103,15 +103,11 @@ def _evidence(
     )
 
 
-def _for_a_held_plant(stretches: list[Stretch], demands: Demands) -> Demands:
-    """Changed only if a plain regression and the subspace estimate both show such a plant."""
+def _steep_rates(stretches: list[Stretch], demands: Demands) -> Array:
     if demands.stable or not stretches[0].inputs.size:
-        return demands
-    filled, held = list(map(interpolated, stretches)), replace(demands, held=True)
-    if not shows_a_held_plant(tables(filled, np.zeros(1)), filled[0].values.shape[1]):
-        return demands
-    estimate, span = first_estimate(stretches, held), max(len(x.values) for x in stretches)
-    return held if estimate and is_held(estimate.system.rates, span) else demands
+        return np.zeros(0)
+    filled = tables(list(map(interpolated, stretches)), np.zeros(1))
+    return steep_rates(filled, stretches[0].values.shape[1])
 
 
 def _start(
@@ -173,18 +169,23 @@ class GeneralFit:
         demands = Demands(None if rank is None else rank - offset, offset, rules.growth == "stable")
         if demands.order is not None and not 0 < demands.order <= MOST_STATES:
             return None
-        with suppress(np.linalg.LinAlgError):
-            demands = _for_a_held_plant(stretches, demands)
+        like = like if like and like.lift.loadings.shape == view.lift.loadings.shape else None
+        known = blocks, view, noise_given, rules, inputs, restarts
+        steep = _steep_rates(stretches, demands)
+
+        def under(demands: Demands) -> "GeneralFit | None":
             seeks_shifts = offset and rules.has_events and not (len(restarts) or demands.held)
-            like = like if like and like.lift.loadings.shape == view.lift.loadings.shape else None
-            estimate, stretches, jumps = _start(stretches, demands, seeks_shifts, like)
-            if estimate:
-                estimate, settled = settled_estimate(estimate, stretches, demands)
-                pasts = _with_whole_covariance([Past(estimate.system, x) for x in stretches])
-                estimate = replace(estimate, system=pasts[0].system)
-                known = blocks, view, noise_given, rules, inputs, restarts
-                return cls(*known, demands, estimate, settled, pasts, jumps, imprecise)
-        return None
+            with suppress(np.linalg.LinAlgError):
+                estimate, own, jumps = _start(stretches, demands, seeks_shifts, like)
+                if estimate and (not demands.held or are_the_same(steep, estimate.system.rates)):
+                    estimate, settled = settled_estimate(estimate, own, demands)
+                    pasts = _with_whole_covariance([Past(estimate.system, x) for x in own])
+                    estimate = replace(estimate, system=pasts[0].system)
+                    return cls(*known, demands, estimate, settled, pasts, jumps, imprecise)
+            return None
+
+        held = under(replace(demands, held=True)) if len(steep) else None
+        return held or under(demands)
 
     @cached_property
     def _refined(self) -> list[Past]:
