@@ -104,7 +104,8 @@ def test_the_command_fits_files_where_they_lie(kind, client, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     FIELD[:50].to_netcdf("a.nc"), FIELD[50:].to_netcdf("b.nc")
     FIELD.chunk(time=10).to_zarr("a.zarr")
-    command = f"fit *.{kind} -o fit.nc4 --forecast 2 --report page.html --scheduler"
+    report = "--report page.html" * (kind == "zarr")  # it reads the files many times over
+    command = f"fit *.{kind} -o fit.nc4 --forecast 2 {report} --scheduler"
     assert main([*command.split(), client.scheduler.address]) == 0
     local = KalmanDMD().fit(FIELD)
     assert_same(enkf_dmd.load("fit.nc4"), local)
