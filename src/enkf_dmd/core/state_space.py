@@ -80,19 +80,18 @@ class StateSpace:
         return control.ss(self.A, self.B, self.C, self.D, self.dt)
 
 
-def at_rest(level: Array, noise: Array, inputs: int = 0) -> StateSpace:
-    """With no state: a (d,) level under white noise of that (d,) size."""
-    count, none = len(level), np.zeros((0, 0), level.dtype)
-    empty = np.zeros((count, 0), level.dtype)
+def _at_rest(level: Array, noise: Array) -> StateSpace:
+    """With no state and no inputs: a (d,) level under white noise of that (d,) size."""
+    none, empty = np.zeros((0, 0), level.dtype), np.zeros((len(level), 0), level.dtype)
     return StateSpace(
         A=none,
-        B=np.zeros((0, inputs), level.dtype),
+        B=none,
         C=empty,
-        D=np.zeros((count, inputs), level.dtype),
+        D=empty,
         G=none,
         H=empty,
         sensor_noise=noise,
-        input_offset=np.zeros(inputs),
+        input_offset=np.zeros(0),
         output_offset=level,
         state=np.zeros(0, level.dtype),
     )
@@ -137,15 +136,13 @@ def of_modes(
     amplitudes = result.amplitudes * bounded_exp(rates * (now + 1 - result.reference_time))
     still, modes = (rates == 0) & (kinds == "offset"), np.asarray(result.modes)
     level, kept = modes[:, still] @ amplitudes[still], ~still & ~(paired & (rates.imag < 0))
-    plain, amplitudes = (
-        at_rest(level.real if real else level + 0j, noise),
-        amplitudes * (1 + paired),
-    )
+    plain = _at_rest(level.real if real else level + 0j, noise)
+    amplitudes = amplitudes * (1 + paired)
     yield with_free_modes(plain, rates[kept], modes[:, kept], amplitudes[kept])
     if result.rates_cov is None or result.modes_std is None:
         raise DataError("this method gives no error bars, so it has no draws")
+    errors = np.asarray(result.modes_std)[:, kept]
     while True:
-        errors = np.asarray(result.modes_std)[:, kept]
         moves = white_noise(rng, errors.shape, complex)
         moves = np.where(real & (rates[kept].imag == 0), np.sqrt(2) * moves.real, moves)
         own = drawn_rates(rates[kept], result.rates_cov[kept], rng), modes[:, kept] + errors * moves

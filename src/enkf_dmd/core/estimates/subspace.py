@@ -103,14 +103,13 @@ class CanonicalVariates:
         picks[:order, :past], picks[given:-k, width:] = variates, variates
         picks[order:given, past + k :], picks[-k:, past : past + k] = np.eye(width - k), np.eye(k)
         joint = picks @ self._covariance[: past + width, : past + width] @ adjoint(picks)
-        coefficients = adjoint(np.linalg.solve(joint[:given, :given], joint[:given, given:]))
-        if not self._direct:
+        if self._direct:
+            coefficients = adjoint(np.linalg.solve(joint[:given, :given], joint[:given, given:]))
+            residual = joint[given:, given:] - coefficients @ joint[:given, given:]
+        else:  # the residuals are then not orthogonal to the inputs
             coefficients = _without_feedthrough(joint, order, given)
-        residual = joint[given:, given:] - coefficients @ joint[:given, given:]
-        if not self._direct:  # the residuals are then not orthogonal to the inputs
-            residual -= (joint[given:, :given] - coefficients @ joint[:given, :given]) @ adjoint(
-                coefficients
-            )
+            left = joint[given:] - coefficients @ joint[:given]
+            residual = left[:, given:] - left[:, :given] @ adjoint(coefficients)
         means = picks @ self._averages[: past + width]
         means[order:given] += self._means[k:]
         means[-k:] += self._means[:k]

@@ -22,7 +22,7 @@ from enkf_dmd.core.judging.confirmation import (
 )
 from enkf_dmd.core.judging.prominence import Bands
 from enkf_dmd.core.judging.verdict import Check
-from enkf_dmd.core.judging.whiteness import FALSE_ALARM, TESTED_LAGS, is_white
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM, PREDICTABLE, TESTED_LAGS, is_white
 from enkf_dmd.core.spectrum import is_sharp
 from enkf_dmd.core.whole_steps import fill_their_steps, on_steps
 
@@ -31,7 +31,6 @@ _CHECKED_VALUES = 2**16  # the last ones stand for more
 _ROUNDING = 1e-16  # of the data's energy
 _NO_ERROR = 1e-6  # of the largest variance: a direction with less is not judged, as a stuck sensor
 _WORSE = 1.1  # times an autoregression's error
-_PREDICTABLE = 0.05  # of the errors' variance
 _PEAK = 2.0  # times the power
 _DOMINANT = 0.5  # of the errors' variance: one missing peak with more is a major mode
 _TAILS = 1.5  # times the Gaussian kurtosis
@@ -136,7 +135,7 @@ def _whiteness(errors: Array, white: bool) -> list[Check]:
         f"the residuals are not white: their past predicts {share:.0%} of their variance, so the "
         "error bars are rough"
     )
-    return [Check.of("whiteness", share, not white and share > _PREDICTABLE, advice)]
+    return [Check.of("whiteness", share, not white and share > PREDICTABLE, advice)]
 
 
 def _peaks(errors: Array, rates: Array, step: float) -> list[Check]:

@@ -6,12 +6,11 @@ from scipy import special
 
 from enkf_dmd.core.arrays import TINY, Array, energy, solve_gram
 from enkf_dmd.core.judging.verdict import Check
-from enkf_dmd.core.judging.whiteness import FALSE_ALARM
+from enkf_dmd.core.judging.whiteness import FALSE_ALARM, PREDICTABLE
 
 _SERIES, _LAGS = 3, 8  # a spring's force shows in the errors of the steps that follow
 _SNAPSHOTS = 20_000  # the last ones stand for more
 _VALUES_FOR_EACH_TERM = 4
-_MATTERS = 0.05  # of the errors' variance, as in the check of whiteness
 
 
 def _left(columns: Array, errors: Array) -> Array:
@@ -42,4 +41,4 @@ def linearity_check(values: Array, errors: Array) -> list[Check]:
         f"the plant is not linear: the size of its response predicts {share:.0%} of the residuals' "
         "variance, so some modes may only imitate that; try NonlinearDMD (--method nonlinear)"
     )
-    return [Check.of("linearity", share, chance < FALSE_ALARM and share > _MATTERS, advice)]
+    return [Check.of("linearity", share, chance < FALSE_ALARM and share > PREDICTABLE, advice)]

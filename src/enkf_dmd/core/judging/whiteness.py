@@ -6,6 +6,7 @@ from scipy import fft, special
 from enkf_dmd.core.arrays import TINY, Array, energy
 
 FALSE_ALARM = 1e-3  # of each test that a fit's warnings rest on
+PREDICTABLE = 0.05  # of the errors' variance: a smaller share that has a pattern is harmless
 TESTED_LAGS = 20  # more would dilute the first few, where most faults show
 _NEGLIGIBLE_CORRELATION = 0.03  # a long record can detect it, but it moves no error bar
 

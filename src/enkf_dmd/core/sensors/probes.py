@@ -41,11 +41,13 @@ class ProbedLift(Lift):
         """None if the whitened snapshots (d, m) have no need of one, or no use for it."""
         is_probed = isinstance(lift, ProbedLift)
         lift = lift.field if isinstance(lift, ProbedLift) else lift
+        if not (is_probed or lift.has_rest):
+            return None
         partial = ~_is_whole(lift, values)
+        if not (is_probed or partial.mean() > 0.5):
+            return None
         rows = np.flatnonzero((values == values)[:, partial].any(axis=1))
         few = len(rows) <= max(_MOST_PROBES, lift.directions)
-        if not (is_probed or (lift.has_rest and partial.mean() > 0.5)):
-            return None
         if not (is_probed or few or len(rows) < len(values)):
             return None
         weights = np.eye(len(rows) * few)

@@ -46,6 +46,14 @@ def _errors(axes: Axes, run: SavedExperiment, name: str, score: str) -> None:
     axes.set(ylabel=score.replace("_", " "), yscale="log")
 
 
+def _error_panels(runs: Runs, score: str, legend_columns: int) -> Figure:
+    figure, panels = _panels(runs)
+    for axes, run, name in panels:
+        _errors(axes, run, name, score)
+    shared_legend(figure, legend_columns)
+    return figure
+
+
 @styled
 def rate_errors(runs: Runs) -> Figure:
     """Median error of constant rates against the noise, over the Cramér-Rao bound."""
@@ -71,32 +79,20 @@ def rate_errors(runs: Runs) -> Figure:
 @styled
 def drift_errors(runs: Runs) -> Figure:
     """Median error of a drifting rate, as each method has it on a snapshot's arrival."""
-    figure, panels = _panels(_sweeps(runs, "filtered_rate_error"))
-    for axes, run, name in panels:
-        _errors(axes, run, name, "filtered_rate_error")
-    shared_legend(figure, 4)
-    return figure
+    return _error_panels(_sweeps(runs, "filtered_rate_error"), "filtered_rate_error", 4)
 
 
 @styled
 def spectral_errors(runs: Runs) -> Figure:
     """Median error of the leading spectral modes of a broadband flow."""
-    figure, panels = _panels(_sweeps(runs, "spectral_error"))
-    for axes, run, name in panels:
-        _errors(axes, run, name, "spectral_error")
-    shared_legend(figure, 4)
-    return figure
+    return _error_panels(_sweeps(runs, "spectral_error"), "spectral_error", 4)
 
 
 @styled
 def forecast_errors(runs: Runs) -> Figure:
     """Median relative error of the forecasts, for systems that have no constant rates."""
     sweeps = [run for run in _sweeps(runs, "prediction_error") if "rate_error" not in run.scores]
-    figure, panels = _panels(sweeps)
-    for axes, run, name in panels:
-        _errors(axes, run, name, "prediction_error")
-    shared_legend(figure, 5)
-    return figure
+    return _error_panels(sweeps, "prediction_error", 5)
 
 
 @styled

@@ -38,8 +38,7 @@ def _of_amplitudes(model: _Model, tracker: Tracker, level: Array) -> StateSpace:
     system, real, now = tracker.system, tracker.design.real, np.array([tracker.belief.time])
     shapes = model.sensors.unwhiten(OnSensors(tracker, model.lift, slice(None)).shapes.T + 0j)
     to_complex, turn = system.packing.to_complex, system.transition(1.0)
-    process = system.stationary - turn @ system.stationary @ turn.T + np.diag(system.walk)
-    root, own = covariance_root(process), slice(len(system.rates) - system.direct)
+    root, own = covariance_root(system.process(1.0)), slice(len(system.rates) - system.direct)
     count = model.inputs.values.shape[1] if model.inputs else 0
     gains = system.gains if system.gains.size else np.zeros((len(system.rates), count))
     direct = shapes[:, own.stop :] if system.direct else np.zeros((len(shapes), count))

@@ -18,9 +18,7 @@ def disturbances(tracker: Tracker, start: float, times: Array, rng: np.random.Ge
     lengths, which = np.unique(gaps.round(9), return_inverse=True)
     pushes = np.zeros((len(times), len(system.walk)))
     for place, gap in enumerate(lengths):
-        turn = system.transition(gap)
-        added = system.stationary - turn @ system.stationary @ turn.T + np.diag(system.walk * gap)
-        pushes[which == place] = gaussian(rng, added, int(np.sum(which == place)))
+        pushes[which == place] = gaussian(rng, system.process(gap), int(np.sum(which == place)))
     struck = np.sqrt(system.struck) * ~np.isin(packing.owner, tracker.structure.undriven)
     for time, size in (each for each in system.impulses if start < each.time <= times[-1]):
         pushes[np.searchsorted(times, time)] += size * struck * rng.standard_normal(len(struck))

@@ -128,6 +128,11 @@ class System(NamedTuple):
         own, cross = self.transitions(np.array([gap]))
         return np.diag(own[0]) + cross.T * np.eye(len(self.walk))[self.packing.partner]
 
+    def process(self, gap: float) -> Array:
+        """The covariance (n, n) that the process noise adds to the state over a gap."""
+        turn = self.transition(gap)
+        return self.stationary - turn @ self.stationary @ turn.T + np.diag(self.walk * gap)
+
 
 def system_of(structure: Structure, whole_steps: bool) -> System:
     """The matrices of a model, whose process noise comes at ``whole_steps`` or all the time."""
@@ -204,8 +209,7 @@ def _responses(
 
     A wandering term's peak, which is infinite, gets the height that it has over ``span`` steps.
     """
-    turn = system.transition(1.0)
-    process = system.stationary - turn @ system.stationary @ turn.T + np.diag(system.walk)
+    turn, process = system.transition(1.0), system.process(1.0)
     turn = turn * np.where(system.walk > 0, np.exp(-_FADING / span), 1)[:, None]
     for part in chunks(len(frequencies), len(turn) * (len(turn) + len(sensing))):
         # Just off the unit circle, on which a mode with no damping lies.
