@@ -40,6 +40,7 @@ _EPOCHS, _SHORTEST, _LONGEST = 160, 16, 256  # in a record, unless they would be
 _WIDENING = 3  # times as many snapshots at each stage
 _ROUNDS = 8  # of one stage
 _SETTLED = 0.3  # standard errors by which a last round moves the curves, in the median
+_CATCHING_UP = 2  # the same in any one epoch: the curve has not yet reached a fast swing there
 _FINEST = 0.02  # of a peak's width: a smaller error matters to nobody
 _TOLERANCE = 1.0  # nats that are worth another step in the other parameters
 _SHARES = (1.0, 0.4, 0.1)  # of a step, that are tried: readings overshoot where blows fall
@@ -62,6 +63,7 @@ class _Descent:
     tunes: bool
     monitor: Monitor | None = None
     settled: bool = True
+    _is_catching_up: bool = False
 
     def starts(self, series: Series) -> Array:
         """The first places (B,) of its epochs."""
@@ -73,6 +75,7 @@ class _Descent:
         reach[:, :-1, :STRENGTH] = 2 * np.abs(old[:, :-1, GROWTH, None]) + 1 / self.length
         moves = (values - old) ** 2 / (variances + (_FINEST * reach) ** 2)
         self.settled = bool(np.median(moves[..., :STRENGTH], axis=0).max() < _SETTLED**2)
+        self._is_catching_up = bool(moves[..., :STRENGTH].max() > _CATCHING_UP**2)
         step = np.clip(values - old, -reach, reach)
         step[..., GROWTH] = np.minimum(step[..., GROWTH], reach[..., GROWTH] / 3)
         return old + step
@@ -80,7 +83,7 @@ class _Descent:
     def _with_curves(self, trial: Trial, starts: Array) -> Trial:
         series, structure = trial.series, trial.structure
         if not (modes := modes_to_follow(structure, series)):
-            self.monitor, self.settled = None, True
+            self.monitor, self.settled, self._is_catching_up = None, True, False
             return trial
         channels = series.channels - trial.signal(trial.diffuse.mean)
         places, spans = amplitudes_of(modes, structure), spans_of(series.times, starts)
@@ -108,7 +111,7 @@ class _Descent:
                 if gain > _TOLERANCE * len(trial.structure.amplitudes):
                     trial, gain = polish(trial, _TOLERANCE, 1)
                 trial = self._with_curves(with_sizes(trial, starts), starts)
-                if self.settled or effort.is_spent():
+                if (self.settled and not self._is_catching_up) or effort.is_spent():
                     break
         return trial
 
