@@ -21,3 +21,17 @@ def naming(name: object) -> Iterator[None]:
         if str(error).startswith(f"{name}: "):
             raise
         raise DataError(f"{name}: {error}") from error
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Raise a Ctrl-C as itself. One that comes in compiled code is wrapped in other errors."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__
+        if cause:
+            raise KeyboardInterrupt from None
+        raise

@@ -60,6 +60,8 @@ class Fitted(Generic[AnyModel]):
         None if no sensor saturates.
     typical_errors : (d,) or None
         The median of each sensor's errors, if the values came with any.
+    error_columns : dict or None
+        The column that held each sensor's errors, if they had names.
     weights : (d,) or None
         Of the sensors, in the modes' shares.
     events : list of Event
@@ -93,6 +95,7 @@ class Fitted(Generic[AnyModel]):
     inputs: Inputs | None = None
     clipping: Clipping | None = None
     typical_errors: Array | None = None
+    error_columns: dict[str, str] | None = None
     weights: Array | None = None
     events: list[Event] = field(default_factory=list)
     episode: Episode | None = None
@@ -168,7 +171,7 @@ class Fitted(Generic[AnyModel]):
         self.times.extend(times.tolist())
         self.trace.extend(traced.tolist())
         if not self.keep_history:
-            del self.times[:-_RECENT], self.trace[:-_RECENT]
+            self.times, self.trace = self.times[-_RECENT:], self.trace[-_RECENT:]
         fresh = [text for text in dict.fromkeys(warnings) if text not in self.warnings]
         self.warnings.extend(fresh)
         if self.outliers:  # an event may have taken back values that were set aside

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+from enkf_dmd.errors import interruptible
+
 Item = TypeVar("Item")
 
 VARIABLE = "ENKF_DMD_PROGRESS"
@@ -97,12 +99,13 @@ def track(items: Iterable[Item], task: str, total: int = 0) -> Iterator[Item]:
 @contextmanager
 def shown() -> Iterator[None]:
     """Show the reports that are made in this block, or in a function that it decorates."""
-    if _display.get() or not _is_wanted():
-        yield
-        return
-    token = _display.set(display := _Display())
-    try:
-        yield
-    finally:
-        _display.reset(token)
-        display.close()
+    with interruptible():
+        if _display.get() or not _is_wanted():
+            yield
+            return
+        token = _display.set(display := _Display())
+        try:
+            yield
+        finally:
+            _display.reset(token)
+            display.close()

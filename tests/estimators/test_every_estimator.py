@@ -3,9 +3,14 @@
 import copy
 import pickle
 import re
+import sys
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from signals import PAIRS, RATES, ROOT, noisy, rate_errors, rms, waves
 
 import enkf_dmd
@@ -158,3 +163,67 @@ def test_refused_snapshots_change_nothing(name):
         with pytest.raises(DataError, match=cause):
             model.update(values, times)
     assert model.to_dataset().identical(before)
+
+
+def stopping(last, work, *arguments):
+    """Count the calls that take in snapshots, and press Ctrl-C as the ``last`` of them ends."""
+    count, names = 0, ("absorb", "_absorb", "analyse", "_solve", "advance", "_take_in")
+
+    def watch(frame, event, _):
+        nonlocal count
+        if event == "return" and frame.f_code.co_name in names and (count := count + 1) == last:
+            raise KeyboardInterrupt
+
+    sys.setprofile(watch)
+    try:
+        work(*arguments)
+    finally:
+        sys.setprofile(None)
+    return count
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_an_interrupted_update_changes_nothing(name):
+    data = noisy(waves(np.arange(100), 16), 0.1)
+    data[:, 70:] += 3
+    data[2, 66] += 9
+    model = fit(name, data[:, :60]).update(data[:, 60:73])
+    twin, before = copy.deepcopy(model), model.to_dataset()
+    count = stopping(-1, twin.update, data[:, 73:])
+    for share in (0, 0.3, 0.7, 1):
+        with pytest.raises(KeyboardInterrupt):
+            stopping(1 + round(share * (count - 1)), model.update, data[:, 73:])
+    assert model.to_dataset().identical(before)
+    np.testing.assert_array_equal(model.update(data[:, 73:]).rates, twin.rates)
+
+
+@st.composite
+def odd_records(draw):
+    steps = np.arange(draw(st.sampled_from([3, 5, 12, 60])))
+    middle = steps[draw(st.integers(0, len(steps) - 1))]
+    shapes = (
+        steps == middle,
+        steps >= middle,
+        steps,
+        steps % 2,
+        0 * steps,
+        np.sin(steps),
+        3.0**steps,
+    )
+    rows = draw(st.lists(st.sampled_from(shapes), min_size=1, max_size=3))
+    sizes = st.sampled_from([1, 1e-8, -1e8, 1j])
+    size = draw(st.sampled_from([1, 1e-310, 1e-150, 1e150]))
+    return np.array([row * draw(sizes) * size for row in rows])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", [*ESTIMATORS.values(), partial(KalmanDMD, time_varying=True)])
+@given(odd_records())
+@example(np.eye(200)[50])
+def test_any_finite_record_ends_in_a_fit_or_a_refusal(kind, record):
+    with suppress(DataError):
+        model = kind(np.asarray) if kind is ExtendedDMD else kind()
+        assert np.isfinite(model.fit(record).rates).all()
+        assert model.forecast(steps=2).shape[-1] == 2
+        if model.has_uncertainty:
+            assert model.simulate(steps=2).shape[-1] == 2

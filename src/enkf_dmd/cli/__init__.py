@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from enkf_dmd.cli.arguments import parse
-from enkf_dmd.errors import DataError
+from enkf_dmd.errors import DataError, interruptible
 from enkf_dmd.terminal import printable
 
 ALARM = 3  # the exit status of --fail-on; 1 is that of an error, and 2 of wrong arguments
@@ -17,9 +17,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = parse(argv)
     try:
-        from enkf_dmd.cli import commands
+        with interruptible():
+            from enkf_dmd.cli import commands
 
-        alarms = commands.run(arguments)
+            alarms = commands.run(arguments)
     except KeyboardInterrupt:
         return _fail("interrupted; no file was left half-written", 130)
     except MemoryError:

@@ -17,6 +17,7 @@ from enkf_dmd.errors import DataError
 WITHIN_A_STEP = 12**-0.5  # standard deviation of a delay that is known to the nearest step
 _FAR_FROM_ZERO = 2  # standard deviations: such an input is taken about its mean
 _REPEATS = 1e-7  # of an input: what is left once the others are taken out
+_FARTHEST = np.finfo(float).eps ** -0.5  # spreads: the fitted record is only rounding beside it
 _MOST_MISSING = 0.1  # of an input: its estimates follow the outputs, and would flatter the fit
 
 Table = tuple[Array, list[str] | None]  # values (u, m), and the names that the user gave
@@ -198,3 +199,13 @@ class Inputs:
         if real and np.iscomplexobj(values):
             raise DataError("complex inputs do not go with real data")
         return ((values.T - self.centres) / self.scales).astype(float if real else complex)
+
+    def of_later(self, table: Table, real: bool) -> Array:
+        """`scaled`, for values that were not fitted."""
+        scaled = self.scaled(table, real)
+        for row, column in np.argwhere(np.abs(scaled) > _FARTHEST)[:1]:
+            raise DataError(
+                f"input {_shown(self.names, column)} is {abs(scaled[row, column]):.2g} times as "
+                "large as in the fit; if that marks a missing value, write NaN"
+            )
+        return scaled

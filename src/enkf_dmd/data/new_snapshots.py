@@ -1,5 +1,7 @@
 """Check that further snapshots belong to an existing fit, and put them in its order."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,7 +73,7 @@ def arranged(snapshots: Snapshots, layout: Layout) -> Array:
     return np.concatenate(list(snapshots.slabs()))[positions]
 
 
-def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
+def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Snapshots, Array, Array | None]:
     time = layout.axis.name
     if isinstance(data, pd.Series) and layout.kind == "frame" and layout.space.size > 1:
         t, data = data.name if t is None else t, data.to_frame().T  # one row of a frame
@@ -85,28 +87,38 @@ def _labelled(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
     snapshots = as_snapshots(data, t)
     values, axis = arranged(snapshots, layout), snapshots.layout.axis
     if counted and layout.axis.kind == "number":
-        return values, None
+        return snapshots, values, None
     if axis.kind == "number" != layout.axis.kind and (t is None or isinstance(t, str)):
         raise _mismatch(f"their times are numbers, not {layout.axis.kind}s")
-    return values, layout.axis.encode(axis.decode(snapshots.times))
+    return snapshots, values, layout.axis.encode(axis.decode(snapshots.times))
 
 
-def new_snapshots(data: Any, t: Any, layout: Layout) -> tuple[Array, Array | None]:
-    """Return values (d, n) in the fit's order of sensors, and (n,) times if any are given."""
-    if isinstance(data, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series):
-        values, times = _labelled(data, t, layout)
-    else:
-        values, sensors = numeric(data), layout.space.size
-        single = values.shape in (layout.space.shape, (sensors,))
-        series = sensors == 1 and values.ndim < 2
-        fields = values.ndim > 2 and np.prod(values.shape[:-1]) == sensors
-        if single or series or fields:
-            values = values.reshape(sensors, -1)
-        if values.ndim != 2 or len(values) != sensors:
-            raise _mismatch(f"their shape is {values.shape}, not ({sensors},) or ({sensors}, n)")
-        times = None if t is None else layout.axis.encode(t)
-        if times is not None and len(times) != values.shape[1]:
-            raise DataError(f"there are {len(times)} times for {values.shape[1]} snapshots")
+def _bare(data: Any, t: Any, layout: Layout) -> tuple[Snapshots, Array, Array | None]:
+    values, sensors = numeric(data), layout.space.size
+    single = values.shape in (layout.space.shape, (sensors,))
+    series = sensors == 1 and values.ndim < 2
+    fields = values.ndim > 2 and np.prod(values.shape[:-1]) == sensors
+    if single or series or fields:
+        values = values.reshape(sensors, -1)
+    if values.ndim != 2 or len(values) != sensors:
+        raise _mismatch(f"their shape is {values.shape}, not ({sensors},) or ({sensors}, n)")
+    times = None if t is None else layout.axis.encode(t)
+    if times is not None and len(times) != values.shape[1]:
+        raise DataError(f"there are {len(times)} times for {values.shape[1]} snapshots")
+    return Snapshots(lambda: [values], np.zeros(0), layout), values, times
+
+
+def new_snapshots(
+    data: Any, t: Any, layout: Layout, following: Callable[[int], Array]
+) -> tuple[Snapshots, Array]:
+    """Those with their own sensors on the fit's time axis, and (d, n) values in the fit's order.
+
+    If they have no times, they get the fit's ``following`` ones.
+    """
+    is_labelled = isinstance(data, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series)
+    found, values, times = (_labelled if is_labelled else _bare)(data, t, layout)
     if np.isinf(values).any():
         raise DataError("the new data contain infinite values; mark missing values as NaN")
-    return values, times
+    own = replace(found.layout, axis=layout.axis) if is_labelled else layout
+    times = following(values.shape[1]) if times is None else times
+    return replace(found, times=times, layout=own), values

@@ -44,6 +44,11 @@ class Outliers:
             return f"1 value was {NOTE}an outlier"
         return f"{self.count} values were {NOTE}outliers" * bool(self.count)
 
+    @property
+    def are_too_many(self) -> bool:
+        """Whether some sensor has had so many of late that the model must be wrong."""
+        return max(self.strikes.values(), default=0) >= _STRIKES
+
     def _places(self, steps: Array) -> tuple[Array, Array]:
         return np.array(self.sensors, int), np.searchsorted(steps, np.array(self.steps) - SAME_TIME)
 

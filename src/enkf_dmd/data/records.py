@@ -12,8 +12,15 @@ from enkf_dmd.data.inputs import Table, input_table, split_columns
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import arranged
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
-from enkf_dmd.data.value_errors import error_table, require_usable
+from enkf_dmd.data.value_errors import ErrorColumns, error_table, require_usable, with_their_sensors
 from enkf_dmd.errors import DataError
+
+
+def split_roles(data: Any, inputs: Any, errors: Any) -> tuple[Any, Any, Any]:
+    """The three apart, where the last two name columns of the data."""
+    data, inputs = split_columns(data, inputs)
+    data, errors = split_columns(data, errors, "errors")
+    return data, inputs, errors
 
 
 @dataclass(frozen=True)
@@ -23,19 +30,29 @@ class Record:
     snapshots: Snapshots
     inputs: Table | None
     errors: Array | None = None
+    error_columns: ErrorColumns | None = None
 
     @classmethod
-    def of(cls, data: Any, t: Any, inputs: Any, errors: Any = None) -> "Record":
-        """From the arguments of a fit."""
-        data, inputs = split_columns(data, inputs)
-        data, errors = split_columns(data, errors, "errors")
-        found = as_snapshots(data, t)
+    def of(
+        cls, data: Any, t: Any, inputs: Any, errors: Any = None, known: ErrorColumns | None = None
+    ) -> "Record":
+        """From the arguments of a fit. Columns of errors that are ``known`` keep their sensors."""
+        data, inputs, errors = split_roles(data, inputs, errors)
+        return cls.beside(as_snapshots(data, t), inputs, errors, known)
+
+    @classmethod
+    def beside(
+        cls, found: Snapshots, inputs: Any, errors: Any, known: ErrorColumns | None
+    ) -> "Record":
+        """Inputs and errors that have no labels stand in the order in which the data came."""
         times, layout = found.times, found.layout
         table = None if inputs is None else input_table(inputs, times, layout.axis, found.order)
-        if errors is not None:
-            errors = error_table(errors, times, layout, found.order)
-            errors = require_usable(errors, np.concatenate(list(found.slabs())), times, layout)
-        return cls(found, table, errors)
+        if errors is None:
+            return cls(found, table)
+        errors, columns = with_their_sensors(errors, layout, known)
+        errors = error_table(errors, times, layout, found.order)
+        errors = require_usable(errors, np.concatenate(list(found.slabs())), times, layout)
+        return cls(found, table, errors, columns)
 
     def errors_like(self, layout: Layout) -> Array | None:
         """The errors, with the sensors of another record."""
@@ -70,10 +87,12 @@ def as_records(
                 f"there are {len(records)} records, but {name} has {len(given)} entries"
             )
         lists.append([given] * len(records) if shared else given)
-    found, values = [], []
+    found: list[Record] = []
+    values = []
     try:
-        for arguments in zip(records, *lists, strict=True):
-            found.append(Record.of(*arguments))
+        for data, t, own_inputs, own_errors in zip(records, *lists, strict=True):
+            known = found[0].error_columns if found else None
+            found.append(Record.of(data, t, own_inputs, own_errors, known))
         for record in found:
             values.append(record.values_like(found[-1].snapshots.layout))
     except DataError as error:

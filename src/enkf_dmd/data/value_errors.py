@@ -13,6 +13,34 @@ from enkf_dmd.data.snapshots import numeric
 from enkf_dmd.errors import DataError
 
 _NEGLIGIBLE_GAIN = 0.02  # of a variance: no error bar is known that well
+_FINEST = np.finfo(float).eps ** 0.5  # of a typical error: the others' weights vanish beside it
+
+ErrorColumns = dict[str, str]  # for each sensor, the column or variable that holds its errors
+
+
+def with_their_sensors(
+    errors: Any, layout: Layout, known: ErrorColumns | None
+) -> tuple[Any, ErrorColumns | None]:
+    """Labelled errors in the order of the sensors, and which column is whose.
+
+    A column goes with the sensor of its name, or that it is ``known`` to go with, or in its place.
+    """
+    if isinstance(errors, xr.DataArray):
+        theirs, ours = errors.indexes, layout.space.indexes
+        same = [x for x in ours if x in theirs and ours[x].is_unique and {*ours[x]} == {*theirs[x]}]
+        return errors.sel({dim: ours[dim].to_numpy() for dim in same}), None
+    if not isinstance(errors, pd.DataFrame | xr.Dataset):
+        return errors, None
+    names = layout.sensor_names() if layout.kind != "xarray" else []
+    sensors = list(map(str, [part.space.name for part in layout.parts] or names))
+    columns = {str(name): name for name in errors}
+    if len(columns) != len(sensors):
+        return errors, None
+    if {*columns} == {*sensors}:
+        known = {name: name for name in sensors}
+    elif not (known and {*known} == {*sensors} and {*known.values()} == {*columns}):
+        known = dict(zip(sensors, columns, strict=True))
+    return errors[[columns[known[name]] for name in sensors]], known
 
 
 def _unlabelled(errors: Any, times: Array, layout: Layout) -> tuple[Any, Array | None]:
@@ -25,8 +53,6 @@ def _unlabelled(errors: Any, times: Array, layout: Layout) -> tuple[Any, Array |
         own = errors[axis.name].values if axis.name in errors.coords else None
         errors = errors.transpose(..., *shared).values
     elif isinstance(errors, pd.DataFrame | pd.Series):
-        if isinstance(errors, pd.DataFrame) and {*errors} == {*layout.sensor_names()}:
-            errors = errors[list(layout.sensor_names())]
         timed = not isinstance(errors.index, pd.RangeIndex) and len(errors) == len(times)
         own, errors = errors.index if timed else None, errors.to_numpy(float, na_value=np.nan).T
     if own is None:
@@ -71,7 +97,8 @@ def typical_errors(errors: Array) -> Array:
     Their ratios are those of the sensors' mean precisions, which vary far less by chance.
     """
     table = pd.DataFrame(errors.T)
-    effective = (table**-2).mean() ** -0.5
+    least = table.min()
+    effective = least * ((least / table) ** 2).mean() ** -0.5
     return (effective * (table.median() / effective).median()).fillna(1.0).to_numpy()
 
 
@@ -83,7 +110,13 @@ def are_worth_weighing(errors: Array) -> bool:
 
 def relative_errors(errors: Array, typical: Array) -> Array:
     """The (d, m) errors over the (d,) typical ones, and one in the gaps."""
-    return np.nan_to_num(errors / typical[:, None], nan=1.0)
+    relative = np.nan_to_num(errors / typical[:, None], nan=1.0)
+    if relative.min() < _FINEST:
+        raise DataError(
+            f"an error of {errors.flat[relative.argmin()]:g} is too small to be weighed against "
+            "its sensor's other errors; check it"
+        )
+    return np.minimum(relative, _FINEST**-2)
 
 
 def scatter_note(ratios: Array, count: float) -> list[str]:

@@ -21,17 +21,20 @@ from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.data.new_snapshots import new_snapshots
 from enkf_dmd.data.observed import Observed
-from enkf_dmd.data.records import Record
+from enkf_dmd.data.records import Record, split_roles
 from enkf_dmd.data.snapshots import Snapshots, as_snapshots
 from enkf_dmd.data.time_axis import require_increasing
 from enkf_dmd.data.weights import sensor_weights
 from enkf_dmd.errors import DataError
 from enkf_dmd.estimators.results import Results
 from enkf_dmd.estimators.settings import Configurable
+from enkf_dmd.estimators.transaction import whole_or_nothing
 from enkf_dmd.fitted import AnyModel, Fitted
 from enkf_dmd.memory import require_room_to_fit
 from enkf_dmd.views.text import fit_text
 from enkf_dmd.views.verdict import in_table_units
+
+_EXTREME = 1e305  # a value beyond it leaves no room for its noise, or for its forecast
 
 
 class Estimator(Configurable, Results[AnyModel]):
@@ -108,6 +111,8 @@ class Estimator(Configurable, Results[AnyModel]):
             raise DataError("too few snapshots: no sensor has 3 values")
         if blocks.stuck.all():
             raise DataError("the data are constant in time, so there are no dynamics to find")
+        if not 1 / _EXTREME < blocks.scale < _EXTREME:
+            raise DataError("the values are at the very end of the range of numbers; rescale them")
         return blocks
 
     def _begin(
@@ -154,7 +159,7 @@ class Estimator(Configurable, Results[AnyModel]):
 
     @progress.shown()
     def update(self, y: Any, t: Any = None) -> Self:
-        """Take in later snapshots. If they are refused, the model stays as it was.
+        """Take in later snapshots. If that fails or is interrupted, the model stays as it was.
 
         Parameters
         ----------
@@ -166,24 +171,29 @@ class Estimator(Configurable, Results[AnyModel]):
         -------
         self
         """
-        values, times = self._later(y, t)
-        if len(times):
-            warnings = self._model.update(values, self._fitted.clock.steps(times))
-            self._warn(self._fitted.take_in(times, values, warnings))
+        return self._update(y, t)
+
+    def _update(self, y: Any, t: Any, inputs: Any = None, errors: Any = None) -> Self:
+        fitted, (y, inputs, errors) = self._whole, split_roles(y, inputs, errors)
+        snapshots, values = new_snapshots(y, t, fitted.layout, fitted.following)
+        if not len(times := snapshots.times):
+            return self
+        if times[0] <= fitted.times[-1]:
+            raise DataError(
+                f"the new data start at {fitted.layout.axis.show(times[0])}, but the fit already "
+                f"runs to {fitted.layout.axis.show(fitted.times[-1])}"
+            )
+        require_increasing(times, fitted.layout.axis)
+        record = Record.beside(snapshots, inputs, errors, fitted.error_columns)
+        with whole_or_nothing(fitted):
+            warnings = self._take_in(record, self._of_our_kind(values))
+        self._warn(warnings)
         return self
 
-    def _later(self, y: Any, t: Any) -> tuple[Array, Array]:
-        """The (d, n) values and (n,) times of an update, if it can be made."""
-        fitted, axis = self._whole, self._fitted.layout.axis
-        values, times = new_snapshots(y, t, fitted.layout)
-        times = fitted.following(values.shape[1]) if times is None else times
-        if len(times) and times[0] <= fitted.times[-1]:
-            raise DataError(
-                f"the new data start at {axis.show(times[0])}, but the fit already runs to "
-                f"{axis.show(fitted.times[-1])}"
-            )
-        require_increasing(times, axis)
-        return self._of_our_kind(values), times
+    def _take_in(self, record: Record, values: Array) -> list[str]:
+        """A later record, whose (d, n) values are in the fit's order; return what to warn of."""
+        fitted, times = self._fitted, record.snapshots.times
+        return fitted.take_in(times, values, fitted.model.update(values, fitted.clock.steps(times)))
 
     def _another(self, record: Record) -> tuple[Snapshots, Clock, Array]:
         """Another record with this fit's labels and step, and its (d, m) values in their order."""

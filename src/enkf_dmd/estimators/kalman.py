@@ -26,15 +26,13 @@ from enkf_dmd.core.judging.linearity import linearity_check
 from enkf_dmd.core.rules import HeldInputs, Rules
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.clock import Clock
-from enkf_dmd.data.inputs import Inputs, input_table, split_columns
+from enkf_dmd.data.inputs import Inputs
 from enkf_dmd.data.rate_log import RateLog
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.snapshots import Snapshots
 from enkf_dmd.data.value_errors import (
     are_worth_weighing,
-    error_table,
     relative_errors,
-    require_usable,
     scatter_note,
     typical_errors,
 )
@@ -308,6 +306,7 @@ class KalmanDMD(WithInputs[WhitenedModel]):
             scaling.of_record(held, found.delays) if scaling and held and found.delays else None
         )
         warnings = self._become(found, snapshots, clock, blocks, scaling, typical, weights)
+        self._fitted.error_columns = record.error_columns
         self._note_gaps(record.inputs)
         self._warn(self._finish(blocks.times, warnings))
         return self
@@ -364,6 +363,7 @@ class KalmanDMD(WithInputs[WhitenedModel]):
 
         blocks.widest_values = values[-1][blocks.widest_sensor]
         warnings = self._become(found, last.snapshots, clock, blocks, scaling, typical, weights)
+        self._fitted.error_columns = last.error_columns
         self._fitted.notes.append(_ONE_SYSTEM)
         self._note_gaps(*(record.inputs for record in given))
         self._warn(self._finish(blocks.times, warnings))
@@ -391,7 +391,7 @@ class KalmanDMD(WithInputs[WhitenedModel]):
         KalmanDMD
             This one stays as it is.
         """
-        return self._applied(Record.of(X, t, inputs, errors))
+        return self._applied(Record.of(X, t, inputs, errors, self._fitted.error_columns))
 
     def _applied(self, record: Record) -> Self:
         self._require_constant_rates("apply")
@@ -415,6 +415,7 @@ class KalmanDMD(WithInputs[WhitenedModel]):
         warnings = twin._become(
             found, snapshots, clock, blocks, inputs, fitted.typical_errors, fitted.weights
         )
+        twin._fitted.error_columns = fitted.error_columns
         twin._note_gaps(record.inputs)
         if not self.keep_history:
             found.model.forget_history()
@@ -431,7 +432,7 @@ class KalmanDMD(WithInputs[WhitenedModel]):
 
     @progress.shown()
     def update(self, y: Any, t: Any = None, inputs: Any = None, errors: Any = None) -> Self:
-        """Take in later snapshots. If they are refused, the model stays as it was.
+        """Take in later snapshots. If that fails or is interrupted, the model stays as it was.
 
         An onset, a level shift or a sudden change of a rate among them joins the `events`. After
         every 256 snapshots or more the checks are repeated, so the verdict can fall and recover.
@@ -449,30 +450,19 @@ class KalmanDMD(WithInputs[WhitenedModel]):
         -------
         self
         """
-        fitted = self._fitted
-        y, inputs = split_columns(y, inputs)
-        y, errors = split_columns(y, errors, "errors")
-        values, times = self._later(y, t)
-        if not len(times):
-            return self
+        return self._update(y, t, inputs, errors)
+
+    def _take_in(self, record: Record, values: Array) -> list[str]:
+        fitted, times = self._fitted, record.snapshots.times
         steps = fitted.clock.continued(fitted.times[-1], times).snapshot_steps(times)
-        table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
-        held = self._held_inputs(table, steps, "an update")
-        if errors is not None:
-            errors = error_table(errors, times, fitted.layout)
-            errors = require_usable(errors, values, times, fitted.layout)
-        errors = self._relative(errors, values, "an update")
-        if held and fitted.inputs:
-            held = self._take_inputs(held, table)
-            if episode := fitted.episode:
-                fitted.episode = episode._replace(before=episode.before.under(held))
+        self._take_inputs(record.inputs, steps)
+        errors = self._relative(record.errors_like(fitted.layout), values, "an update")
         known = fitted.clipping.taken_from(values) if fitted.clipping else values
         watching = fitted.model.takes_events and self.driven is not False
         warnings = Stream(fitted, watching).update(later := Later(known, steps, errors))
         warnings = fitted.take_in(times, values, warnings) + recheck(fitted, later)
         fitted.rate_log = fitted.rate_log and fitted.rate_log.followed_by(fitted.present_rates())
-        self._warn(warnings)
-        return self
+        return warnings
 
     def frequency_response(self, frequencies: Any, return_std: bool = False) -> Any:
         """From each input to each sensor, for inputs that are held over one median step.

@@ -17,6 +17,7 @@ from enkf_dmd.errors import DataError
 _CLUMPED = 0.3  # steps: where a tenth of the gaps are shorter, the times suit far shorter periods
 _DAYS_IN_A_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 _ROUND = 0.02  # steps
+_MANY_OVERTONES = 1000  # a smaller number may just stand for all that the times resolve
 _UNSEEN = 1e-6  # what is left of a wave at the times, once its mean is taken out
 
 
@@ -104,6 +105,8 @@ def as_rules(
             )
     if (1 + real) * len(known) + 1 >= len(steps):
         raise DataError(f"{len(steps)} snapshots are too few for {len(known)} known periods")
+    if (settings["harmonics"] or 0) > max(len(steps), _MANY_OVERTONES):
+        raise DataError(f"{len(steps)} snapshots cannot show {settings['harmonics']} harmonics")
     return Rules(
         driven=settings["driven"],
         growth=settings["growth"],

@@ -16,7 +16,7 @@ from enkf_dmd.core.fitted.whitened import Later
 from enkf_dmd.core.judging.diagnostics import Evidence
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.clock import Clock
-from enkf_dmd.data.inputs import Inputs, input_table, require_complete, split_columns
+from enkf_dmd.data.inputs import Inputs, input_table, require_complete
 from enkf_dmd.data.records import Record, as_records, end_to_end
 from enkf_dmd.data.snapshots import Snapshots
 from enkf_dmd.data.weights import sensor_weights
@@ -178,7 +178,7 @@ class NonlinearDMD(WithInputs[NonlinearModel]):
 
     @progress.shown()
     def update(self, y: Any, t: Any = None, inputs: Any = None) -> Self:
-        """Take in later snapshots. If they are refused, the model stays as it was.
+        """Take in later snapshots. If that fails or is interrupted, the model stays as it was.
 
         Parameters
         ----------
@@ -191,16 +191,13 @@ class NonlinearDMD(WithInputs[NonlinearModel]):
         -------
         self
         """
-        (y, inputs), fitted = split_columns(y, inputs), self._whole
-        values, times = self._later(y, t)
-        if not len(times):
-            return self
-        table = None if inputs is None else input_table(inputs, times, fitted.layout.axis)
-        if held := self._held_inputs(table, steps := fitted.clock.steps(times), "an update"):
-            self._take_inputs(held, table)
+        return self._update(y, t, inputs)
+
+    def _take_in(self, record: Record, values: Array) -> list[str]:
+        fitted, times = self._fitted, record.snapshots.times
+        self._take_inputs(record.inputs, steps := fitted.clock.steps(times))
         warnings = Stream(fitted, watching=False).update(Later(values, steps))
-        self._warn(fitted.take_in(times, values, warnings))
-        return self
+        return fitted.take_in(times, values, warnings)
 
     def _forecast(self, model: Any, times: Array, return_std: bool, include_noise: bool) -> Any:
         self._warn(leaving_the_data(replace(self._fitted, model=model), times))

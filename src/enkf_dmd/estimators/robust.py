@@ -123,10 +123,10 @@ class _Sifting:
         self._set_aside(_spikes(blocks, eager))
 
     def _set_aside(self, places: Array) -> None:
-        self.aside, blocks = places, self._blocks
-        self.rest = (
-            blocks.without(*np.divmod(places, len(blocks.all_times))) if len(places) else blocks
-        )
+        """Unless they are all that happens in the record."""
+        blocks = self._blocks
+        rest = blocks.without(*np.divmod(places, len(blocks.all_times))) if len(places) else blocks
+        self.aside, self.rest = (places[:0], blocks) if rest.stuck.all() else (places, rest)
 
     def widen(self, fit: Fit) -> None:
         """Add what stands out from a fit that may be too rough to let any value back in."""

@@ -6,8 +6,10 @@ the version that foretells them best becomes the model.
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,23 +18,26 @@ from scipy import special
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import TINY, Array
 from enkf_dmd.core.fitted.events import LEVEL_SHIFT, ONSET, Event
-from enkf_dmd.core.fitted.whitened import Later, WhitenedModel
+from enkf_dmd.core.fitted.whitened import BRIEF_GAP, Later, WhitenedModel
+from enkf_dmd.core.sensors.whitening import SURPRISED
 from enkf_dmd.data.episode import Episode
 from enkf_dmd.data.outliers import LEAST_LIMIT, Outliers
 from enkf_dmd.estimators.robust import screen
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.models.linear import late_events
+from enkf_dmd.models.linear.long_gaps import ready_for_gap
 
 _OPENS, _STRAYS = 1e-4, 1e-2  # chances that a calm snapshot opens an episode, and strays in one
-_SHORTEST, _LONGEST = (
-    6,
-    32,
-)  # snapshots, before which no event is declared, and at which it is final
+_SHORTEST, _LONGEST = 6, 32  # snapshots, before which no event is declared, and when it is final
 _REST = 256  # snapshots without a new episode, after one that no event explained
 _DECISIVE = 10.0  # nats
 _EXPLAINED = 2.5  # mean squared misfit that an event may leave in its later snapshots
 _BLOCK = 512  # snapshots at one call
 _STAND_INS = 20_000  # times that stand for a record that was not kept
+_UNDECIDED = (
+    "the latest snapshots lie far from the forecast, and it is too early to tell whether an event "
+    "explains them; check their units"
+)
 
 
 class _Version(NamedTuple):
@@ -56,7 +61,11 @@ def _fork(model: WhitenedModel) -> WhitenedModel:
 
 
 def _take(model: WhitenedModel, outliers: Outliers | None, later: Later) -> list[str]:
-    return model.take_in(later, screen(model, outliers, later) if outliers else None)
+    if outliers is None:
+        return model.take_in(later, None)
+    before = outliers.strike_time
+    warnings = model.take_in(later, screen(model, outliers, later))
+    return warnings + [SURPRISED] * (outliers.strike_time > before and outliers.are_too_many)
 
 
 def _replay(version: _Version, held: Later) -> tuple[float, Array]:
@@ -76,17 +85,17 @@ class Stream:
     """Of one fit. Events are sought only if ``watching``."""
 
     def __init__(self, fitted: Fitted[WhitenedModel], watching: bool) -> None:
-        self._fitted, self._watching = fitted, watching
+        self._fitted, self._watching, self._steps = fitted, watching, np.zeros(0)
 
-    def _record_times(self, until: float, later: Later) -> Array:
+    def _record_times(self, until: float) -> Array:
         fitted = self._fitted
         if not fitted.keep_history:
             return np.unique(np.linspace(0, until - 1, _STAND_INS).round())
-        steps = np.union1d(fitted.past_steps(), later.steps)
+        steps = np.union1d(fitted.past_steps(), self._steps)
         return steps[steps < until]
 
     def _ready(
-        self, before: WhitenedModel, held: Later, surprises: Array, past: Array
+        self, before: WhitenedModel, held: Later, surprises: Array, past: Callable[[], Array]
     ) -> Iterator[tuple[str, WhitenedModel | None]]:
         """The model from ``before``, made ready for each kind of event."""
         time, growth = float(held.steps[0]), self._fitted.settings["growth"]
@@ -96,14 +105,14 @@ class Stream:
             yield ONSET, late_events.with_onset(model, time, surprises)
 
     def _explained(
-        self, before: WhitenedModel, outliers: Outliers | None, held: Later, later: Later
+        self, before: WhitenedModel, outliers: Outliers | None, held: Later
     ) -> _Version | None:
         """The version with the event that explains the ``held`` snapshots, if one does."""
         surprises = held.values - before.predict(held.steps)
         least = (
             _replay(_Version(_fork(before), outliers and outliers.copy(), []), held)[0] - _DECISIVE
         )
-        best, past = None, self._record_times(held.steps[0], later)
+        best, past = None, cache(partial(self._record_times, held.steps[0]))
         with suppress(np.linalg.LinAlgError):
             for kind, ready in self._ready(before, held, surprises, past):
                 if ready is None:
@@ -133,7 +142,7 @@ class Stream:
         fitted.episode = None if final else Episode(before, outliers, held, len(fitted.events))
         if count < _SHORTEST:
             return count, warnings
-        if (found := self._explained(before, outliers, held, later)) is None:
+        if (found := self._explained(before, outliers, held)) is None:
             fitted.resting_until = float(held.steps[-1] + _REST) if final else fitted.resting_until
             return count, warnings
         assert found.event is not None
@@ -142,14 +151,36 @@ class Stream:
         return count, found.warnings
 
     def update(self, later: Later) -> list[str]:
-        """Take the snapshots in, after those of an episode that is still open; return warnings."""
+        """Take the snapshots in, and return warnings."""
+        fitted, self._steps = self._fitted, later.steps
+        steps = np.append(fitted.clock.snapshot_steps(np.array(fitted.times[-1:])), later.steps)
+        gaps = np.flatnonzero((np.diff(steps) > BRIEF_GAP) & fitted.model.takes_events).tolist()
+        warnings: list[str] = []
+        for start, stop in pairwise(sorted({0, *gaps, len(later.steps)})):
+            warnings += self._cross(*steps[start : start + 2]) if start in gaps else []
+            warnings += self._watch(later.part(start, stop))
+        fitted.warnings = [text for text in fitted.warnings if text != _UNDECIDED]
+        is_open = fitted.episode is not None and len(fitted.episode.held.steps) >= _SHORTEST
+        return warnings + [_UNDECIDED] * is_open
+
+    def _cross(self, last: float, time: float) -> list[str]:
+        fitted, past = self._fitted, partial(self._record_times, last + 0.5)
+        model, warnings = ready_for_gap(fitted.model, last, time, past, fitted.settings["growth"])
+        if model is not fitted.model:
+            fitted.model, fitted.episode = model, None
+            if not fitted.keep_history:
+                model.forget_history()
+        return warnings
+
+    def _watch(self, later: Later) -> list[str]:
+        """Take the snapshots in, after those of an episode that is still open."""
         fitted = self._fitted
         if not self._watching:
             return _take(fitted.model, fitted.outliers, later)
         if episode := fitted.episode:
             fitted.model, fitted.outliers = episode.before, episode.outliers
             later, fitted.episode = episode.held.followed_by(later), None
-            del fitted.events[episode.earlier_events :]
+            fitted.events = fitted.events[: episode.earlier_events]
         done = 0
         warnings: list[str] = []
         while done < len(later.steps):
@@ -173,4 +204,4 @@ def _measured(
     spreads = before.predict_std(held.steps, True)
     peaks = np.nan_to_num(np.abs(surprises)).argmax(axis=1)[:, None]
     sizes, errors = (np.take_along_axis(x, peaks, 1)[:, 0] for x in (np.abs(surprises), spreads))
-    return Event.of(held.steps[0], kind, sizes, errors**2)
+    return Event.of(held.steps[0], kind, sizes, errors)

@@ -59,7 +59,7 @@ class WithInputs(Estimator[AnyModel]):
         if scaling is not None and table is None:
             raise DataError(f"this model was fitted with inputs, so {action} needs them too")
         return (
-            HeldInputs(steps, scaling.scaled(table, self._fitted.real))
+            HeldInputs(steps, scaling.of_later(table, self._fitted.real))
             if scaling and table
             else None
         )
@@ -68,14 +68,17 @@ class WithInputs(Estimator[AnyModel]):
         gaps = any(np.isnan(table[0]).any() for table in tables if table)
         self._fitted.notes += [FILLED] * (gaps and FILLED not in self._fitted.notes)
 
-    def _take_inputs(self, held: HeldInputs, table: Table | None) -> HeldInputs:
-        """Hand those of an update to the model, and return them as it sees them."""
+    def _take_inputs(self, table: Table | None, steps: Array) -> None:
+        """Hand those of an update to the model."""
+        if (held := self._held_inputs(table, steps, "an update")) is None:
+            return
         fitted: Any = self._fitted
         held = with_gaps_held(held, self._past_inputs(fitted.model))
         self._note_gaps(table)
         fitted.inputs, held = fitted.inputs.continued(held)
         fitted.model = fitted.model.under(held)
-        return held
+        if episode := fitted.episode:
+            fitted.episode = episode._replace(before=episode.before.under(held))
 
     def forecast(
         self,

@@ -165,6 +165,7 @@ def to_dataset(fit: Fitted[Any]) -> xr.Dataset:
     variables |= _internal("record", _record(fit)) | _internal("state", fit.model.store())
     variables |= _internal("episode", fit.episode.store() if fit.episode else {})
     description = describe_layout(stored) | {"input_names": fit.inputs and fit.inputs.names}
+    description |= {"error_columns": fit.error_columns}
     dataset = stamp_with_settings(xr.Dataset(variables, coords), "fit", fit)
     return split_complex(dataset).assign_attrs(
         estimator=fit.estimator,
@@ -241,6 +242,7 @@ class SavedFit:
             clipping=Clipping.restore(record),
             weights=record.get("weights"),
             typical_errors=record.get("typical_errors"),
+            error_columns=json.loads(attrs["layout"]).get("error_columns"),
             events=_from_json(attrs["events"], Event),
             episode=Episode.restore(self._arrays("episode_"), model),
             resting_until=float(record["resting_until"]),

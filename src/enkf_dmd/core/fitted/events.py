@@ -36,11 +36,11 @@ class Event(NamedTuple):
     sensor: int
 
     @classmethod
-    def of(cls, time: float, kind: str, sizes: Array, variances: Array) -> "Event":
+    def of(cls, time: float, kind: str, sizes: Array, errors: Array) -> "Event":
         """From its (d,) sizes on all sensors, which are NaN where there are no data."""
-        sensor = int(np.nanargmax(np.abs(sizes) / np.sqrt(variances + TINY**2)))
+        sensor = int(np.nan_to_num(np.abs(sizes) / np.maximum(errors, TINY), nan=-1).argmax())
         size = sizes[sensor] if np.isrealobj(sizes) else abs(sizes[sensor])
-        return cls(float(time), kind, float(size), float(np.sqrt(variances[sensor])), sensor)
+        return cls(float(time), kind, float(size), float(errors[sensor]), sensor)
 
     @classmethod
     def whitened(
@@ -48,4 +48,4 @@ class Event(NamedTuple):
     ) -> "Event":
         """The same, from sizes on the whitened sensors."""
         sizes, errors = (sensors.unwhiten(x[:, None] * 1.0)[:, 0] for x in (sizes, variances**0.5))
-        return cls.of(time, kind, sizes, errors**2)
+        return cls.of(time, kind, sizes, errors)

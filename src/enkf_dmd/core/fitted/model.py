@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.fitted.events import RateChange
@@ -64,7 +65,11 @@ class Model(Protocol):
         return of_modes(result, now, np.zeros(result.modes.shape[0]), real, rng)
 
     def update(self, values: Array, steps: Array) -> list[str]:
-        """Take in (d, n) values, or raise before changing anything; return any warnings."""
+        """Take in (d, n) values, and return any warnings. It must write to no array that it has."""
+
+    def estimates(self) -> tuple[ArrayLike, ...]:
+        """The numbers that an update moves, which must stay finite."""
+        return ()
 
     def decompose(self) -> Decomposition:
         """The present result."""

@@ -24,6 +24,7 @@ from enkf_dmd.errors import DataError
 Screen = Callable[[int], Array]  # from a snapshot's place to its (d,) values, with outliers as NaN
 
 SUSPECT = 5.0  # standard deviations: chance seldom costs a second look
+BRIEF_GAP = 32  # steps: no rate that stands out from the noise goes far wrong in a shorter gap
 UNWEIGHED = (
     "this model cannot weigh values by their errors, so it leaves out those with large ones; "
     "if they are many, fit again with all the data"

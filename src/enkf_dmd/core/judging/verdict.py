@@ -52,6 +52,8 @@ _WARNINGS = (
     ("left out", "left out", APPROXIMATE),
     ("rank", "rank", APPROXIMATE),
     ("stray", "new data", POOR),
+    ("too early to tell", "latest data", APPROXIMATE),
+    ("cycles was lost", "long gap", APPROXIMATE),
     ("disagree with growth", "limit on growth", POOR),
     ("no effect", "inputs", APPROXIMATE),
     ("alias", "aliases", APPROXIMATE),

@@ -137,7 +137,7 @@ class SensorBlocks:
         self.ranges = np.concatenate(survey.ranges)
         self.stuck = self.ranges[self.active] == 0
         self.times = times[self._kept]
-        self.scale = float(2.0 ** np.frexp(largest)[1])
+        self.scale = float(2.0 ** min(np.frexp(largest)[1], 1023))
         self.shape = (len(self.counts), len(self.times))
         self.has_gaps = bool(self.counts.min() < self.shape[1])
 

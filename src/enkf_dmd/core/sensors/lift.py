@@ -168,12 +168,13 @@ class Lift:
         weights = (seen := rest == rest) / np.square(errors)
         gain = invert_gram(self.gram) @ regressors.conj()
         misfits = np.abs(np.nan_to_num(rest) - np.sum(self.cross * gain.conj(), axis=1))
-        self.squares += weights * misfits**2 / (1 + weights * np.abs(gain @ regressors))
-        self.counts += seen
+        squares = weights * misfits**2 / (1 + weights * np.abs(gain @ regressors))
+        self.squares, self.counts = self.squares + squares, self.counts + seen
         if np.any(weights != 1) and len(self.gram) < len(seen):
             self.gram = self.gram.repeat(len(seen), axis=0)
-        self.gram += weights[: len(self.gram), None, None] * np.outer(regressors.conj(), regressors)
-        self.cross += np.outer(weights * np.nan_to_num(rest), regressors.conj())
+        outer = np.outer(regressors.conj(), regressors)
+        self.gram = self.gram + weights[: len(self.gram), None, None] * outer
+        self.cross = self.cross + np.outer(weights * np.nan_to_num(rest), regressors.conj())
 
     def with_regressor(self, place: Array, precision: float) -> Self:
         """With one more at that (1,) place. Its coefficients are zero, with that precision."""

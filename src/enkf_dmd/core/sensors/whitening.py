@@ -41,6 +41,7 @@ MISFIT = (
 ALARM = 8  # standard errors of `Surprise`: a warning must not come by chance in a long stream
 _MEMORY = 25  # snapshots: long enough to average, short enough to warn soon
 _LARGEST_PULL = 8  # standard errors, so that one outlier does not look like new dynamics
+_RUINOUS = 100  # standard deviations: one such snapshot, if it is taken in, spoils the estimates
 _LEAST_SCATTER = 0.08  # the noise level itself is known no better than this
 _RECORD_SCATTER = 0.12  # the same, from one record to another
 _WRONG_LEVEL, _WRONG_LEVEL_ERRORS = 0.4, 5  # a log ratio that spoils error bars, and its scatter
@@ -162,6 +163,8 @@ class Surprise:
         """Add one snapshot's ``count`` scaled innovations; return the excess in standard errors."""
         if not count:
             return 0.0
+        if squares > count * _RUINOUS**2:
+            return math.inf
         ceiling = 1 + _LARGEST_PULL / math.sqrt(count)
         self.level += (min(squares / count, ceiling) - self.level) / _MEMORY
         return (self.level - 1) / max(math.sqrt(1 / (count * _MEMORY)), _LEAST_SCATTER)

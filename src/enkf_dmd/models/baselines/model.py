@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enkf_dmd.core.arrays import Array, bounded_exp
 from enkf_dmd.core.fitted.model import Model, rows_of
@@ -47,6 +48,10 @@ class BatchModel(Model):
         snapshots = np.hstack([self.snapshots, values[self.active]])
         self.solution, self.snapshots = self.solver._solve(snapshots), snapshots
         return []
+
+    def estimates(self) -> tuple[ArrayLike, ...]:
+        """See `Model`."""
+        return self.solution
 
     def decompose(self) -> Decomposition:
         """See `Model`."""

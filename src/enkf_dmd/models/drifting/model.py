@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enkf_dmd.core.arrays import (
     Array,
@@ -129,6 +130,10 @@ class DriftingModel(WhitenedModel):
     boost: float = 0.0
     _smoothing: Smoothing | None = field(default=None, init=False, repr=False)
 
+    def estimates(self) -> tuple[ArrayLike, ...]:
+        """See `Model`."""
+        return self.belief.mean, self.belief.covariance, self.lift
+
     def noise_variances(self) -> Array:
         """See `WhitenedModel`."""
         return np.full(len(self.sensors.units), self.noise_variance)
@@ -204,6 +209,7 @@ class DriftingModel(WhitenedModel):
         self.lift_gram = self.lift_gram + np.outer(coordinates, coordinates.conj())
         missed = values[seen] - self.lift[seen] @ coordinates
         gain = solve_gram(self.lift_gram, coordinates[:, None])[:, 0]
+        self.lift = self.lift.copy()
         self.lift[seen] += np.outer(missed, gain.conj())
         count = len(missed) - len(coordinates)
         level = energy(missed) / (count * self.noise_variance)
@@ -337,7 +343,7 @@ class DriftingModel(WhitenedModel):
             states.append(state := state + np.sqrt(gap) * spread * rng.standard_normal(model.size))
 
         def signal(kept: Array | bool) -> Array:
-            ahead = signal_of(model, np.reshape(states, (-1, model.size)), kept)
+            ahead = signal_of(model, np.reshape(states, (len(states), model.size)), kept)
             return np.hstack([self._evaluate(steps[~later], True, kept)[0], ahead])
 
         values = self.sensors.unwhiten(self.lift @ signal(True))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enkf_dmd import progress
 from enkf_dmd.core.arrays import Array, bounded_exp, chunks
@@ -54,10 +55,9 @@ class EnsembleModel(Model):
     expectations: list[Array] = field(default_factory=list)  # (k,) of each snapshot, before it
 
     def assimilate(self, snapshots: Array) -> None:
-        """Algorithm 2 on (k, n) snapshots. If it raises, nothing has changed."""
+        """Algorithm 2 on (k, n) snapshots."""
         form, members, window, settings = self.form, self.members, self.window, self.settings
         process = form.spreads(settings.process_std)
-        means, spreads, expectations = [], [], []
         tracked = progress.track(snapshots.T, "filtering", snapshots.shape[1])
         for step, snapshot in enumerate(tracked, len(self.means)):
             rng = np.random.default_rng([settings.seed, step + 1])
@@ -68,13 +68,10 @@ class EnsembleModel(Model):
             members, expected = analyse(
                 form, members, window, step, self.noise, settings.analysis, rng
             )
-            means.append(members.mean(axis=0))
-            spreads.append(_covariance(form.unpack(members)[1]))
-            expectations.append(expected)
+            self.means.append(members.mean(axis=0))
+            self.eig_spreads.append(_covariance(form.unpack(members)[1]))
+            self.expectations.append(expected)
         self.members, self.window = members, window
-        self.means += means
-        self.eig_spreads += spreads
-        self.expectations += expectations
 
     def update(self, values: Array, steps: Array) -> list[str]:
         """See `Model`."""
@@ -82,6 +79,10 @@ class EnsembleModel(Model):
         require_even(steps, len(self.means) - 1, bool(np.isnan(values).any()), "EnKFDMD")
         self.assimilate(values if self.compress is None else self.compress @ values)
         return []
+
+    def estimates(self) -> tuple[ArrayLike, ...]:
+        """See `Model`."""
+        return (self.members,)
 
     def _lifted(self, values: Array) -> Array:
         return values if self.lift is None else self.lift @ values

@@ -1,6 +1,8 @@
 """Make a fitted model ready for an event in the snapshots that come next."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
 from enkf_dmd.core.sensors.lift import Lift
 from enkf_dmd.core.sensors.whitening import Whitened
 from enkf_dmd.core.whole_steps import are_whole_steps
-from enkf_dmd.models.linear.components.free_mode import FreeMode
+from enkf_dmd.models.linear.components.free_mode import FreeMode, Held
 from enkf_dmd.models.linear.components.level_shift import LevelShift
 from enkf_dmd.models.linear.components.line import Line
 from enkf_dmd.models.linear.components.mode import MOST_STATES, Mode
@@ -83,21 +85,19 @@ def with_level_shift(model: LinearModel, time: float, surprises: Array) -> Linea
     return _with_term(model, LevelShift(_dated(model, time)), _size(model, surprises))
 
 
+def struck_by(model: LinearModel, time: float, moves: Mapping[Any, float]) -> LinearModel:
+    """With an impulse at that time, which may move each mode's amplitude that far at least."""
+    size = max((move / x.struck for x, move in moves.items() if x.struck), default=1.0)
+    struck = (x.but(struck=x.struck or move / size) for x, move in moves.items())
+    tracker = replace(model.tracker, structure=model.tracker.structure.replacing([*moves], struck))
+    return _with_term(replace(model, tracker=tracker), Onset(_dated(model, time), float(size)))
+
+
 def with_onset(model: LinearModel, time: float, surprises: Array) -> LinearModel | None:
     """Ready for a blow at that time, if it has any mode that could ring."""
-    structure, wanted = model.tracker.structure, _size(model, surprises)
-    if not (modes := [x for x in structure.of(Mode) if x.struck or x.rate.real < 0]):
-        return None
-    seen = np.array([np.linalg.norm(mode.loading) + TINY for mode in modes])
-    size = max(
-        (wanted / (x.struck * own) for x, own in zip(modes, seen, strict=True) if x.struck),
-        default=1.0,
-    )
-    struck = (
-        x.but(struck=x.struck or wanted / (own * size)) for x, own in zip(modes, seen, strict=True)
-    )
-    tracker = replace(model.tracker, structure=structure.replacing(modes, struck))
-    return _with_term(replace(model, tracker=tracker), Onset(_dated(model, time), float(size)))
+    modes = [x for x in model.tracker.structure.of(Mode) if x.struck or x.rate.real < 0]
+    moves = {x: _size(model, surprises) / float(np.linalg.norm(x.loading) + TINY) for x in modes}
+    return struck_by(model, time, moves) if moves else None
 
 
 def _rebuilt(old: WhitenedModel, lift: Lift, series: Series, structure: Structure) -> LinearModel:
@@ -119,36 +119,46 @@ def _signal(model: WhitenedModel, loadings: Array, times: Array) -> Array:
     return np.sum([model.signal(times, rows).T @ loadings[rows].conj() for rows in parts], axis=0)
 
 
-def with_free_ring_downs(model: LinearModel, times: Array) -> LinearModel:
-    """Its decaying lines as modes that a blow can strike. It has seen snapshots at ``times``."""
+def with_free_ring_downs(model: LinearModel, past: Callable[[], Array]) -> LinearModel:
+    """Its decaying lines as modes that a blow can strike."""
+    lines = [x for x in model.tracker.structure.of(Line) if x.grows and x.rate.real < 0]
+    return with_free_modes(model, lines, past)
+
+
+def with_free_modes(
+    model: LinearModel, lines: list[Line], past: Callable[[], Array]
+) -> LinearModel:
+    """With a mode for each harmonic of those lines, if it can be rebuilt at the ``past`` times."""
     structure, design = model.tracker.structure, model.tracker.design
-    lines = [x for x in structure.of(Line) if x.grows and x.rate.real < 0]
     if not lines or model.monitor or (structure.amplitudes and not model.keep_history):
         return model
     if model.keep_history:
         series = model.record()
     else:
-        values, whole = _signal(model, model.lift.loadings, times), model.tracker.whole_steps
+        times, whole = past(), model.tracker.whole_steps
+        values = _signal(model, model.lift.loadings, times)
         series = Series(times, values, whole, structure.noise, Rules(growth=model.growth))
     sizes, modes = design.to_complex @ model.tracker.coefficients, []
     for line in lines:
-        width = 1 + (line.has_phase(series.real)[0] or not series.real)
-        shape = sizes[structure.regressors_of(line)][0]
-        modes.append(FreeMode(line.rate, with_width(shape, width), start=1.0))
+        held = Held.NOTHING if line.grows else Held.GROWTH
+        shapes = sizes[structure.regressors_of(line)]
+        for own, shape in zip(line.regressors(series.real), shapes, strict=True):
+            loading = with_width(shape, 1 + (own.has_phase or not series.real))
+            modes.append(FreeMode(own.rate, loading, start=1.0, held=held))
     lift = Lift.of(model.lift.loadings, model.lift.means, model.lift.level)
     rebuilt = _rebuilt(model, lift, series, structure.without(*lines).adding(*modes))
     return replace(rebuilt, band=model.band)
 
 
-def as_linear(model: WhitenedModel, times: Array, growth: str) -> LinearModel | None:
+def as_linear(model: WhitenedModel, past: Callable[[], Array], growth: str) -> LinearModel | None:
     """A model that can take up events, unless it has too many rates to become one.
 
-    Constant rates under white noise are fitted to their own signal at the record's ``times``. That
+    Constant rates under white noise are fitted to their own signal at the ``past`` times. That
     gives the same estimates and information as the record would, which need not have been kept.
     """
     if isinstance(model, LinearModel):
         return model
-    result, sensors = model.decompose(), model.sensors
+    result, sensors, times = model.decompose(), model.sensors, past()
     real = np.isrealobj(model.signal(times[:1], slice(1)))
     if len(result.rates) > MOST_STATES:
         return None

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enkf_dmd.core.arrays import Array, adjoint, chunks, energy
 from enkf_dmd.core.fitted.events import Event, RateChange
@@ -197,13 +198,19 @@ class LinearModel(WhitenedModel):
         """What inputs add (n, h) to the amplitudes, from ``start`` on."""
         return forcing.forced_amplitudes(self.tracker.system, self._blank(times, start))
 
+    @property
+    def _span(self) -> float:
+        """Of the record so far. Gaps do not count for undriven modes, which lose their phase."""
+        span = self.tracker.belief.time - self.first_time
+        return min(span, self.varying.snapshots) if len(self.tracker.structure.undriven) else span
+
     def _rate_noise(self) -> Array:
         """The variance (h,) that the error of its rate adds in a step to an undriven amplitude."""
         tracker, structure = self.tracker, self.tracker.structure
         variance, now = np.zeros(len(tracker.system.rates)), tracker.belief.time
         if len(free := structure.undriven):
             rates, sizes = tracker.system.rates[free], tracker.amplitudes(np.array([now]))[0, free]
-            memory = 1 / (np.abs(rates.real) + 1 / (now - self.first_time + 1))
+            memory = 1 / (np.abs(rates.real) + 1 / (self._span + 1))
             errors = self.errors.rates[structure.owners[free]].trace(0, 1, 2)
             variance[free] = np.abs(sizes) ** 2 * errors * memory
         return variance
@@ -285,7 +292,7 @@ class LinearModel(WhitenedModel):
 
     def _renew(self) -> None:
         """The parameters, after a batch. They are watched first, while it is still news to them."""
-        new, span = self.pending, self.tracker.belief.time - self.first_time
+        new, span = self.pending, self._span
         self.monitor = watched(self.monitor, self.tracker, self.errors, self._recent(new), new)
         batch = self._series(max(new, self.tuner.lead_in))
         found = self.tuner.retuned(self.tracker, self.errors, batch, new, span)
@@ -418,6 +425,10 @@ class LinearModel(WhitenedModel):
     def next_variance(self, time: Array) -> Array:
         """See `WhitenedModel`. The parameters' errors add little to one step."""
         return self._variance(time, slice(None), estimated=False)
+
+    def estimates(self) -> tuple[ArrayLike, ...]:
+        """See `Model`."""
+        return self.tracker.belief.mean, self.tracker.belief.covariance, self.lift.squares
 
     def noise_variances(self) -> Array:
         """See `WhitenedModel`."""

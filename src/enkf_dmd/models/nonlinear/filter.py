@@ -10,10 +10,12 @@ from enkf_dmd.core.arrays import Array, energy
 from enkf_dmd.core.judging.whiteness import is_white
 from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.rules import SAME_TIME, HeldInputs
+from enkf_dmd.errors import DataError
 from enkf_dmd.models.nonlinear.polynomial import Field, kernels
 
 PRIOR = 1 / 3**2  # precision of a coefficient: a slope of 3 in one step could not be sampled
 FIRST_SPREAD = 1.0  # variance of a record's first state about its first values
+_LONGEST_GAP = 1e6  # steps, which take seconds in every pass, and cannot be interrupted
 _CALL = 1e5  # the work of a pass, whatever its size
 
 
@@ -137,6 +139,11 @@ class Trial:
     ) -> None:
         self.series, self.system, field = series, system, system.field
         size, gaps = len(system.process), series.gaps if state is None else series.times
+        if gaps.max(initial=0) > _LONGEST_GAP:
+            raise DataError(
+                f"a gap of {gaps.max():.3g} steps is too long to integrate the equations across; "
+                "take the data after it as a record of their own, with apply or fit_many"
+            )
         pairs = np.zeros((0, 2), int) if terms is None else np.argwhere(terms)
         state = state or State(np.zeros(size), np.zeros((size, size)), np.zeros((size, len(pairs))))
         mean, covariance = state.mean.copy(), state.covariance.copy()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enkf_dmd.core.arrays import Array, chunks, match
 from enkf_dmd.core.fitted.model import Draw, Split, as_exponentials, rows_of
@@ -297,6 +298,10 @@ class NonlinearModel(WhitenedModel):
             np.abs(table @ past.T).max(axis=1)[:, None], np.abs(table @ self.monomials(states).T)
         )
         return np.minimum(variance, _FARTHEST**2 * (sizes**2 + self.noise_at(times, rows)))
+
+    def estimates(self) -> tuple[ArrayLike, ...]:
+        """See `Model`."""
+        return *self.state, self.system.field.coefficients, self.coefficients.covariance
 
     def noise_variances(self) -> Array:
         """See `WhitenedModel`."""

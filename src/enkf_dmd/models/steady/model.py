@@ -4,12 +4,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from enkf_dmd.core.arrays import Array, bounded_exp, energy, solve_gram
 from enkf_dmd.core.estimates.growth import limited
 from enkf_dmd.core.fitted.field import Field
 from enkf_dmd.core.fitted.stored import Arrays, Stored, as_list
-from enkf_dmd.core.fitted.whitened import Later, WhitenedModel, calm_run, history_at
+from enkf_dmd.core.fitted.whitened import BRIEF_GAP, Later, WhitenedModel, calm_run, history_at
 from enkf_dmd.core.judging.diagnostics import CHECKED_SERIES, Evidence, residual_evidence
 from enkf_dmd.core.numerics.rows import kept_ready, spread, sum_rows
 from enkf_dmd.core.result import Decomposition, normalise, share_errors, steady_shares
@@ -24,6 +25,7 @@ _YOUNG = 100  # snapshots, up to which each one moves the rates enough to get a 
 _BATCH_SHARE = 1 / 12  # of the rest: the rates then move by a third of their error at most
 _LONGEST_BATCH = 256  # snapshots; a step then costs each less than its innovation does
 _WAITING_VALUES = 2**12  # with many sensors a step costs little more than a snapshot
+_SURE = 0.1  # of the noise's variance: a forecast with less doubt cannot pass for a surprise
 _BRIEF = 0.15  # per step: such modes together can make any first few values
 _VISIBLE = 16  # noise variances
 _FULL_MISFIT_LEAD = 1 / 8  # of the record: about the mean lead of the held-out forecast
@@ -54,10 +56,11 @@ class Waiting(NamedTuple):
         return cls(np.zeros(room), np.zeros((sensors, room), moments.cross.dtype))
 
     def adding(self, values: Array, times: Array, squares: float) -> "Waiting":
-        """With (d, n) more, in the same arrays."""
+        """With (d, n) more."""
         places = slice(self.taken, self.taken + len(times))
-        self.times[places], self.values[:, places] = times, values
-        return self._replace(taken=places.stop, squares=self.squares + squares)
+        more = Waiting(self.times.copy(), self.values.copy(), places.stop, self.squares + squares)
+        more.times[places], more.values[:, places] = times, values
+        return more
 
 
 @dataclass(kw_only=True)
@@ -75,6 +78,8 @@ class SteadyModel(WhitenedModel):
     insignificant : (n,) bool
         Modes that noise could explain. Their rates are unknown, and updates leave them.
     growth : {"free", "stable", "zero"}
+    is_unsure : bool
+        Whether a gap has left the forecast in such doubt that each snapshot gets a step.
     """
 
     name = "steady"
@@ -98,12 +103,17 @@ class SteadyModel(WhitenedModel):
     waiting: Waiting
     growth: str
     is_calm: bool = False
+    is_unsure: bool = False
     _present: "SteadyModel | None" = field(default=None, init=False, repr=False)
 
     @property
     def variance(self) -> float:
         """Of the whitened noise."""
         return self.given_variance or self.squares / self.freedom
+
+    def estimates(self) -> tuple[ArrayLike, ...]:
+        """See `Model`."""
+        return self.squares + self.waiting.squares, self.moments.gram, self.moments.cross
 
     def noise_variances(self) -> Array:
         """See `WhitenedModel`."""
@@ -116,11 +126,17 @@ class SteadyModel(WhitenedModel):
             self._take_batch()
             self.moments.add_sensors(self.sensors.admit(values[:, 0]))
             self.waiting = Waiting.room_for(self.moments, len(self.waiting.times))
-        room = self._batch_size() - self.waiting.taken
+        latest = (
+            self.waiting.times[self.waiting.taken - 1] if self.waiting.taken else self.last_time
+        )
+        doubt = self._doubt(times[:1]) if self.is_unsure or times[0] > latest + BRIEF_GAP else None
+        room = 1 if self.is_unsure else self._batch_size() - self.waiting.taken
         values = values[:, :room]
         values = values[:, : calm_run(~np.isnan(values[~self.sensors.active].T), 0)]
         values = self.sensors.known(values)[0]
-        scaled = self.moments.innovations(values, times[: values.shape[1]])
+        scaled = self.moments.innovations(
+            values, times[: values.shape[1]], doubt if self.is_unsure else None
+        )
         taken = calm_run(scaled.T / np.sqrt(self.variance), limit)
         counts = np.sum(values[:, :taken] == values[:, :taken], axis=0)
         squares = np.nansum(np.abs(scaled[:, :taken]) ** 2, axis=0)
@@ -131,6 +147,13 @@ class SteadyModel(WhitenedModel):
         if taken == room:
             self._take_batch()
         return taken, [SURPRISED] if excess > ALARM else []
+
+    def _doubt(self, time: Array) -> Array:
+        """The forecast's variance (d, 1) over the noise's, with the error of the rates."""
+        self._take_batch()
+        doubt = np.asarray(self.signal_variance(time, slice(None))) / self.variance
+        self.is_unsure = bool(doubt.mean() > _SURE)
+        return doubt
 
     def recent_evidence(self, later: Later, count: int, step: float) -> Evidence | None:
         """See `WhitenedModel`. It keeps no snapshots, so they must have come in one update."""
@@ -145,7 +168,7 @@ class SteadyModel(WhitenedModel):
         return max(min(size, len(self.waiting.times)), 1)
 
     def _take_batch(self) -> None:
-        """Change no array in place, as `_now` works on a shallow copy."""
+        """It changes only this object and its lists, so `_now` can work on a shallow copy."""
         if not (taken := self.waiting.taken):
             return
         times, values = self.waiting.times[:taken], self.waiting.values[:, :taken]
@@ -362,6 +385,7 @@ class SteadyModel(WhitenedModel):
             "later_times": self.later_times,
             "later_rates": self.later_rates,
             "later_variances": self.later_variances,
+            "unsure": self.is_unsure or None,
             "waiting_times": self.waiting.times,
             "waiting_values": self.waiting.values,
             "waiting_count": self.waiting.taken,
@@ -394,6 +418,7 @@ class SteadyModel(WhitenedModel):
             last_time=float(stored["last_time"]),
             opening=opening,
             growth=settings.growth,
+            is_unsure="unsure" in stored,
             surprise=Surprise(float(stored["surprise_level"])),
             later_times=as_list(stored["later_times"]),
             later_rates=as_list(stored["later_rates"]),

@@ -28,7 +28,7 @@ from enkf_dmd.models.steady.curvature import Curvature, curvature, newton_step
 from enkf_dmd.models.steady.residuals import mode_gains
 from enkf_dmd.models.steady.varpro import FASTEST_GROWTH
 
-_TRUSTED_TURN = 0.2  # radians that one step may turn a mode by, over the time it lives
+TRUSTED_TURN = 0.2  # radians that one step may turn a mode by, over the time it lives
 
 
 def regressors(spectrum: Spectrum, anchors: Array, times: Array) -> Array:
@@ -121,8 +121,11 @@ class Moments:
         """The `mode_gains` (n,) over all sensors."""
         return self.total(Moments._gains)
 
-    def innovations(self, values: Array, times: Array) -> Array:
-        """What (d, n) later values differ by from their forecast, scaled to the noise's size."""
+    def innovations(self, values: Array, times: Array, doubt: Array | None = None) -> Array:
+        """What (d, n) later values differ by from their forecast, scaled to the noise's size.
+
+        That forecast's variance over the noise's is ``doubt``, or by default the coefficients'.
+        """
         rank, basis = self.spectrum.rank, self.spectrum.basis(times, self.anchors)
         gain = solve_gram(self.gram[:, :rank, :rank], adjoint(basis))
         leverage = np.abs(np.sum(gain * basis.T, axis=1))
@@ -130,7 +133,7 @@ class Moments:
             predicted = self.cross[:, :rank] @ gain[0].conj()
         else:
             predicted = np.einsum("dr,drn->dn", self.cross[:, :rank], gain.conj())
-        return (values - predicted) / np.sqrt(1 + leverage)
+        return (values - predicted) / np.sqrt(1 + (leverage if doubt is None else doubt))
 
     def adding(self, values: Array, times: Array) -> "Moments":
         """With (d, n) more values."""
@@ -156,7 +159,7 @@ class Moments:
         mass = np.bincount(owner, total.diagonal()[:rank]) + TINY
         centre = np.bincount(owner, total.diagonal(rank)[:rank]) / mass
         width = np.sqrt(np.abs(np.bincount(owner, total.diagonal()[rank : 2 * rank])) / mass)
-        step /= max(1.0, np.max(np.abs(step) * (width + 1)) / _TRUSTED_TURN)
+        step /= max(1.0, np.max(np.abs(step) * (width + 1)) / TRUSTED_TURN)
         step[np.abs((spectrum.rates + step).real) > FASTEST_GROWTH] = 0
         step.real += (limited(spectrum.rates + step, growth) - (spectrum.rates + step)).real
         self._move(step, np.round(centre))

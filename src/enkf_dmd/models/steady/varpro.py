@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array, energy, solve_gram, solve_rows
+from enkf_dmd.core.arrays import TINY, Array, energy, solve_gram, solve_rows
 from enkf_dmd.core.estimates.growth import limited
 from enkf_dmd.core.numerics import effort
 from enkf_dmd.core.numerics.descent import marquardt_step
@@ -78,7 +78,7 @@ class Problem:
     @cached_property
     def floor(self) -> float:
         """A cost that rounding alone explains."""
-        return ROUNDING**2 * (energy(self.rows) + self.remainder)
+        return ROUNDING**2 * (energy(self.rows) + self.remainder) + TINY
 
     def first(self, count: int) -> "Problem":
         """The first snapshots alone."""

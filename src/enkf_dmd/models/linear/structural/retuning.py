@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from enkf_dmd.core.arrays import Array
+from enkf_dmd.core.arrays import TINY, Array, energy
 from enkf_dmd.core.fitted.stored import Arrays
 from enkf_dmd.models.linear.errors import ParameterErrors, with_drawn_modes
 from enkf_dmd.models.linear.statespace import forcing
@@ -37,6 +37,23 @@ def _faded(tracker: Tracker) -> list[int]:
     return [structure.owners[j] for j in faded]
 
 
+def _keeping_sizes(step: Array, parameters: Parameters, structure: Structure) -> Array:
+    """Without what scales or turns the loading of a mode that runs by itself.
+
+    Only its first state goes with that, so a batch cannot tell it, and the signal would jump.
+    """
+    free = [
+        structure.owners[j] for j in structure.undriven if structure.amplitudes[j].gains is None
+    ]
+    for term, (field, encoding, *_), numbers in parameters.entries:
+        if term in free and field == "loading":
+            loading = vars(structure.terms[term])[field]
+            move = encoding.write(loading, step[numbers])
+            along = np.vdot(loading, move) / (energy(loading) + TINY)
+            step[numbers] = encoding.read(move - along * loading)
+    return step
+
+
 def _scored(
     tracker: Tracker, errors: ParameterErrors, batch: Series, span: float
 ) -> tuple[Tracker, ParameterErrors]:
@@ -57,7 +74,7 @@ def _scored(
     local = local._replace(
         gradient=local.gradient * ~starts, information=information, lever=errors.lever
     )
-    step = scoring_step(parameters, local, _BATCH_DAMPING)
+    step = _keeping_sizes(scoring_step(parameters, local, _BATCH_DAMPING), parameters, structure)
     step /= max(1.0, np.abs(step / parameters.scale).max(initial=0))
     moved = np.clip(parameters.vector + step, parameters.low, parameters.high)
     numbers: Array = np.where(starts, old, moved)
