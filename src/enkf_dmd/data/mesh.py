@@ -1,7 +1,5 @@
 """The mesh that a field lies on. It is kept as the bytes of a .vtu file, which need no library."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,18 +24,33 @@ def _bare(grid: Any) -> Any:
     return grid
 
 
+def as_vtu(grid: Any) -> bytes:
+    """An unstructured grid's file. VTK must not write that itself, as it ignores a full disk."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetDataModeToBinary()
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    return writer.GetOutputString().encode()
+
+
 def pack(grid: Any) -> bytes:
     """The points and cells of a pyvista dataset."""
-    with tempfile.TemporaryDirectory() as folder:
-        _bare(grid).save(path := Path(folder, "mesh.vtu"))
-        return path.read_bytes()
+    return as_vtu(_bare(grid))
 
 
 def unpack(packed: bytes, purpose: str) -> Any:
     """Undo `pack`."""
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "mesh.vtu")).write_bytes(packed)
-        return library(purpose).read(path)
+    pyvista = library(purpose)
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    reader = vtkXMLUnstructuredGridReader()
+    reader.ReadFromInputStringOn()
+    reader.SetInputString(packed.decode())
+    reader.Update()
+    return pyvista.wrap(reader.GetOutput())
 
 
 def _volumes(grid: Any) -> tuple[Array, Array] | None:

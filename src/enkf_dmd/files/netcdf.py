@@ -1,6 +1,7 @@
 """Conventions of every file that this package writes."""
 
 import json
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,9 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files.safe import PathLike, replacing
 
 FORMAT_VERSION = 6
+_STATE = ("state_", "record_", "episode_")
+_GUARDED = ("parameters", "layout", "checks", "confirmations", "search_steps", "events")
+_SMALL = 2**18  # values: a larger array's index is a vanishing part of it
 
 
 def stamp(
@@ -74,14 +78,35 @@ def _true_cause(scratch: Path) -> str | None:
     return None
 
 
+def _takes_a_filter(variable: xr.Variable) -> bool:
+    return bool(variable.ndim and variable.size and variable.dtype.kind in "biuf")
+
+
+def _checksum(dataset: xr.Dataset) -> str:
+    """Of a fit's state. NetCDF's own checksums leave out scalars, text and the index of chunks."""
+    total = zlib.crc32(json.dumps([dataset.attrs.get(name) for name in _GUARDED]).encode())
+    for name in sorted(x for x in map(str, dataset.variables) if x.startswith(_STATE)):
+        if dataset.variables[name].size <= _SMALL:
+            values = dataset.variables[name].values
+            numbers = values.dtype.kind in "biuf"
+            plain = np.nan_to_num(values.astype("<f8")).tobytes() if numbers else b""
+            total = zlib.crc32(plain or json.dumps(values.ravel().tolist()).encode(), total)
+    return f"{total:08x}"
+
+
 def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
-    """Write plain NetCDF-4 atomically."""
-    encoding = {name: {"_FillValue": None} for name in dataset.coords}  # CF allows them no gaps
+    """Write plain NetCDF-4 atomically, with checksums."""
+    dataset = split_complex(dataset)
+    if dataset.attrs.get("artifact") == "fit":
+        dataset = dataset.assign_attrs(checksum=_checksum(dataset))
+    encoding = {
+        name: ({"fletcher32": True} if _takes_a_filter(variable) else {})
+        | ({"_FillValue": None} if name in dataset.coords else {})  # CF allows them no gaps
+        for name, variable in dataset.variables.items()
+    }
     with replacing(path) as scratch:
         try:
-            split_complex(dataset).to_netcdf(
-                scratch, engine="netcdf4", format="NETCDF4", encoding=encoding
-            )
+            dataset.to_netcdf(scratch, engine="netcdf4", format="NETCDF4", encoding=encoding)
         except (RuntimeError, PermissionError) as error:  # how the library reports a full disk
             raise DataError(f"cannot write {path}: {_true_cause(scratch) or error}") from error
 
@@ -94,8 +119,10 @@ def read_artifact(path: PathLike) -> xr.Dataset:
         )
     except FileNotFoundError:
         raise
-    except (OSError, RuntimeError) as error:
-        raise DataError(f"{path} is not a readable NetCDF file: it may be cut short") from error
+    except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
+        raise DataError(
+            f"{path} is not a readable NetCDF file: it is damaged or cut short"
+        ) from error
     if "artifact" not in dataset.attrs or "format_version" not in dataset.attrs:
         raise DataError(f"{path} was not written by enkf-dmd")
     if dataset.attrs["format_version"] > FORMAT_VERSION:
@@ -103,4 +130,6 @@ def read_artifact(path: PathLike) -> xr.Dataset:
             f"{path} has format version {dataset.attrs['format_version']}, and this release "
             f"reads up to {FORMAT_VERSION}; upgrade enkf-dmd"
         )
+    if "checksum" in dataset.attrs and dataset.attrs["checksum"] != _checksum(dataset):
+        raise DataError(f"{path} is damaged or incomplete: its state does not match its checksum")
     return join_complex(dataset)

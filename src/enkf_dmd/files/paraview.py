@@ -14,12 +14,13 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.data import mesh
 from enkf_dmd.data.layout import Layout
 from enkf_dmd.errors import DataError
-from enkf_dmd.files.safe import PathLike, locked, replacing, write_text
+from enkf_dmd.files.safe import PathLike, locked, write_bytes, write_text
 from enkf_dmd.fitted import Fitted
 from enkf_dmd.spectra.spectral_modes import Peaks, broadband_peaks
 from enkf_dmd.views.rows import listed_kind, listed_modes, pair_sizes
 
 _PURPOSE = "writing files for ParaView"
+_FRAME = re.compile(r"[0-9a-f]{8}_\d+\.vtu|\.[0-9a-f]{8}_\d+\.vtu\.(lock|\w+\.part.*)")
 Fields = Mapping[str, Array]  # each (d,)
 
 
@@ -81,11 +82,6 @@ def _require_suffix(path: PathLike, suffix: str, what: str) -> None:
         raise DataError(f"cannot write {path}: {what} must end in {suffix}")
 
 
-def _save(grid: Any, path: PathLike) -> None:
-    with replacing(path, ".vtu") as scratch:
-        grid.save(scratch)
-
-
 def _contribution(fit: Fitted[Any], mode: int) -> tuple[Array, Array | None]:
     """What a row of the table adds (d,) at the reference time, and its standard error."""
     result = fit.result
@@ -129,16 +125,18 @@ def write_modes(fit: Fitted[Any], path: PathLike) -> None:
         grid.field_data["growth_rate"] = result.rates.real[modes]
         grid.field_data["share"] = (result.share * pair_sizes(fit))[modes]
         grid.field_data["kind"] = [listed_kind(fit, mode) for mode in modes]
-    _save(grid, path)
+    write_bytes(mesh.as_vtu(grid), path)
 
 
-def _listed(path: Path) -> list[Path]:
-    """The files that an earlier `write_series` made for this collection."""
-    own = re.compile(rf"{re.escape(path.stem)}_frames/[0-9a-f]{{8}}_\d+\.vtu")
-    with suppress(OSError, ElementTree.ParseError):
-        names = (each.get("file", "") for each in ElementTree.parse(path).iter("DataSet"))
-        return [path.parent / name for name in names if own.fullmatch(name)]
-    return []
+def _clear_unlisted(collection: Path, folder: Path) -> None:
+    """Delete the frames that it does not list, and what a killed writer left of others."""
+    listed = set()
+    with suppress(FileNotFoundError, ElementTree.ParseError):
+        entries = ElementTree.parse(collection).iter("DataSet")
+        listed = {collection.parent / each.get("file", "") for each in entries}
+    for each in {*folder.iterdir()} - listed:
+        if _FRAME.fullmatch(each.name):
+            each.unlink(missing_ok=True)
 
 
 def write_series(layout: Layout, frames: Iterable[tuple[float, Fields]], path: PathLike) -> None:
@@ -152,20 +150,16 @@ def write_series(layout: Layout, frames: Iterable[tuple[float, Fields]], path: P
     collection = ElementTree.SubElement(root, "Collection")
     with locked(path) as target:
         (folder := target.with_name(f"{target.stem}_frames")).mkdir(exist_ok=True)
-        stale = _listed(target)
+        _clear_unlisted(target, folder)
         try:
             for number, (time, fields) in enumerate(frames):
                 name = f"{folder.name}/{mark}_{number:04d}.vtu"
-                _save(_filled(grid, layout, fields), target.parent / name)
+                write_bytes(mesh.as_vtu(_filled(grid, layout, fields)), target.parent / name)
                 ElementTree.SubElement(collection, "DataSet", timestep=repr(float(time)), file=name)
             ElementTree.indent(root)
             write_text(ElementTree.tostring(root, "unicode") + "\n", target)
-        except BaseException:
-            stale = list(folder.glob(f"{mark}_*.vtu"))
-            raise
         finally:
-            for each in stale:
-                each.unlink(missing_ok=True)
+            _clear_unlisted(target, folder)
 
 
 def write_cycle(fit: Fitted[Any], row: int, frames: int, path: PathLike) -> None:

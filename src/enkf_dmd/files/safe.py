@@ -74,10 +74,10 @@ def locked(path: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(path: PathLike, suffix: str = "") -> Iterator[Path]:
+def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` only if the block succeeds."""
     with locked(path) as target:
-        scratch = _beside(target, f"{uuid.uuid4().hex[:8]}.part{suffix}")
+        scratch = _beside(target, f"{uuid.uuid4().hex[:8]}.part")
         try:
             yield scratch
             with scratch.open("rb+") as written:
@@ -85,11 +85,20 @@ def replacing(path: PathLike, suffix: str = "") -> Iterator[Path]:
             if target.exists():
                 shutil.copymode(target, scratch)
             scratch.replace(target)
+        except OSError as error:
+            if error.errno and not error.filename:  # a failed write names no file
+                error.filename = os.fspath(path)
+            raise
         finally:
             scratch.unlink(missing_ok=True)
 
 
+def write_bytes(content: bytes, path: PathLike) -> None:
+    """Write a file atomically."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def write_text(text: str, path: PathLike) -> None:
     """Write UTF-8 text atomically."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    write_bytes(text.encode(), path)
