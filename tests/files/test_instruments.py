@@ -81,6 +81,113 @@ def test_channels_come_with_names_units_and_times(library, monkeypatch):
         enkf_dmd.read(path)
 
 
+def waveforms(path, late=(0, 0), **about):
+    starts = np.datetime64("2020-05-06T07:08:09") + np.array(late, "timedelta64[ms]")
+    own = ({"wf_increment": 0.01, "wf_start_time": start} | about for start in starts)
+    with TdmsWriter(path) as file:
+        file.write_segment([*map(ChannelObject, "gg", "ab", (A, B), own)])
+    return path
+
+
+def test_a_channels_start_and_the_unit_of_its_axis_count():
+    found = enkf_dmd.read([waveforms("1.tdms"), waveforms("2.tdms", (1200, 1200))])
+    np.testing.assert_allclose(found.index, 0.01 * np.arange(240))
+    found = enkf_dmd.read(waveforms("a.tdms", wf_xunit_string="ms"))
+    np.testing.assert_allclose(found.index, 1e-5 * STEPS)
+    with pytest.raises(DataError, match="their starts differ"):
+        enkf_dmd.read(waveforms("a.tdms", (0, 30)))
+    with pytest.raises(DataError, match="spectra"):
+        enkf_dmd.read(waveforms("a.tdms", wf_xunit_string="Hz"))
+
+
+def test_an_update_goes_on_at_its_files_start():
+    assert main(["fit", waveforms("1.tdms"), "-o", "fit.nc"]) == 0
+    assert main(["update", "fit.nc", waveforms("2.tdms", (1500, 1500))]) == 0
+    assert enkf_dmd.load("fit.nc").times[120] == pytest.approx(1.5)
+
+
+def test_padding_is_no_data_and_scalar_channels_are_named_for_their_nodes():
+    sets = pyuff.UFF(uff()).read_sets()
+    sets = [each | {"id1": "NONE", "rsp_node": 7 + k} for k, each in enumerate(sets)]
+    pyuff.UFF("a.uff").write_sets(sets, "overwrite")
+    Path("a.uff").write_text(Path("a.uff").read_text().replace("       120", "       119"))
+    found = enkf_dmd.read("a.uff")
+    assert list(found) == ["7 [V]", "8 [V]"] and len(found) == 119
+
+
+def test_a_trigger_is_no_sensor():
+    signals = [edfio.EdfSignal(x, 100, label=name) for name, x in (("a", A), ("Status", B))]
+    edfio.Edf(signals, data_record_duration=0.1).write("a.edf")
+    assert list(enkf_dmd.read("a.edf")) == ["a"]
+    assert list(enkf_dmd.read("a.edf", variable="Status")) == ["Status"]
+
+
+def test_a_fault_record_may_be_in_a_code_page():
+    comtrade()
+    Path("a.cfg").write_text(Path("a.cfg").read_text().replace(",b,", ",Öl,"), "cp1252")
+    assert list(enkf_dmd.read("a.cfg")) == ["a [V]", "Öl [V]"]
+
+
+def test_a_response_in_frequency_is_no_time_series():
+    cycles = np.geomspace(1, 100, 120)
+    np.savez("a.npz", freq=cycles, H=np.array([A, B]))
+    xr.DataArray(A, {"frequency": cycles}, name="H").to_netcdf("a.nc")
+    for path in (text("Frequency (Hz),re,im\n", cycles, A, B), "a.npz", "a.nc"):
+        with pytest.raises(DataError, match="frequency response"):
+            enkf_dmd.read(path)
+    assert list(enkf_dmd.read(text("time,frequency\n", STEPS, cycles))) == ["frequency"]
+
+
+@pytest.mark.parametrize(
+    ("head", "delimiter", "ending", "names"),
+    [
+        ("time,a,b\n", ",", [""], ["a", "b"]),
+        ("time,a,b\n", ",", ["", ""], ["a", "b"]),
+        ("time;a;b;\ns;V;V\n", ";", [""], ["a", "b"]),
+        ("time\ta\tb\t\n", "\t", [], ["a", "b"]),
+        ('TITLE = "p"\nVARIABLES = "time","a"\n"b"\nZONE T="h"\n', " ", [], ["a", "b"]),
+        ("# Probe 0 (1 2 3)\n#  Probe  0\n#  Time\n", " ", [], ["0"]),
+    ],
+)
+def test_names_stand_over_their_own_columns(head, delimiter, ending, names):
+    columns = [STEPS / 8, A, B][: len(names) + 1]
+    found = enkf_dmd.read(text(head, *columns, *([x] * 120 for x in ending), delimiter=delimiter))
+    assert list(found) == names
+    np.testing.assert_array_equal(found.reset_index().T, columns)
+
+
+def test_rows_in_order_are_not_sorted_by_a_column_that_is_not():
+    with pytest.raises(DataError, match="rows seem to be in order"):
+        enkf_dmd.read(text("time,b\n", STEPS, A, B))
+    order = np.random.default_rng(0).permutation(120)
+    assert len(enkf_dmd.read(text("time,b\n", STEPS[order] ** 1.5, B[order]))) == 120
+
+
+def test_a_spreadsheets_serial_numbers_are_dates():
+    path = text("Date,a\n", (43831 + STEPS / 24).round(10), A)
+    assert list(enkf_dmd.read(path).index) == list(pd.date_range("2020", periods=120, freq="h"))
+    assert enkf_dmd.read(path, time_format="number").index[0] == 43831
+
+
+def test_months_in_any_order_and_a_wrapped_series_with_a_gap():
+    months = "Dec,Nov,Oct,Sep,Aug,Jul,Jun,May,Apr,Mar,Feb,Jan,year\n"
+    path = text(months, *A.reshape(10, 12).T[::-1], range(2000, 2010))
+    np.testing.assert_array_equal(enkf_dmd.read(path)["value"], A)
+    values = np.where(STEPS == 7, np.nan, A)
+    path = text("NPTS= 120\n", *values.reshape(-1, 6).T)
+    np.testing.assert_array_equal(enkf_dmd.read(path)["value"], values)
+
+
+@pytest.mark.parametrize("time", ["1", "sec"])
+def test_a_plan_needs_no_times_whatever_named_those_of_the_fit(time):
+    path = text("sec,u,y\n", STEPS / 2, u := A + STEPS % 3, np.roll(u, 1) + 0.1 * B)
+    assert main(f"fit {path} --time {time} --inputs u --rank 1 -o fit.nc".split()) == 0
+    for plan, times in (("u\n1\n2\n3\n", [60, 60.5, 61]), ("u,sec\n1,70\n2,71\n", [70, 71])):
+        Path("plan.csv").write_text(plan)
+        assert main(["forecast", "fit.nc", "--inputs", "plan.csv", "-o", "next.csv"]) == 0
+        assert pd.read_csv("next.csv")["sec"].tolist() == times
+
+
 @pytest.mark.parametrize("library", WRITERS)
 def test_a_cut_file_is_refused(library):
     path = Path(WRITERS[library]())
@@ -93,6 +200,8 @@ def test_a_cut_file_is_refused(library):
     ("start", "name"),
     [
         (b"000001D STA    BHZXX\x07\xe4", "miniSEED"),
+        (b"% Model: a\n% Version: COMSOL 6\n% x T @ t=0 T @ t=0.1\n0 1 2\n", "COMSOL"),
+        (b"! filter\n# GHz S RI R 50\n1 2 3\n", "Touchstone"),
         (b"Title: x\nDate: y\nPlotname: Transient\n0 1\n", "SPICE"),
         ("Title: x\nPlotname: z".encode("utf-16-le"), "SPICE"),
     ],

@@ -1,8 +1,13 @@
 """Fields with a file for each snapshot, and the way back to ParaView."""
 
+import json
+import shutil
+import struct
 import sys
+import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import pyvista as pv
@@ -110,7 +115,7 @@ def foam_list(items):
     return f"{len(items)}\n(\n" + "\n".join(map(str, items)) + "\n)"
 
 
-def test_an_openfoam_case():
+def foam_case(case, values):
     edges, ring = [0, 1, 3, 6], ((0, 0), (1, 0), (1, 1), (0, 1))
     across = [[4 * k + j for j in range(4)] for k in range(4)]
     sides = [
@@ -127,24 +132,143 @@ def test_an_openfoam_case():
         "boundary": ("polyBoundaryMesh", ["walls { type wall; nFaces 14; startFace 2; }"]),
     }
     for name, (kind, items) in parts.items():
-        foam_file(f"case/constant/polyMesh/{name}", kind, foam_list(items))
+        foam_file(f"{case}/constant/polyMesh/{name}", kind, foam_list(items))
     foam_file("case/system/controlDict", "dictionary", "")
-    values = np.arange(15.0).reshape(5, 3) ** 2
     for step, own in enumerate(values):
         body = (
             f"dimensions [0 2 -2 0 0 0 0];\ninternalField nonuniform List<scalar> {foam_list(own)};"
         )
         foam_file(
-            f"case/{step / 4:g}/p",
+            f"{case}/{step / 4:g}/p",
             "volScalarField",
             body + "\nboundaryField { walls { type zeroGradient; } }",
         )
+
+
+def test_an_openfoam_case():
+    foam_case("case", values := np.arange(15.0).reshape(5, 3) ** 2)
     Path("case/case.foam").touch()
     for path in ("case", "case/case.foam"):
         found = enkf_dmd.read(path)
         assert found.values.tolist() == values[1:].tolist()
         assert list(found["time"]) == [0.25, 0.5, 0.75, 1]
         np.testing.assert_allclose(found["volume"], [1, 2, 3])
+
+
+def test_times_that_are_not_yet_reconstructed_are_not_lost():
+    foam_case("case/processor0", values := np.arange(18.0).reshape(6, 3))
+    foam_case("case", values[:3])
+    assert enkf_dmd.read("case").values.tolist() == values[1:].tolist()
+    shutil.rmtree("case/processor0/0.25")
+    with pytest.raises(DataError, match="reconstructPar"):
+        enkf_dmd.read("case")
+
+
+def test_a_signal_that_single_precision_would_drown_is_refused():
+    foam_case("case", 1e5 + 1e-3 * np.arange(18.0).reshape(6, 3))
+    with pytest.raises(DataError, match="single precision"):
+        enkf_dmd.read("case")
+
+
+def test_a_counter_after_a_point_is_no_decimal():
+    assert numbers_in([f"slice0.{k}.csv" for k in range(12)]).tolist() == list(range(12))
+    times = [0.05, 0.1, 0.15, 0.2]
+    assert numbers_in([f"p_{time}.vtk" for time in times]).tolist() == times
+
+
+def test_lists_of_files_give_their_times_and_each_file_once():
+    write("f{}.vtr", steps=range(4))
+    files = [{"name": f"f{step}.vtr", "time": 0.3 * step} for step in range(4)]
+    Path("f.vtr.series").write_text(json.dumps({"file-series-version": "1.0", "files": files}))
+    listed = "".join(f'<DataSet timestep="{x["time"]}" file="{x["name"]}"/>' for x in files)
+    frame = '<VTKFile type="Collection"><Collection>{}</Collection></VTKFile>'.format
+    Path("again.pvd").write_text(frame(listed + '<DataSet timestep="0.3" file="f1.vtr"/>'))
+    for path in ("f.vtr.series", "again.pvd"):
+        found = enkf_dmd.read(path, variable="u")
+        np.testing.assert_allclose(found["time"], 0.3 * np.arange(4))
+        np.testing.assert_allclose(found, waves()[:4])
+    Path("other.pvd").write_text(frame(listed + '<DataSet timestep="0.3" file="f2.vtr"/>'))
+    with pytest.raises(DataError, match="both hold time 0.3"):
+        enkf_dmd.read("other.pvd", variable="u")
+
+
+def test_a_vtkhdf_file_gives_each_of_its_times():
+    with h5py.File("a.vtkhdf", "w") as file:
+        root = file.create_group("VTKHDF")
+        root.attrs.update(Version=(2, 0), Type=np.bytes_("ImageData"), Origin=(0.0, 0, 0))
+        root.attrs.update(WholeExtent=(0, 2, 0, 1, 0, 1), Spacing=(1.0, 1, 1))
+        root.attrs["Direction"] = np.eye(3).ravel()
+        root["PointData/u"] = (values := np.arange(48.0).reshape(4, 2, 2, 3))
+        root["Steps/Values"], root["Steps/PointDataOffsets/u"] = 0.5 * np.arange(4), np.arange(4)
+        root["Steps"].attrs["NSteps"] = 4
+    found = enkf_dmd.read("a.vtkhdf")
+    assert list(found["time"]) == [0, 0.5, 1, 1.5]
+    np.testing.assert_array_equal(found, values.reshape(4, -1))
+
+
+def test_ghost_and_hidden_cells_are_no_sensors():
+    marks = np.zeros(SHEET.n_cells, np.uint8)
+    marks[:3] = 1, 32, 16  # the last is only on the outside
+    for step in range(3):
+        (grid := at(step)).cell_data["vtkGhostType"] = marks
+        grid.save(f"f{step}.vtr")
+    np.testing.assert_allclose(enkf_dmd.read("f*", variable="V")[2], grid.cell_data["V"][2:])
+
+
+@pytest.mark.parametrize(
+    ("header", "valid", "invalid", "name"),
+    [
+        ("# x y u v flags", 0, 1, "u"),
+        ('TITLE="a" VARIABLES="X mm", "Y mm", "U m/s", "V", "CHC", ZONE I=9, J=5', 1, -1, "U m/s"),
+        ('VARIABLES="x [mm]" "y [mm]" "u [m/s]" "v" "isValid"\nZONE I=9, J=5, F=POINT', 1, 0, "u"),
+    ],
+)
+def test_invalid_piv_vectors_are_missing(header, valid, invalid, name):
+    expected = waves()
+    for step, u in enumerate(expected):
+        marks = np.where(np.arange(len(u)) == step, invalid, valid)
+        np.savetxt(f"f{step}.dat", np.c_[X, Y, u, u, marks], header=header, comments="")
+        u[step] = np.nan
+    found = enkf_dmd.read("f*", variable=name)
+    np.testing.assert_allclose(found.chunk(time=2).compute(num_workers=2), expected, rtol=1e-6)
+    np.testing.assert_allclose([found["x"], found["y"]], [X, Y])
+
+
+def test_a_field_under_a_comment_has_columns_without_names():
+    for step, u in enumerate(waves()):
+        np.savetxt(f"B{step}.txt", np.c_[X, Y, u], header='DaVis 8 2D-scalar "position" "mm"')
+    np.testing.assert_allclose(enkf_dmd.read("B*"), waves())
+
+
+def test_tecplot_zones_in_one_place_are_several_times():
+    zone = "ZONE I=2, J=2, F=POINT\n0 0 1\n1 0 2\n0 1 3\n1 1 4\n"
+    Path("a.dat").write_text('VARIABLES = "x", "y", "u"\n' + zone * 9)
+    with pytest.raises(DataError, match="a file for each"):
+        enkf_dmd.read("a.dat")
+
+
+def test_a_stack_is_read_by_its_description():
+    pages = [Image.fromarray(np.full((3, 4), k, np.uint8)) for k in range(6)]
+    about = '<OME><Pixels SizeC="{}" SizeT="{}" TimeIncrement="0.5"/></OME>'.format
+    pages[0].save("a.tif", save_all=True, append_images=pages[1:], description=about(1, 6))
+    assert list(enkf_dmd.read("a.tif")["time"][:2]) == [0, 0.5]
+    pages[0].save("a.tif", save_all=True, append_images=pages[1:], description=about(2, 3))
+    with pytest.raises(DataError, match="split it"):
+        enkf_dmd.read("a.tif")
+    for step, page in enumerate(pages):
+        page.save(f"{step}.bmp")
+    assert enkf_dmd.read("*.bmp")[:, 0, 0].values.tolist() == list(range(6))
+
+
+def test_colours_that_would_lose_their_depth_are_refused():
+    def chunk(body):
+        return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
+
+    head, pixels = struct.pack(">2I5B", 1, 1, 16, 2, 0, 0, 0), zlib.compress(bytes(7))
+    chunks = map(chunk, (b"IHDR" + head, b"IDAT" + pixels, b"IEND"))
+    Path("a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(chunks))
+    with pytest.raises(DataError, match="16 bits"):
+        enkf_dmd.read("a.png")
 
 
 @pytest.mark.slow

@@ -36,5 +36,8 @@ except DataError as error:
 onstart:
     # Snakemake's limit on jobs a second adds one timer for each job that ends, and each timer looks
     # at every input file once a second. That soon takes a whole core, and only a cluster needs it.
-    if workflow.local_exec:
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    is_default = limit and (limit.max_jobs, limit.timespan) == (100, 1)
+    is_typed = any(word.startswith("--max-jobs") for word in sys.argv)
+    if workflow.local_exec and is_default and not is_typed:
         workflow.scheduler.job_rate_limiter = None

@@ -113,7 +113,11 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         "an array's axis from 0; or 'none'",
     )
     add("--dt", type=_positive, help="the step, if the file has no times or only a counter")
-    add("--time-format", metavar="F", help="a strptime pattern, unix-s, unix-ms, or 'number'")
+    add(
+        "--time-format",
+        metavar="F",
+        help="a strptime pattern, unix-s, unix-ms, spreadsheet or number",
+    )
     add("--time-zone", metavar="ZONE", help="of the clock, such as Europe/Berlin or UTC")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="what 01/02/03 means")
     add(

@@ -1,6 +1,7 @@
 """How the files behind a saved fit were read, so that later ones are read the same way."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers import Reading, ReadOptions, read
 from enkf_dmd.files.readers.account import Content, Data
 from enkf_dmd.files.readers.joining import arrays_of, time_index
+from enkf_dmd.files.readers.times.formats import PLAIN
+from enkf_dmd.files.readers.times.names import names_a_date
 from enkf_dmd.fitted import Fitted
 
 
@@ -23,6 +26,8 @@ def _inferred(fit: Fitted[Any]) -> dict[str, Any]:
     if layout.kind not in ("frame", "series"):
         return {"unnamed_dimensions": any("phony" in str(dim) for dim in layout.space.dims)}
     known: dict[str, Any] = {"sensors": list(map(str, layout.sensor_names()))}
+    if layout.axis.kind == "number" and names_a_date(layout.axis.name):
+        known["time_format"] = PLAIN
     if layout.axis.name != "time":
         known["time_columns"] = {"number": layout.axis.name}
     return known
@@ -61,6 +66,8 @@ class Habits:
         reading = read(paths, options, earlier=earlier, typed=typed)
         if not typed.variable:
             _require_same_variable(reading.records[0].data, fit)
+        if options.errors and not (typed.errors or typed.variable):  # they are in the fit's order
+            reading.records[0] = _in_order_of(reading.records[0], fit)
         return reading
 
     def read_plan(self, path: Path, fit: Fitted[Any]) -> tuple[pd.DataFrame, Array | None]:
@@ -73,13 +80,30 @@ class Habits:
         )
         kept = ("date_order", "decimal", "time_format", "time_columns", "counter_step")
         earlier = {key: value for key, value in self.decisions.items() if key in kept}
-        content: Content = read([path], options, earlier=earlier, typed=ReadOptions()).records[0]
+        content = _plan_in(path, options, earlier)
         plan: Any = content.data if content.inputs is None else content.inputs
         plan = plan if isinstance(plan, pd.DataFrame) else plan.to_pandas().T
         if content.data.attrs[COUNTED]:
             return plan.reset_index(drop=True), None
         times = fit.layout.axis.encode(time_index(content.data))
         return plan.iloc[times.argsort()].reset_index(drop=True), times[times.argsort()]
+
+
+def _plan_in(path: Path, options: ReadOptions, earlier: dict[str, Any]) -> Content:
+    """It need not have times. Those of a table are known by their name, and not by ``--time``."""
+    if options.time and "time_columns" not in earlier:
+        with suppress(DataError):
+            (content,) = read([path], options, earlier=earlier, typed=ReadOptions()).records
+            if not isinstance(content.data, pd.DataFrame):
+                return content
+    untimed = replace(options, time=None)
+    return read([path], untimed, earlier=earlier, typed=ReadOptions()).records[0]
+
+
+def _in_order_of(content: Content, fit: Fitted[Any]) -> Content:
+    names = list(fit.layout.sensor_names()) if fit.layout.kind == "frame" else []
+    is_same = isinstance(content.data, pd.DataFrame) and {*content.data} == {*names}
+    return content._replace(data=content.data[names]) if is_same else content
 
 
 def _require_same_variable(data: Data, fit: Fitted[Any]) -> None:

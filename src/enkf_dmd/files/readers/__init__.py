@@ -20,7 +20,7 @@ from enkf_dmd.files.readers.joining import join, time_index
 from enkf_dmd.files.readers.limits import stored_size
 from enkf_dmd.files.readers.options import ReadOptions
 from enkf_dmd.files.readers.series import read_series
-from enkf_dmd.files.readers.series.meshes import is_foam_case
+from enkf_dmd.files.readers.series.collections import is_foam_case
 from enkf_dmd.files.readers.weights import with_weights
 
 __all__ = ["ReadOptions", "Reading", "read"]
@@ -62,7 +62,8 @@ def _members(path: Path, notes: list[str]) -> list[Path]:
     if path.is_file() or is_foam_case(path) or any((path / x).exists() for x in ZARR_MARKS):
         return unpack(path, notes)
     files = [each for each in path.iterdir() if each.is_file() and not each.name.startswith(".")]
-    files = [each for each in files if each.suffix == ".pvd"] or files
+    for listing in (".pvd", ".series"):
+        files = [each for each in files if each.suffix == listing] or files
     return files if len({each.suffix for each in files}) == 1 else [path]
 
 

@@ -51,16 +51,20 @@ _REFUSED = {
     rb"\x80[\x04\x05]": "a pickle, which is never opened",
     rb"GRIB": "GRIB; convert it to NetCDF",
     rb"(?s)[\d ]{6}[DRQM][ \0].{12}[\x07\x08\xb0-\xff]|MS\x03": "miniSEED; convert it with ObsPy",
-    rb"(?s)T\0?i\0?t\0?l\0?e\0?:.*P\0?l\0?o\0?t\0?n": "a SPICE raw file; export it as text",
+    rb"(?s)T\0?i\0?t\0?l\0?e\0?:.{,480}P\0?l\0?o\0?t\0?n": "a SPICE raw file; export it as text",
     rb"SIMPLE  = ": "FITS; export its table as CSV with Astropy",
     rb"MDF {5}|UnFinMF ": "an ASAM MDF file; convert it to Parquet with asammdf",
     rb"ABF[ 2]": "an Axon file; convert it with pyABF",
     rb"TDSh": "the index of a TDMS file; name the .tdms file itself",
     rb"fLaC\0|OggS\0|ID3[\x02-\x04]": "compressed sound; convert it to WAV",
     rb"SQLite format": "an SQLite database; export a table as CSV",
+    rb"(?s)% ?Model:.*COMSOL.*?@ t=([^\s,]+)[\s,].*@ t=(?!\1[\s,])": (
+        "a COMSOL export with a column for each time; export VTU files, or a table of probes"
+    ),
+    rb"(?i)(![^\n]*\n|\s)*# *[kmg]?hz +[syzhg] ": "a Touchstone file, of a response in frequency",
     rb"%PDF-": "a PDF document",
 }
-_SIGNATURE = 512  # bytes
+_SIGNATURE = 4096  # bytes
 
 
 def reader_of(path: Path) -> Reader:

@@ -9,6 +9,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers import codes
 from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.arrays import lazy
+from enkf_dmd.files.readers.times.spacing import refuse_a_spectrum
 
 _MOST_INPUTS = 1000
 
@@ -45,6 +46,8 @@ def content_of(
     account: Account,
 ) -> Content:
     """From arrays that each have the dimension ``time``."""
+    if not account.options.time:
+        refuse_a_spectrum(time)
     for data in (*variables, *inputs):
         if time not in data.dims:
             raise DataError(f"variable {data.name!r} does not run along the time, {time!r}")

@@ -15,7 +15,14 @@ from enkf_dmd.files.readers.arrays.checked import content_of
 from enkf_dmd.files.readers.arrays.grid_times import decoded_times
 from enkf_dmd.files.readers.options import choose, listing, split_names
 from enkf_dmd.files.readers.times.names import mentions_time, names_only_time
-from enkf_dmd.files.readers.times.spacing import counted, counts_evenly, steps_of, with_given_step
+from enkf_dmd.files.readers.times.spacing import (
+    counted,
+    counts_evenly,
+    refuse_a_spectrum,
+    runs_one_way,
+    steps_of,
+    with_given_step,
+)
 
 #: By their full names, such as ``run.X`` or ``tasks/u``. Their dimensions' names mean nothing.
 Arrays = Mapping[str, xr.Variable]
@@ -100,6 +107,8 @@ def _time_vector(arrays: Arrays, name: str, clocks: list[str], axis: int | None)
     for other, array in arrays.items() if axis is None else ():
         fits = _is_vector(array) and array.size in (shape[-1], max(shape)) and other != name
         unknown = fits and array.dtype.kind in "iuf" and not _SPATIAL.fullmatch(_leaf(other))
+        if unknown and runs_one_way(array.values.ravel()):
+            refuse_a_spectrum(_leaf(other))
         if unknown and array.size >= _LONG_ENOUGH and counts_evenly(array.values.ravel()):
             raise DataError(f"{other!r} may hold the times; give --time {other} or --time none")
     return None

@@ -15,14 +15,18 @@ from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.arrays import lazy
 from enkf_dmd.files.readers.arrays.checked import content_of
 from enkf_dmd.files.readers.options import choose, listing, split_names
+from enkf_dmd.files.readers.series.columns import name_and_unit
 from enkf_dmd.files.readers.series.order import in_time
 from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot
+
+_GLANCE = 4  # snapshots
+_FEWEST_LEVELS = 16  # of single precision, that the widest change must span
 
 
 def _field(snapshot: Snapshot, name: str) -> xr.Variable:
     """By its name or, as ``U:0``, one component of a vector."""
     fields = snapshot.fields
-    for form in (str, str.casefold):
+    for form in (str, str.casefold, lambda label: name_and_unit(label)[0].casefold()):
         for own in (own for own in fields if form(own) == form(name)):
             return fields[own]
     if (part := re.fullmatch(r"(.+):(\d+)", name)) and part[1] in fields:
@@ -62,6 +66,17 @@ def _array(series: Series, first: Snapshot, name: str, time: xr.Variable) -> xr.
     return xr.Dataset({name: values}, coords | {"time": time})[name]
 
 
+def _require_precision(data: xr.DataArray) -> None:
+    """Raise if rounding to single precision has taken much of what changes in time."""
+    some = data[np.unique(np.linspace(0, len(data) - 1, _GLANCE).astype(int))].values
+    change = np.nanmax(np.ptp(some, axis=0))
+    if len(some) == _GLANCE and change < _FEWEST_LEVELS * np.spacing(np.nanmax(np.abs(some))):
+        raise DataError(
+            f"{data.name!r} hardly changes beside its size, and VTK reads this format in single "
+            "precision; subtract its mean first, or write it as VTK in double precision"
+        )
+
+
 def assemble(series: Series, account: Account) -> Content:
     """The chosen variables, with a first dimension ``time``."""
     entries, times, is_counted = in_time(series.entries, account)
@@ -76,6 +91,8 @@ def assemble(series: Series, account: Account) -> Content:
         arrays = [_array(series._replace(entries=entries), first, name, time) for name in names]
         if len({dim for array in arrays for dim in array.dims} & {"point", "cell"}) > 1:
             raise DataError("--variable mixes values at points and in cells; choose one kind")
+        for array in arrays if series.is_rounded else ():
+            _require_precision(array)
         weights = account.options.weights
         if weights and weights in first.fields:
             arrays = [x.assign_coords({weights: first.fields[weights]}) for x in arrays]
@@ -83,6 +100,6 @@ def assemble(series: Series, account: Account) -> Content:
     account.left_out |= {
         name: "not chosen"
         for name in first.fields
-        if name.casefold() not in map(str.casefold, names)
+        if not {name.casefold(), name_and_unit(name)[0].casefold()} & {*map(str.casefold, names)}
     }
     return content_of(arrays, [], "time", is_counted, account)

@@ -18,7 +18,7 @@ from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.arrays.plain import READ_ERRORS
 from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, fingerprint
 
-_PICTURES = (b"\x89PNG", b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+", b"\xff\xd8\xff")
+_PICTURE = re.compile(rb"(?s)\x89PNG|II[*+]\0|MM\0[*+]|\xff\xd8\xff|BM.{4}\0{4}")
 _FEWEST = 8  # files, or values along an axis, that can be tested or fitted as a time series
 _TESTED, _LINES = 24, 50  # files, and lines of each, that the test of their seams looks at
 _LAGS = 4
@@ -31,6 +31,13 @@ def _picture(path: Path) -> Iterator[Any]:
     try:
         with image.open(path) as picture:
             yield picture
+    except DataError:
+        raise
+    except image.UnidentifiedImageError as error:
+        raise DataError(
+            "this picture is truncated or damaged, or has samples that Pillow cannot read, such as "
+            "64-bit ones; then save it as a .npy file"
+        ) from error
     except (*READ_ERRORS, SyntaxError, image.DecompressionBombError) as error:
         raise DataError(f"this picture is truncated or damaged ({error})") from error
 
@@ -39,30 +46,40 @@ def _load_picture(path: Path, page: int) -> Snapshot:
     with _picture(path) as picture:
         picture.seek(page)
         grey = len(picture.getbands()) == 1 and picture.mode != "P"
+        if not grey and re.search(r";16[BLN]", str(picture.tile)):
+            raise DataError("Pillow keeps only 8 of the 16 bits of its colours; save it in grey")
         values = np.asarray(picture if grey else picture.convert("RGB").convert("F"))
     return Snapshot(
         {"brightness": xr.Variable(("row", "column"), values)}, fingerprint(values.shape)
     )
 
 
+def _has_other_pages(about: str, pages: int) -> bool:
+    """Whether a stack's description shows that its pages are not only times."""
+    if times := re.search(r' SizeT="(\d+)"', about):
+        return pages > int(times[1]) and (times[1] != "1" or ' SizeC="1"' not in about)
+    channels, slices = (re.search(rf"(?m)^{x}=([2-9]|\d\d)", about) for x in ("channels", "slices"))
+    return bool(pages > 1 and (channels or (slices and "frames=" in about)))
+
+
 def image_series(files: dict[str, Path], account: Account) -> Series | None:
     """If the first file is a picture. Each page of a stack is a snapshot."""
-    if not start_of(next(iter(files.values()))).startswith(_PICTURES):
+    if not _PICTURE.match(start_of(next(iter(files.values())))):
         return None
     entries = []
     for name, path in files.items():
         with naming(name), _picture(path) as picture:
             pages, mode = getattr(picture, "n_frames", 1), picture.mode
-            about = str(getattr(picture, "tag_v2", {}).get(270, ""))  # ImageJ's description
-        if re.search(r"(?m)^(channels|slices)=([2-9]|\d\d)", about) and "frames=" in about:
+            about = str(getattr(picture, "tag_v2", {}).get(270, ""))  # as ImageJ or OME describe it
+        if _has_other_pages(about, pages):
             raise DataError(f"{name}: this stack mixes times with channels or depths; split it")
-        step = re.search(r"(?m)^finterval=(\d[\d.]*(?:e-?\d+)?)", about, re.IGNORECASE)
+        step = re.search(r'(?im)(?:^finterval=| TimeIncrement=")(\d[\d.]*(?:e-?\d+)?)', about)
         for page in range(pages):
             label = f"{name}, page {page + 1}" if pages > 1 else name
             time = page * float(step[1]) if step and len(files) == 1 else None
             entries.append(Entry(label, partial(_load_picture, path.absolute(), page), time))
     account.form = "pictures" + ", turned to grey" * (mode.startswith("RGB") or mode == "P")
-    unit = re.search(r"(?m)^tunit=(\w+)", about)
+    unit = re.search(r'(?m)(?:^tunit=| TimeIncrementUnit=")(\w+)', about)
     timed = entries[0].time is not None and account.options.time != "none"
     return Series(entries, time_unit=(unit[1] if unit else "s") if timed else "")
 

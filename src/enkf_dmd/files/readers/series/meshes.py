@@ -1,6 +1,7 @@
 """VTK's formats, Tecplot and OpenFOAM, through pyvista."""
 
 import re
+import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,13 @@ from enkf_dmd.data import mesh
 from enkf_dmd.errors import DataError, naming
 from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.account import Account
+from enkf_dmd.files.readers.series.collections import (
+    collection_entries,
+    is_decomposed,
+    is_foam_case,
+    series_entries,
+)
+from enkf_dmd.files.readers.series.columns import axis_of, without_invalid
 from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, fingerprint
 
 _XML_SUFFIXES = {
@@ -27,6 +35,12 @@ _XML_SUFFIXES |= {"vtkMultiBlockDataSet": "vtm", "Collection": "pvd"}
 _FORMS = {"pvd": "a ParaView collection", "foam": "an OpenFOAM case", "dat": "Tecplot"}
 _TIME_FIELDS = ("timevalue", "time")
 _PLACES = re.compile(rb'(?i)VARIABLES\s*=\s*"?(coordinate)?x\b')
+_ZONE = re.compile(rb"(?im)^\s*ZONE\b")
+_SPANS_A_FIELD = re.compile(rb"(?i)\b(J|E|ELEMENTS)\s*=\s*([2-9]|\d\d)")
+_SOLUTION_TIME = re.compile(rb"(?i)SOLUTIONTIME\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?)")
+_SEVERAL_TIMES = "its zones are of several times; write a file for each, or export a .pvd"
+_GHOSTS, _NOT_OWN = "vtkGhostType", 1 | 8 | 32  # the bits of a duplicate, refined or hidden cell
+_ONE_AT_A_TIME = threading.Lock()  # VTK's readers and its log are shared by all threads
 
 
 class _Member(NamedTuple):
@@ -39,11 +53,6 @@ class _Member(NamedTuple):
     time: float | None = None
 
 
-def is_foam_case(path: Path) -> bool:
-    """Whether it is the folder of an OpenFOAM case."""
-    return (path / "system" / "controlDict").is_file()
-
-
 def _format(path: Path) -> str | None:
     """The suffix by which pyvista knows it."""
     start = start_of(path)
@@ -53,18 +62,26 @@ def _format(path: Path) -> str | None:
         return "vtk"
     if kind := re.search(rb"""<VTKFile[^>]*?\stype=["'](\w+)""", start):
         return _XML_SUFFIXES.get(kind[1].decode())
-    if path.suffix.lower() == ".vtkhdf":
+    if path.suffix.lower() == ".vtkhdf" or (start.startswith(b"\x89HDF") and b"VTKHDF" in start):
         return "vtkhdf"
+    if re.match(rb"\s*{", start) and (
+        b'"file-series-version"' in start or path.suffix == ".series"
+    ):
+        return "series"
     if start.startswith(b"#!TDV"):
         raise DataError("it is a binary Tecplot file; export it as ASCII Tecplot or as VTK")
-    return "dat" if _PLACES.search(start) and re.search(rb"(?im)^\s*ZONE\b", start) else None
+    return "dat" if _PLACES.search(start) and _ZONE.search(start) else None
 
 
 def _guarded(work: Callable[[], Any]) -> Any:
     """VTK only logs that a file is damaged, and goes on with what it has."""
     pyvista = mesh.library("reading a mesh")
     try:
-        with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
+        with (
+            _ONE_AT_A_TIME,
+            pyvista.vtk_verbosity("off"),
+            pyvista.VtkErrorCatcher(send_to_logging=False) as caught,
+        ):
             found = work()
     except DataError:
         raise
@@ -73,7 +90,8 @@ def _guarded(work: Callable[[], Any]) -> Any:
             f"this mesh file is damaged, or a part of it is absent ({error})"
         ) from error
     if errors := [x for x in caught.events if x.kind == "ERROR" or "Error reading" in x.alert]:
-        raise DataError(f"this mesh file is truncated or damaged ({errors[0].alert.strip()})")
+        cause = errors[0].alert.strip().partition("\n")[0]
+        raise DataError(f"this mesh file is truncated or damaged ({cause})")
     return found
 
 
@@ -83,9 +101,7 @@ def _reader(path: Path, kind: str) -> Any:
         return pyvista.get_reader(path, force_ext=f".{kind}")
     case = path if path.is_dir() else path.parent
     reader = pyvista.POpenFOAMReader(case / "system" / "controlDict")
-    if not (case / "constant" / "polyMesh").is_dir() or (
-        (case / "processor0").is_dir() and reader.number_time_points < 2
-    ):
+    if is_decomposed(case):
         reader.case_type = "decomposed"
     reader.cell_to_point_creation, reader.skip_zero_time = False, True
     reader.disable_all_patch_arrays()
@@ -93,21 +109,42 @@ def _reader(path: Path, kind: str) -> Any:
     return reader
 
 
+def _placed(zone: Any) -> Any:
+    """VTK takes a Tecplot coordinate whose name has a unit for one more variable."""
+    for name in list(zone.point_data):
+        if (axis := axis_of(name)) and not zone.points[:, "xyz".index(axis)].any():
+            zone.points[:, "xyz".index(axis)] = zone.point_data.pop(name)
+    return zone
+
+
+def _joined(whole: Any, kind: str) -> Any:
+    """One dataset, with the cells of all the blocks; None if there are none."""
+    whole = whole.cast_to_multiblock() if hasattr(whole, "n_partitions") else whole
+    if not hasattr(whole, "n_blocks"):
+        return whole
+    blocks = list(whole.recursive_iterator(skip_none=True, skip_empty=True))
+    if kind == "dat" and len({fingerprint(_placed(x).points) for x in blocks}) < len(blocks):
+        raise DataError(_SEVERAL_TIMES)
+    return blocks[0] if len(blocks) == 1 else whole.combine() if blocks else None
+
+
 def _grid(path: Path, kind: str, time: float | None) -> Any:
-    """One dataset, with the cells of all its blocks."""
+    """One dataset, without the cells that are hidden or only copies of others."""
 
     def read() -> Any:
         reader = _reader(path, kind)
-        if time is not None:
+        if time is not None and kind == "vtkhdf":
+            reader.reader.UpdateTimeStep(time)
+        elif time is not None:
             reader.set_active_time_value(time)
         return reader.read()
 
-    grid = whole = _guarded(read)
-    if hasattr(whole, "n_blocks"):
-        blocks = list(whole.recursive_iterator(skip_none=True, skip_empty=True))
-        grid = blocks[0] if len(blocks) == 1 else whole.combine() if blocks else None
+    grid = _joined(whole := _guarded(read), kind)
     if grid is None or not grid.n_points:
         raise DataError("it holds no mesh, and may be truncated")
+    if _GHOSTS in grid.cell_data:
+        ghosts = grid.cell_data.pop(_GHOSTS) & _NOT_OWN
+        grid = grid.extract_cells(np.flatnonzero(ghosts == 0)) if ghosts.any() else grid
     if grid is not whole:
         grid.field_data.update({k: whole.field_data[k] for k in whole.field_data.keys()})  # noqa: SIM118
     return grid
@@ -115,7 +152,7 @@ def _grid(path: Path, kind: str, time: float | None) -> Any:
 
 def _time(grid: Any, path: Path, kind: str) -> float | None:
     if kind == "dat":
-        stated = re.search(rb"(?i)SOLUTIONTIME\s*=\s*([-+]?[\d.]+(e[-+]?\d+)?)", start_of(path))
+        stated = _SOLUTION_TIME.search(start_of(path))
         return float(stated[1]) if stated else None
     names = [name for name in grid.field_data if name.lower() in _TIME_FIELDS]
     return float(np.ravel(grid.field_data[names[0]])[0]) if names else None
@@ -126,41 +163,57 @@ def _load(path: Path, kind: str, time: float | None) -> Snapshot:
     for dim, arrays in (("point", grid.point_data), ("cell", grid.cell_data)):
         for name in arrays:
             values = np.asarray(arrays[name])
-            if values.dtype.kind in "iuf" and not name.startswith("vtk"):
+            if values.dtype.kind in "iuf":
                 values = values.reshape(len(values), -1) if values.ndim > 1 else values
                 fields[name] = xr.Variable((dim, "component")[: values.ndim], values)
     cells = getattr(grid, "cell_connectivity", [grid.n_cells])
+    fields = {name: x for name, x in without_invalid(fields).items() if not name.startswith("vtk")}
     return Snapshot(fields, fingerprint(grid.points, cells), _time(grid, path, kind))
 
 
-def _collection(path: Path) -> list[_Member]:
-    """Its files are read directly where each time has one, which is far quicker."""
-    listed = _guarded(lambda: _reader(path, "pvd").datasets)
-    times = sorted({each.time for each in listed})
-    if len(times) < len(listed):
-        return [_Member(f"{path} at time {time:g}", path, "pvd", time, time) for time in times]
+def _listed(path: Path, entries: list[tuple[float, str]]) -> list[_Member]:
     found = []
-    for each in listed:
-        if not (own := path.parent / each.path).is_file():
-            raise DataError(f"it lists {each.path}, which does not exist")
-        found.append(_Member(str(own), own, _format(own) or own.suffix[1:], None, each.time))
+    for time, name in entries:
+        if not (own := path.parent / name).is_file():
+            raise DataError(f"it lists {name}, which does not exist")
+        found.append(_Member(str(own), own, _format(own) or own.suffix[1:], None, time))
     return found
 
 
+def _times_within(path: Path, kind: str) -> list[float]:
+    reader = _reader(path, kind)
+    if kind != "vtkhdf":
+        return list(reader.time_values)
+    reader.reader.UpdateInformation()
+    steps = reader.reader.GetExecutive().TIME_STEPS()
+    return list(reader.reader.GetOutputInformation(0).Get(steps) or ())
+
+
 def _members(name: str, path: Path, kind: str) -> list[_Member]:
-    """The snapshots in one file."""
-    if kind == "pvd":
-        return _collection(path)
-    if kind in ("foam", "vtkhdf"):
-        times = _guarded(lambda: getattr(_reader(path, kind), "time_values", []))
-        if len(times) > 1 or kind == "foam":
-            return [_Member(f"{name} at time {time:g}", path, kind, time, time) for time in times]
-    if (
-        kind == "dat"
-        and len(set(re.findall(rb"(?i)SOLUTIONTIME\s*=\s*[^\s,]+", path.read_bytes()))) > 1
+    """The snapshots in one file. Those of a collection are read directly, which is far quicker."""
+    if kind == "series":
+        return _listed(path, series_entries(path))
+    if kind == "pvd" and (
+        own := collection_entries(_guarded(lambda: _reader(path, kind).datasets))
     ):
-        raise DataError("its zones have several times; write a file for each, or export a .pvd")
+        return _listed(path, own)
+    if kind in ("pvd", "foam", "vtkhdf"):
+        times = _guarded(partial(_times_within, path, kind))
+        if len(times) > 1 or kind != "vtkhdf":
+            return [_Member(f"{name} at time {time:g}", path, kind, time, time) for time in times]
+    if kind == "dat" and len(set(_SOLUTION_TIME.findall(path.read_bytes()))) > 1:
+        raise DataError(_SEVERAL_TIMES)
     return [_Member(name, path, kind)]
+
+
+def _is_table(path: Path, alone: bool, account: Account) -> bool:
+    """Tecplot also holds plain tables, such as a probe's history."""
+    if account.options.layout == "snapshots" or "geometry" in account.earlier:
+        return False
+    if account.options.time not in (None, "none"):
+        return True
+    text = path.read_bytes() if alone else b""
+    return len(_ZONE.findall(text)) == 1 and not _SPANS_A_FIELD.search(text)
 
 
 def mesh_series(files: dict[str, Path], account: Account) -> Series | None:
@@ -169,10 +222,9 @@ def mesh_series(files: dict[str, Path], account: Account) -> Series | None:
     for name, path in files.items():
         with naming(name):
             kind = _format(path)
-            # Tecplot also holds plain tables, such as a probe's history.
-            table = kind == "dat" and account.options.layout != "snapshots" and not members
-            table = table and (account.options.time not in (None, "none") or len(files) == 1)
-            if not members and (kind is None or (table and "geometry" not in account.earlier)):
+            if not members and (
+                kind is None or (kind == "dat" and _is_table(path, len(files) == 1, account))
+            ):
                 return None
             if kind is None:
                 raise DataError("it is no mesh, as the files before it are")
@@ -187,4 +239,5 @@ def mesh_series(files: dict[str, Path], account: Account) -> Series | None:
         Entry(name, partial(_load, path.absolute(), kind, place), time)
         for name, path, kind, place, time in members
     ]
-    return Series(entries, mesh.coordinates(grid), mesh.pack(grid))
+    is_rounded = first_kind in ("foam", "dat")
+    return Series(entries, mesh.coordinates(grid), mesh.pack(grid), is_rounded=is_rounded)

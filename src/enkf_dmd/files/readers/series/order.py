@@ -9,7 +9,7 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.errors import DataError, naming
 from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.series.snapshot import Entry
-from enkf_dmd.files.readers.times.spacing import counted, with_given_step
+from enkf_dmd.files.readers.times.spacing import counted, regular_steps, with_given_step
 
 _NUMBER = re.compile(r"\d+(\.\d+)?(e[-+]?\d+)?")
 _MOST_ABSENT = 0.2  # of the numbers: with more they are no counter, but perhaps dates
@@ -23,7 +23,13 @@ def numbers_in(names: list[str]) -> Array | None:
     middles = [name[len(before) : len(name) - len(after)] for name in names]
     if len(names) < 2 or not all(map(_NUMBER.fullmatch, middles)):
         return None
-    return np.array(middles, float)
+    decimals, (wholes, _, parts) = np.array(middles, float), np.char.partition(middles, ".").T
+    if len({*wholes}) > 1 or not all(map(str.isdecimal, parts)):
+        return decimals
+    # In slice0.1, slice0.2, ..., slice0.10 the point only sets a counter apart.
+    counts = parts.astype(float)
+    evenness = [regular_steps(np.sort(each)).mean() for each in (decimals, counts)]
+    return counts if evenness[1] > evenness[0] else decimals
 
 
 def _stated(entries: list[Entry]) -> Array | None:

@@ -13,21 +13,17 @@ from enkf_dmd.files.paths import start_of
 from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.formats import reader_of
 from enkf_dmd.files.readers.options import ReadOptions
+from enkf_dmd.files.readers.series.columns import axis_of, name_and_unit, without_invalid
 from enkf_dmd.files.readers.series.snapshot import Entry, Series, Snapshot, fingerprint
 from enkf_dmd.files.readers.tables.delimited import read_delimited
 from enkf_dmd.files.readers.tables.sheet import Column, Sheet
 
-_WITH_UNIT = re.compile(r"(.*?)\s*(?:[\[(](.*)[\])])?")
-_PLACE = re.compile(
-    r"(?:points|cellcenters)[:_ ]([012xyz])"
-    r"|(?:coordinate|position)?[-_ ]?([xyz])(?:[-_ ]?coordinate)?"
-)
 _HEAD = 2**12  # bytes that hold the names of the columns
 
 
 def _name_and_unit(column: Column) -> tuple[str, str]:
-    parts = _WITH_UNIT.fullmatch(column.name)
-    return (parts[1], parts[2] or column.unit) if parts and parts[1] else (column.name, column.unit)
+    name, unit = name_and_unit(column.name)
+    return name, unit or column.unit
 
 
 def _place_columns(sheet: Sheet) -> dict[str, Column]:
@@ -37,8 +33,8 @@ def _place_columns(sheet: Sheet) -> dict[str, Column]:
         return dict(zip("xy", numeric, strict=False)) if len(numeric) > 2 else {}
     found: dict[str, Column] = {}
     for column in numeric:
-        if match := _PLACE.fullmatch(_name_and_unit(column)[0].lower()):
-            found.setdefault((match[1] or match[2]).translate(str.maketrans("012", "xyz")), column)
+        if axis := axis_of(column.name):
+            found.setdefault(axis, column)
     return dict(sorted(found.items()))
 
 
@@ -63,7 +59,7 @@ def _load(path: Path, options: ReadOptions, decided: dict) -> Snapshot:
             fields[name] = xr.Variable("point", values, {"units": unit} if unit else {})
     for row in np.flatnonzero(np.isnan(points := _places(sheet)).any(axis=1)):
         raise DataError(f"{sheet.where(int(row))} lacks a coordinate of its point")
-    return Snapshot(fields, fingerprint(points), time)
+    return Snapshot(without_invalid(fields), fingerprint(points), time)
 
 
 def _is_lattice(places: Array) -> bool:
@@ -90,12 +86,9 @@ def _is_field(sheet: Sheet, others: list[Path], account: Account) -> bool:
 def _may_be_field(path: Path, several: bool) -> bool:
     """By its first bytes, which saves reading a long table twice."""
     head = start_of(path, _HEAD).replace(b"\0", b"").lower()
-    return bool(re.search(rb"points[:_ ][0x]", head)) or (
-        several
-        and bool(
-            re.search(rb"(?<![a-z])x|coordinatex", head) or not re.search(rb"[a-df-mo-z]", head)
-        )
-    )
+    is_bare = not re.search(rb"(?m)^[^#%\n]*[a-df-mo-z]", head)  # no word outside comments
+    has_x = re.search(rb"(?<![a-z])x|coordinatex", head)
+    return bool(re.search(rb"points[:_ ][0x]", head) or (several and (has_x or is_bare)))
 
 
 def point_series(files: dict[str, Path], account: Account) -> Series | None:

@@ -32,6 +32,7 @@ class Series(NamedTuple):
     coords: Mapping[str, Mapping[str, xr.Variable]] = {}  # by dimension
     mesh: bytes | None = None
     time_unit: str = ""
+    is_rounded: bool = False  # to single precision, by the library that reads it
 
 
 def fingerprint(*arrays: ArrayLike) -> int:

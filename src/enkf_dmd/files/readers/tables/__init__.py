@@ -9,7 +9,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.account import Account, Content
 from enkf_dmd.files.readers.tables import layouts
 from enkf_dmd.files.readers.tables.preamble import Step, stated_step
-from enkf_dmd.files.readers.tables.row_times import RowTimes, row_times
+from enkf_dmd.files.readers.tables.row_times import RowTimes, require_order, row_times
 from enkf_dmd.files.readers.tables.sensor_columns import chosen, measured, sensor_columns
 from enkf_dmd.files.readers.tables.sheet import Column, Sheet
 from enkf_dmd.files.readers.tables.time_columns import is_time_by_name, time_columns
@@ -115,7 +115,7 @@ def _turned(sheet: Sheet, account: Account) -> tuple[Sheet, str | None]:
 def read_sheet(sheet: Sheet, account: Account) -> Content:
     """A frame with the times as its index and a column for each sensor, and the inputs."""
     sheet, layout = _turned(sheet, account)
-    roles, inputs = time_columns(sheet, account), chosen(sheet, "inputs", account)
+    roles = time_columns(sheet, inputs := chosen(sheet, "inputs", account), account)
     taken, unit = list(roles.values()), ""
     if not roles:
         if layout == "long":
@@ -130,6 +130,8 @@ def read_sheet(sheet: Sheet, account: Account) -> Content:
             data, driving = _long(sheet, taken, inputs, labels, times, account)
         else:
             stamps = times.in_sequence(slice(None), account)
+            if stamps.dtype.kind in "iuf" and not account.options.time:
+                require_order(sheet, taken[0], stamps)
             data, driving = _wide(sheet, taken, inputs, stamps, account)
         name, unit = taken[0].name if taken[0].named and len(taken) == 1 else "time", times.unit
         stamps = with_given_step(data.index.to_numpy(), unit, account)

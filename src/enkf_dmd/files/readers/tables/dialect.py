@@ -12,6 +12,7 @@ from enkf_dmd.files.readers.tables import header
 from enkf_dmd.files.readers.tables.header import Cells, is_value, trimmed_width
 from enkf_dmd.files.readers.tables.numbers import is_missing
 from enkf_dmd.files.readers.tables.text import Line, Text
+from enkf_dmd.files.readers.times.names import mentions_time
 
 COMMENT = re.compile(r"(?!#N/?[AV])[#%]", re.IGNORECASE)
 UNGROUPED = str.maketrans("()", "  ")
@@ -149,6 +150,24 @@ def _width(body: list[Cells], above: list[Cells]) -> int:
     return longest if named == [longest] else width  # most rows may leave out empty last cells
 
 
+def _used_width(body: list[Cells], above: list[Cells], width: int) -> int:
+    """Without the empty columns that a separator at the end of each row makes."""
+    filled = min(max(map(trimmed_width, body)), width)
+    named = (trimmed_width(row) - (row[:1] in (["#"], ["%"]) and len(row) > width) for row in above)
+    return max([filled, *(count for count in named if count <= width)])
+
+
+def _header(above: list[Cells], preamble: str, width: int) -> tuple[Cells, Cells]:
+    """The names and the units."""
+    if len(listed := header.tecplot_names(preamble)) == width:
+        return listed, [""] * width
+    names, units = header.find_header(above, width)
+    if not any(names) and above and trimmed_width(above[-1]) == 1 and COMMENT.match(above[-1][0]):
+        words = above[-1][0].lstrip("#% ").split()  # a comment may name them with spaces
+        names = words if len(words) == width else names
+    return names, units
+
+
 def _note_doubts(rows: list[Row], first: int, names: Cells, account: Account) -> None:
     for line, row in rows[max(first - 1, 0) : first]:
         numeric = len(row) == len(names) and any(map(is_value, row[1:]))
@@ -156,6 +175,8 @@ def _note_doubts(rows: list[Row], first: int, names: Cells, account: Account) ->
             account.notes.append(
                 f"line {line} holds numbers but starts with {row[0]!r}, and was left out"
             )
+        elif row == names and not mentions_time(row[0]) and numeric and "." in row[-1]:
+            account.notes.append(f"line {line} was taken as names, as it starts with {row[0]!r}")
     if not any(names) and not account.earlier:
         line = rows[first][0]
         account.notes.append(
@@ -188,14 +209,17 @@ def find_dialect(text: Text, account: Account) -> Dialect:
         first, above, body = first + 1, [*above, body[0]], body[1:]
     width = _width(body, above)
     _require_whole(rows, width, text)
-    names, units = header.find_header(above, width)
-    if not any(names) and above and len(above[-1]) == 1:  # a comment may name them with spaces
-        words = above[-1][0].lstrip("#% ").split()
-        names = words if len(words) == width and COMMENT.match(above[-1][0]) else names
+    preamble = [line for number, line in text.sample if number < rows[first][0] and line.strip()]
+    heads = above if stated is None else [dict(rows).get(stated, [])]
+    used = _used_width(body, heads, width)
+    heads = [row[: max(trimmed_width(row), used)] for row in heads]
+    if stated is None:
+        names, units = _header(heads, "\n".join(preamble), used)
+    else:
+        names, units = header.fitted_to(heads[0], used), header.find_header(above, used)[1]
+    names, units = ([*each, *[""] * (width - used)] for each in (names, units))
     if stated is None:
         _note_doubts(rows, first, names, account)
-    else:
-        names = header.fitted_to(dict(rows).get(stated, []), width)
     if footer := [line for line, row in rows[end:] if any(row)]:
         account.notes.append(f"the text from line {footer[0]} on is not data, and was left out")
     return Dialect(
@@ -205,7 +229,7 @@ def find_dialect(text: Text, account: Account) -> Dialect:
         first=rows[first][0],
         last=(rows[end][0] if rows[end:] else sample[-1][0] + 1) - 1,
         rows=body,
-        preamble={line for number, line in text.sample if number < rows[first][0] and line.strip()},
+        preamble={*preamble},
         above=above,
         grouped=grouped,
     )

@@ -57,7 +57,8 @@ def is_header_of_values(row: Cells, data: list[Cells], above: list[Cells]) -> bo
 def _bare(row: Cells, width: int) -> Cells:
     """A row without its comment mark."""
     first = row[0].lstrip("#% ")
-    lone_mark = row[0] and not first and (len(row) > width or len(row) == 2 < width)
+    lone_name = len(row) == 2 and (width > 2 or names_only_time(row[1]))
+    lone_mark = row[0] and not first and (len(row) > width or lone_name)
     return row[1:] if lone_mark else [first, *row[1:]]
 
 
@@ -80,6 +81,13 @@ def fitted_to(row: Cells, width: int) -> Cells:
     row = _bare(row or [""], width)
     row = ["", *row] if len(row) == width - 1 > 0 else row  # R leaves its row names unnamed
     return (row + [""] * width)[:width]
+
+
+def tecplot_names(preamble: str) -> Cells:
+    """Those that Tecplot's keyword lists, in quotes or on the rest of its line."""
+    found = re.search(r'(?i)\bVARIABLES\s*=\s*((?:"[^"]*"[\s,]*)+|.*)', preamble)
+    names = re.findall(r'"([^"]*)"|([^\s,]+)', found[1]) if found else []
+    return [quoted or bare for quoted, bare in names]
 
 
 def find_header(above: list[Cells], width: int) -> tuple[Cells, Cells]:

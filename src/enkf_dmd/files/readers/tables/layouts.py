@@ -26,16 +26,17 @@ def _month_columns(sheet: Sheet) -> list[Column]:
     """Twelve columns in a row that are named as the months, by word or by number."""
     for month_of in (month_number, lambda name: name.isdecimal() and int(name)):
         months = [month_of(column.name) for column in sheet.columns[:30]]
-        for start in range(1, len(months) - 11):
-            if months[start : start + 12] == list(range(1, 13)) and months[start + 12 :][:1] != [
-                13
-            ]:
-                return sheet.columns[start : start + 12]
+        for start in range(len(months) - 11):
+            twelve = dict(zip(months[start : start + 12], sheet.columns[start:], strict=False))
+            if {*twelve} == {*range(1, 13)} and months[start + 12 :][:1] != [13]:
+                return [twelve[month] for month in range(1, 13)]
     return []
 
 
 def _year_column(sheet: Sheet) -> Column | None:
-    for column in filter(sheet.holds_only_numbers, sheet.of_kind("number")[:3]):
+    numeric = sheet.of_kind("number")
+    named = [column for column in numeric[3:30] if names.calendar_part(column.name) == "year"]
+    for column in filter(sheet.holds_only_numbers, numeric[:3] + named):
         years = sheet.values(column).real
         if 1000 <= years.min() <= years.max() <= 2300 and not np.any(years % 1):
             return column

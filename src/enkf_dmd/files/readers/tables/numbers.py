@@ -11,7 +11,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.times.clocks import Where
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing", "<na>"}
-_MISSING |= {"#n/a", "#na", "#nv", "\\n", "-", "--", "---", "–", "—", ".", "..", "?"}
+_MISSING |= {"#n/a", "#na", "#nv", "\\n", "-", "--", "---", "–", "—", ".", "..", "?", ":"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d{1,3}(?:[ '.,]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
@@ -19,6 +19,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _OWED = re.compile(r"\(([\d.,' ]*[.,]\d+)\)|([\d.,' ]*[.,]\d+)-")  # as accountants write negatives
+_FLAGGED = re.compile(r"([-+]?[\d.,]+|:) [a-z]{1,3}")  # as in Eurostat's tables
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _COMPLEX = re.compile(rf"\(?(?:[-+]?{_UNSIGNED} ?)?[-+]{{0,2}} ?{_UNSIGNED}[ij]\)?", re.IGNORECASE)
 
@@ -93,9 +94,15 @@ def parse_numbers(cells: pd.Series, decimal: str, name: str, where: Where) -> Ar
         try:
             converted.append(_convert(cell, decimal))
         except ValueError:
+            advice = "see --decimal, or --missing if it marks a missing value"
+            advice = (
+                "remove the flags or units after the numbers"
+                if _FLAGGED.fullmatch(cell)
+                else advice
+            )
             raise DataError(
                 f"{where(rows[np.argmax(places == place)])}, column {name!r}: {cell!r} is not a "
-                "number; see --decimal, or --missing if it marks a missing value"
+                f"number; {advice}"
             ) from None
     others = np.array(converted)
     values = values.astype(np.result_type(values, others), copy=False)

@@ -12,6 +12,9 @@ from enkf_dmd.files.readers.account import Account
 from enkf_dmd.files.readers.tables.sheet import Column, Sheet
 from enkf_dmd.files.readers.tables.time_columns import Roles, part_values
 from enkf_dmd.files.readers.times import clocks, dates, formats, names, parts
+from enkf_dmd.files.readers.times.spacing import counts_evenly, runs_one_way
+
+_SHOWS_ORDER = 20  # rows: fewer may follow each other smoothly by chance
 
 
 @dataclass
@@ -65,6 +68,13 @@ def _by_format(cells: pd.Series, pattern: str, sheet: Sheet) -> RowTimes:
 def _numbers(sheet: Sheet, column: Column, account: Account) -> RowTimes:
     values = sheet.values(column).real
     pattern = account.settled("time_format") or formats.hidden_format(values)
+    is_open = pattern == formats.PLAIN and not account.settled("time_format")
+    if is_open and names.names_a_date(column.name) and formats.are_serial_dates(values):
+        pattern = formats.SERIAL
+        account.notes.append(
+            f"{column.name!r} was taken for a spreadsheet's days since 1900; --time-format number "
+            "keeps the numbers"
+        )
     account.decisions["time_format"] = pattern
     if pattern != formats.PLAIN:
         account.time_source += f" as {pattern}"
@@ -127,3 +137,17 @@ def row_times(sheet: Sheet, roles: Roles, account: Account) -> RowTimes:
         return RowTimes(sheet.values(first) + later / 86400, "days")
     days = parts.days_of({"year": sheet.values(first)} | fields, sheet.where)
     return RowTimes(days + clocks.as_durations(later))
+
+
+def require_order(sheet: Sheet, column: Column, times: Array) -> None:
+    """Raise if sorting by these (m,) times would scramble rows that follow each other now."""
+    if len(times) < _SHOWS_ORDER or runs_one_way(times) or counts_evenly(np.sort(times)):
+        return
+    columns = filter(sheet.holds_only_numbers, sheet.of_kind("number")[:50])
+    # In shuffled rows a step has twice the variance of the values.
+    if any(np.nanvar(np.diff(x)) < np.nanvar(x) / 2 for x in map(sheet.values, columns)):
+        raise DataError(
+            f"the rows seem to be in order, but their times in {column.name!r} are not, so the "
+            f"names may be over the wrong columns; give --time '{column.name}' to sort by those, "
+            "or the place of another column"
+        )

@@ -102,7 +102,7 @@ def sensor_columns(
     reasons = {
         column: None
         if column.name in kept
-        else dropped.get(column.name) or _objection(sheet, column, times)
+        else dropped.get(column.name) or column.objection or _objection(sheet, column, times)
         for column in free
     }
     sensors = [column for column in free if not reasons[column]]

@@ -38,6 +38,7 @@ class Column:
     named: bool
     cells: pd.Series
     unit: str = ""
+    objection: str = ""  # why its file says that it is no measurement
 
     @cached_property
     def kind(self) -> str:

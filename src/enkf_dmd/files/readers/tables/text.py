@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_FULL_WIDTH = {0xFEE0 + ord(mark): ord(mark) for mark in "0123456789.+-"}
 _BLOCK = 2**19  # characters
 _HEAD, _TAIL = 600, 200  # lines that show a file's dialect
 
@@ -35,6 +36,7 @@ class Text:
 
     Attributes
     ----------
+    encoding : str
     sample : list of (number, line)
     ends_whole : bool
         Whether the last line has its line break.
@@ -42,7 +44,7 @@ class Text:
 
     def __init__(self, path: Path, account: Account) -> None:
         stated = account.flag("encoding") or _evident_encoding(path)
-        self._path, self._encoding, self._errors = path, stated or "utf-8", "strict"
+        self._path, self.encoding, self._errors = path, stated or "utf-8", "strict"
         try:
             self._survey()
         except LookupError:
@@ -53,7 +55,7 @@ class Text:
                     f"it is truncated, or is not {stated} text; see --encoding"
                 ) from None
             # Code pages agree on digits, so a wrong guess can only garble names.
-            self._encoding, self._errors = "cp1252", "replace"
+            self.encoding, self._errors = "cp1252", "replace"
             self._survey()
             account.notes.append(
                 "the text is not UTF-8 and was read as Windows-1252; --encoding changes that"
@@ -61,12 +63,12 @@ class Text:
 
     def blocks(self) -> Iterator[str]:
         """The text in pieces that end with a line."""
-        with self._path.open(encoding=self._encoding, errors=self._errors) as file:
+        with self._path.open(encoding=self.encoding, errors=self._errors) as file:
             while block := file.read(_BLOCK) + file.readline():
                 if "\0" in (block := block.rstrip("\0\x1a")):
                     raise DataError("it is not text, nor any other format that can be read")
                 if not block.isascii():
-                    block = unicodedata.normalize("NFC", block).translate(_INVISIBLE)
+                    block = unicodedata.normalize("NFC", block).translate(_INVISIBLE | _FULL_WIDTH)
                 yield block
 
     def _survey(self) -> None:

@@ -1,5 +1,7 @@
 """Decide which columns of a table give the time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,11 @@ from enkf_dmd.files.readers.tables.sheet import Column, Sheet, sample_of
 from enkf_dmd.files.readers.times import names, parts
 from enkf_dmd.files.readers.times.dates import month_number
 from enkf_dmd.files.readers.times.formats import compact_format
-from enkf_dmd.files.readers.times.spacing import counts_evenly, runs_one_way
+from enkf_dmd.files.readers.times.spacing import (
+    counts_evenly,
+    refuse_a_spectrum,
+    runs_one_way,
+)
 
 #: Each column's role: "date", "clock", "number", or a key of `parts.RANGES`. Coarsest first.
 Roles = dict[str, Column]
@@ -207,7 +213,11 @@ def _found(sheet: Sheet) -> Roles:
     if not evident and (roles := _unnamed_calendar(sheet)):
         return roles
     named = [column for column in sheet.columns if is_time_by_name(sheet, column)]
-    found = found or named or sheet.of_kind("clock") or _counting(sheet)
+    if not (found := found or named or sheet.of_kind("clock")):
+        for column in filter(sheet.holds_only_numbers, sheet.of_kind("number")[:2]):
+            if len(sheet.columns) > 1 and runs_one_way(sheet.values(column).real):
+                refuse_a_spectrum(column.name)
+        found = _counting(sheet)
     found = [column for column in found if not names.names_counter(column.name)] or found
     found = [c for c in found if "end" not in names.words(c.name)] or found
     if not found:
@@ -221,7 +231,7 @@ def _found(sheet: Sheet) -> Roles:
     return roles
 
 
-def time_columns(sheet: Sheet, account: Account) -> Roles:
+def time_columns(sheet: Sheet, inputs: list[Column], account: Account) -> Roles:
     """The columns that together give the time; none if rows are just counted."""
     wanted, known = account.flag("time"), {column.name: column for column in sheet.columns}
     earlier = account.earlier.get("time_columns")
@@ -232,4 +242,6 @@ def time_columns(sheet: Sheet, account: Account) -> Roles:
         return _starting_from(sheet, *roles.values()) if len(roles) == 1 else roles
     if wanted:
         return _given(sheet, [sheet.find(n, "--time") for n in split_names(wanted, known)], account)
-    return _found(sheet)
+    ramps = [x for x in inputs if x.kind == "number" and not is_time_by_name(sheet, x)]
+    others = [column for column in sheet.columns if column not in ramps]
+    return _found(replace(sheet, columns=others)) if others else {}

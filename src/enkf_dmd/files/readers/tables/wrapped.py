@@ -17,6 +17,12 @@ def _table(sheet: Sheet) -> Array:
     return np.column_stack([sheet.values(column) for column in sheet.of_kind("number")])
 
 
+def _in_order(table: Array) -> Array:
+    """The values as they are read, without the empty end of the last line."""
+    values = table.ravel()
+    return values[: len(values) - int(np.argmax(values[::-1] == values[::-1]))]
+
+
 def _runs_along_the_lines(table: Array) -> bool:
     """Whether a line's end leads to the next one's start as smoothly as its values follow."""
     table = table[:-1]
@@ -37,7 +43,7 @@ def is_wrapped(sheet: Sheet) -> bool:
         table = _table(sheet)
         if len(sheet) in counts:
             return False
-        if np.sum(table == table) in counts:
+        if {len(_in_order(table)), np.sum(table == table)} & counts:
             return True
         if len(sheet) >= _FEWEST and _runs_along_the_lines(table):
             raise DataError(
@@ -48,11 +54,10 @@ def is_wrapped(sheet: Sheet) -> bool:
 
 
 def unwrapped(sheet: Sheet, account: Account) -> Sheet:
-    """The values in the order of reading, without the empty end of the last line."""
+    """As one column."""
     if not (width := len(sheet.of_kind("number"))):
         raise DataError("it has no column of numbers")
-    values = _table(sheet).ravel()
-    values = values[: len(values) - int(np.argmax(values[::-1] == values[::-1]))]
+    values = _in_order(_table(sheet))
     account.form += f", wrapped over {width} columns"
     column = Column("value", True, pd.Series(values))
     return Sheet([column], lambda row: sheet.where(row // width), preamble=sheet.preamble)

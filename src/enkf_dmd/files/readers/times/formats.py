@@ -11,7 +11,7 @@ from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.times.clocks import Where, as_durations, past_midnight
 from enkf_dmd.files.readers.times.spacing import regular_steps
 
-PLAIN = "number"
+PLAIN, SERIAL = "number", "spreadsheet"
 EPOCHS = {"unix-s": 1.0, "unix-ms": 1e-3, "unix-us": 1e-6, "unix-ns": 1e-9}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _DISGUISES = ("%y%m%d", "%H%M%S", "%H%M", "%Y%j", "%y%j", "%Y.%m", "%y%m%d%H", "%y%m%d%H%M")
@@ -68,20 +68,21 @@ def _seconds_of_day(dates: Array) -> Array:
 
 def in_format(cells: pd.Series, pattern: str, where: Where) -> Array:
     """Dates (m,) by a strptime pattern or an epoch's name; seconds if it is only a clock."""
-    if pattern in (PLAIN, *EPOCHS):
+    if pattern in (PLAIN, SERIAL, *EPOCHS):
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-        for row in np.flatnonzero(~(np.abs(numbers) * EPOCHS.get(pattern, 0) < 1e11))[:1]:
+        seconds = numbers * (86400 if pattern == SERIAL else EPOCHS.get(pattern, 0))
+        for row in np.flatnonzero(~(np.abs(seconds) < 1e11))[:1]:
             raise DataError(f"{where(row)}: {cells.iloc[row]} does not fit --time-format {pattern}")
-        if pattern == PLAIN:
-            return numbers
-        return np.datetime64("1970-01-01") + as_durations(numbers * EPOCHS[pattern])
+        if pattern == SERIAL:  # a spreadsheet keeps milliseconds at most
+            return np.datetime64("1899-12-30") + as_durations(seconds.round(3))
+        return numbers if pattern == PLAIN else np.datetime64("1970-01-01") + as_durations(seconds)
     try:
         dates = _by_pattern(cells, pattern) if "%" in pattern else None
     except (ValueError, re.error):
         dates = None
     if dates is None:
         raise DataError(
-            f"--time-format takes a strptime pattern, {', '.join(EPOCHS)} or {PLAIN}, "
+            f"--time-format takes a strptime pattern, {', '.join(EPOCHS)}, {SERIAL} or {PLAIN}, "
             f"not {pattern!r}"
         )
     require_valid(dates, cells, where, f"--time-format {pattern}")
@@ -121,6 +122,11 @@ def hidden_format(numbers: Array) -> str:
         return next(iter(healing), PLAIN)
     flags = " or ".join(f"--time-format {pattern}" for pattern in (*healing, PLAIN))
     raise DataError(f"times such as {numbers[-1]:.12g} may be dates or clock times; give {flags}")
+
+
+def are_serial_dates(numbers: Array) -> bool:
+    """Whether (m,) numbers are a spreadsheet's count of days, between 1927 and 2064."""
+    return bool(1e4 < numbers.min() <= numbers.max() < 6e4)
 
 
 def epoch_name(numbers: Array) -> str | None:

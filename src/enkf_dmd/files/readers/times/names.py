@@ -11,6 +11,7 @@ _ALONE = {*TIME_NAMES, *_ANYWHERE} | {
     "secs", "minutes", "uhrzeit", "hora", "heure", "tspan", "tout", "jd", "mjd",
 }  # fmt: skip
 _COUNTERS = {"step", "timestep", "iteration", "iter", "index", "record", "sample", "frame", "id"}
+_FREQUENCY = {"frequency", "frequencies", "freq", "freqs", "frequenz", "hz", "khz", "mhz", "rad/s"}
 _PARTS = {
     "year": "year years yr yyyy yy jahr année annee año ano anno",
     "quarter": "quarter qtr",
@@ -50,6 +51,19 @@ def mentions_time(name: str) -> bool:
         or bool({*found} & _ANYWHERE or {*found[:1]} & (_ALONE - {"t"}))
         or names_only_time(name)
     )
+
+
+def names_frequency(name: str) -> bool:
+    """Whether a name means a frequency, by its word or by its unit."""
+    found = [*words(name), unit_of(name).lower()]
+    return bool({*found} & _FREQUENCY)
+
+
+def names_a_date(name: str) -> bool:
+    """Whether a name speaks of a date, and of no unit or other count of days."""
+    found = {*words(name)}
+    plain = found <= {"date", "datum", "datetime", "time", "serial", "excel"} and not unit_of(name)
+    return plain and bool(found & {"date", "datum", "datetime"})
 
 
 def names_counter(name: str) -> bool:

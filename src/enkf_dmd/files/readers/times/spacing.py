@@ -6,6 +6,7 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.data.units import seconds_in
 from enkf_dmd.errors import DataError
 from enkf_dmd.files.readers.account import Account
+from enkf_dmd.files.readers.times.names import names_frequency
 
 _REGULAR = 0.12  # of the median step: months and rounded times differ by less
 _MOSTLY = 0.9
@@ -79,3 +80,12 @@ def with_given_step(times: Array, unit: str, account: Account) -> Array:
             "drop it, or add --time none"
         )
     return times
+
+
+def refuse_a_spectrum(name: str) -> None:
+    """Raise if the axis that would be taken for the time is one of frequency."""
+    if names_frequency(name):
+        raise DataError(
+            f"it runs along {name!r}, so it holds a spectrum or a frequency response, and only "
+            f"records in time can be fitted; if that is wrong, give --time '{name}'"
+        )
