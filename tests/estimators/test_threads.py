@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from enkf_dmd import KalmanDMD
-from enkf_dmd.core.numerics.threads import in_parallel
+from enkf_dmd.core.numerics.threads import in_parallel, sparing_threads
 
 LARGE = 10**9
 
@@ -41,6 +41,16 @@ def test_an_error_comes_through_and_gives_the_threads_back(three_threads):
         list(in_parallel(lambda j: np.ones(1) / j, [2, 1, 0, 3], LARGE))
     assert blas_threads() == {3}
     assert set(in_parallel(lambda _: threading.get_ident(), [1], LARGE)) != {threading.get_ident()}
+
+
+def test_a_small_record_spares_blas_its_threads_but_large_pieces_of_work_get_them(three_threads):
+    with sparing_threads(3000):
+        assert blas_threads() == {1}
+        assert set(in_parallel(lambda _: threading.get_ident(), [1], LARGE)) != {
+            threading.get_ident()
+        }
+    with sparing_threads(LARGE):
+        assert blas_threads() == {3}
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from enkf_dmd.core.judging.diagnostics import (
     growth_check,
     residual_evidence,
 )
+from enkf_dmd.core.numerics.threads import sparing_threads
 from enkf_dmd.core.sensors.blocks import RemoteSlabs, SensorBlocks, Slabs
 from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.layout import Layout
@@ -136,9 +137,19 @@ class Estimator(Configurable, Results[AnyModel]):
             **more,
         )
         progress.report("checking the fit")
-        fitted, evidence = self._fitted, self._evidence(blocks)
+        with sparing_threads(blocks.counts.sum()):
+            self._check(blocks)
+        fitted = self._fitted
         if self.keep_history and (sensors := snapshots.layout.space.size) > 1:  # else it is traced
             fitted.observed = Observed.of(snapshots.slabs, sensors * len(snapshots.times))
+        failed = [check.advice for check in fitted.measured if not check.passed]
+        doubt = snapshots.doubt_the_axis(is_sound=not (failed or warnings))
+        warnings = doubt + warnings + failed * self._warns_of_checks
+        return fitted.advance(snapshots.times, blocks.widest_values, warnings)
+
+    def _check(self, blocks: SensorBlocks) -> None:
+        fitted, evidence = self._fitted, self._evidence(blocks)
+        model, clock = fitted.model, fitted.clock
         fitted.log_likelihood = evidence.log_likelihood
         rates, span = model.present_rates(), float(np.ptp(blocks.times))
         given = {**self.settings, "estimator": fitted.estimator, "inputs": bool(fitted.inputs)}
@@ -146,10 +157,6 @@ class Estimator(Configurable, Results[AnyModel]):
         checks = *diagnose(evidence, rates, clock.step), *of_modes
         checks += (growth_check(rates, span),) * (not model.is_held)
         fitted.measured = [in_table_units(advised(check, given), fitted) for check in checks]
-        failed = [check.advice for check in fitted.measured if not check.passed]
-        doubt = snapshots.doubt_the_axis(is_sound=not (failed or warnings))
-        warnings = doubt + warnings + failed * self._warns_of_checks
-        return fitted.advance(snapshots.times, blocks.widest_values, warnings)
 
     def _evidence(self, blocks: SensorBlocks) -> Evidence:
         """What the new fit is checked by: unless the model knows better, its residuals."""

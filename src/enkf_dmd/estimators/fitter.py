@@ -10,6 +10,7 @@ from enkf_dmd.core.arguments import active_noise
 from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.whitened import WhitenedModel
 from enkf_dmd.core.judging.diagnostics import Evidence, in_data_units
+from enkf_dmd.core.numerics.threads import sparing_threads
 from enkf_dmd.core.rules import HeldInputs
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.core.sensors.coordinates import MOST_SENSORS
@@ -117,7 +118,8 @@ class Fitter:
                 f"rank {rank} is too high: {longest} snapshots of {sensors} "
                 f"sensor{'s' * (sensors > 1)} determine {highest} modes at most"
             )
-        return self._scaled(blocks) if self._is_plain else _unclipped(self._scaled, blocks)
+        with sparing_threads(sensors * len(blocks.times)):
+            return self._scaled(blocks) if self._is_plain else _unclipped(self._scaled, blocks)
 
     @property
     def _is_plain(self) -> bool:

@@ -14,6 +14,7 @@ from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.fitted.subset import whole_of
 from enkf_dmd.core.fitted.whitened import Later
 from enkf_dmd.core.judging.diagnostics import Evidence
+from enkf_dmd.core.numerics.threads import sparing_threads
 from enkf_dmd.core.sensors.blocks import SensorBlocks
 from enkf_dmd.data.clock import Clock
 from enkf_dmd.data.inputs import Inputs, input_table, require_complete
@@ -84,7 +85,8 @@ class NonlinearDMD(WithInputs[NonlinearModel]):
         fit = NonlinearFit(
             self.rank, self.degree, active_noise(self.noise, blocks.active), restarts, held
         )
-        found = screened(lambda part, _: fit(part), blocks, self.robust)
+        with sparing_threads(blocks.counts.sum()):
+            found = screened(lambda part, _: fit(part), blocks, self.robust)
         assert isinstance(found.model, NonlinearModel)
         outliers = found.outliers and found.outliers.since(np.append(0, restarts)[-1])
         return found._replace(model=found.model.last_record(), outliers=outliers), scaling

@@ -4,7 +4,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -14,12 +15,16 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _LARGE = 2**21  # numbers in all the pieces: less work does not pay for starting threads
+_SMALL = 2**19  # values in a record: on its matrices more threads only wait for each other
 _MOST = 8  # threads; each holds a piece, and more only wait for the memory or for Python's lock
 _lent = threading.Lock()  # BLAS has one setting for the whole process
+_held_back: ContextVar[int] = ContextVar("threads", default=0)  # by `sparing_threads`
 
 
 @cache
 def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  it may bring a library of its own
+
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -32,22 +37,46 @@ def _one_thread() -> None:
     _blas().limit(limits=1)
 
 
+@contextmanager
+def sparing_threads(size: int) -> Iterator[None]:
+    """Keep BLAS to one thread while a record of that ``size`` is fitted, if it is small."""
+    if size >= _SMALL or (count := _thread_count()) == 1 or not _lent.acquire(blocking=False):
+        yield
+        return
+    token = _held_back.set(count)
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _held_back.reset(token)
+        _lent.release()
+
+
+def _in_pool(
+    function: Callable[[Item], Result], items: Iterable[Item], count: int
+) -> Iterator[Result]:
+    with ThreadPoolExecutor(count, initializer=_one_thread) as pool:
+        pending: deque[Future[Result]] = deque()
+        for item in items:
+            (context := copy_context()).run(_held_back.set, 0)
+            pending.append(pool.submit(context.run, function, item))
+            if len(pending) > count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
 def in_parallel(
     function: Callable[[Item], Result], items: Iterable[Item], size: int
 ) -> Iterator[Result]:
     """`map` for ``size`` numbers in all. The items are drawn in this thread, as they are needed."""
-    count = 1 if size < _LARGE else _thread_count()
-    if count == 1 or not _lent.acquire(blocking=False):
+    if size >= _LARGE and _held_back.get():
+        yield from _in_pool(function, items, _held_back.get())
+    elif size < _LARGE or (count := _thread_count()) == 1 or not _lent.acquire(blocking=False):
         yield from map(function, items)
-        return
-    try:
-        with _blas().limit(limits=1), ThreadPoolExecutor(count, initializer=_one_thread) as pool:
-            pending: deque[Future[Result]] = deque()
-            for item in items:
-                pending.append(pool.submit(copy_context().run, function, item))
-                if len(pending) > count:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-    finally:
-        _lent.release()
+    else:
+        try:
+            with _blas().limit(limits=1):
+                yield from _in_pool(function, items, count)
+        finally:
+            _lent.release()
