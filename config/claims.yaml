@@ -120,45 +120,62 @@ statements:
 # does not make, and are counted apart.
 claims:
   - {claim: "Table 1: eigenvalue 1 by noise-free DMD", statement: table_1_clean,
+     case: for the first eigenvalue,
      experiment: ode, method: dmd_clean, score: eigenvalue, mode: 0, paper: 0.99}
   - {claim: "Table 1: eigenvalue 2 by noise-free DMD", statement: table_1_clean,
+     case: for the second eigenvalue,
      experiment: ode, method: dmd_clean, score: eigenvalue, mode: 1, paper: 0.9802}
   - {claim: "Table 1: eigenvalue 3 by noise-free DMD", statement: table_1_clean,
+     case: for the third eigenvalue,
      experiment: ode, method: dmd_clean, score: eigenvalue, mode: 2, paper: 0.6065}
   - {claim: "Table 1: eigenvalue 1 by noisy DMD", statement: table_1_noisy,
+     case: for the first eigenvalue,
      experiment: ode, method: dmd, score: eigenvalue, mode: 0, paper: 0.9829}
   - {claim: "Table 1: eigenvalue 2 by noisy DMD", statement: table_1_noisy,
+     case: for the second eigenvalue,
      experiment: ode, method: dmd, score: eigenvalue, mode: 1, paper: 0.7821}
   - {claim: "Table 1: eigenvalue 3 by noisy DMD", statement: table_1_noisy,
+     case: for the third eigenvalue,
      experiment: ode, method: dmd, score: eigenvalue, mode: 2, paper: 0.5549}
   - {claim: "Table 1: eigenvalue 1 by EnKF-DMD", statement: table_1_filter,
+     case: for the first eigenvalue,
      experiment: ode, method: enkf, score: eigenvalue, mode: 0, paper: 0.9825}
   - {claim: "Table 1: eigenvalue 2 by EnKF-DMD", statement: table_1_filter,
+     case: for the second eigenvalue,
      experiment: ode, method: enkf, score: eigenvalue, mode: 1, paper: 0.9584}
   - {claim: "Table 1: eigenvalue 3 by EnKF-DMD", statement: table_1_filter,
+     case: for the third eigenvalue,
      experiment: ode, method: enkf, score: eigenvalue, mode: 2, paper: 0.6164}
   - {claim: "EnKF-DMD has better eigenvalues than noisy DMD", statement: better_eigenvalues,
      experiment: ode, method: enkf, score: eigenvalue_error, lower_than: {method: dmd}}
   - {claim: "Table 2: DMD reconstruction", statement: table_2_dmd,
+     case: for the reconstruction,
      experiment: ode, method: dmd, score: reconstruction_rmse_per_entry, paper: 0.1522}
   - {claim: "Table 2: DMD prediction", statement: table_2_dmd,
+     case: for the prediction,
      experiment: ode, method: dmd, score: prediction_rmse_per_entry, paper: 0.121}
   - {claim: "Table 2: EnKF-DMD running reconstruction", statement: table_2_filter,
+     case: for the running reconstruction,
      experiment: ode, method: enkf, score: running_rmse_per_entry, paper: 0.0355}
   - {claim: "Table 2: EnKF-DMD final reconstruction", statement: table_2_filter,
+     case: for the final reconstruction,
      experiment: ode, method: enkf, score: reconstruction_rmse_per_entry, paper: 0.0355}
   - {claim: "Table 2: EnKF-DMD prediction", statement: table_2_filter,
+     case: for the prediction,
      experiment: ode, method: enkf, score: prediction_rmse_per_entry, paper: 0.0668}
   - {claim: "Table 2 with Q > 0: running reconstruction",
      experiment: ode, method: enkf_walk, score: running_rmse_per_entry, paper: 0.0355, ours: true}
   - {claim: "Table 2 with Q > 0: prediction",
      experiment: ode, method: enkf_walk, score: prediction_rmse_per_entry, paper: 0.0668, ours: true}
   - {claim: "EnKF-DMD's running reconstruction beats noisy DMD's", statement: better_trajectories,
+     case: for the running reconstruction,
      experiment: ode, method: enkf, score: running_rmse,
      lower_than: {method: dmd, score: reconstruction_rmse}}
   - {claim: "EnKF-DMD's final reconstruction beats noisy DMD's", statement: better_trajectories,
+     case: for the final reconstruction,
      experiment: ode, method: enkf, score: reconstruction_rmse, lower_than: {method: dmd}}
   - {claim: "EnKF-DMD's prediction beats noisy DMD's", statement: better_trajectories,
+     case: for the prediction,
      experiment: ode, method: enkf, score: prediction_rmse, lower_than: {method: dmd}}
   - {claim: "EnKF-DMD's posterior describes its error (in reported standard deviations)",
      statement: posterior,
@@ -175,66 +192,85 @@ claims:
   - {claim: "KalmanDMD's error bars describe its error (in reported standard deviations)",
      experiment: ode, method: kalman, score: error_in_stds, at_most: 2, ours: true}
   - {claim: "EnKF-DMD has better rates than compressed DMD, SVD", statement: better_rates,
+     case: with singular vectors,
      experiment: fourier, method: enkf_svd, score: rate_error,
      level: each, lower_than: {method: cdmd_svd}}
   - {claim: "EnKF-DMD's rates still deviate from the truth (in units of the bound), SVD",
+     case: with singular vectors,
      statement: rates_deviate,
      experiment: fourier, method: enkf_svd, score: error_over_bound, level: each, at_least: 2}
   - {claim: "Compressed DMD misses the modes (error over the floor), SVD", statement: modes_missed,
+     case: with singular vectors,
      experiment: fourier, method: cdmd_svd, score: mode_error_over_floor,
      level: each, at_least: 1.5, partly_factor: 1}
   - {claim: "EnKF-DMD recovers the modes (error over the floor), SVD", statement: modes_recovered,
+     case: with singular vectors,
      experiment: fourier, method: enkf_svd, score: mode_error_over_floor,
      level: each, at_most: 1.5, partly_factor: 1}
   - {claim: "EnKF-DMD has better modes than compressed DMD, SVD", statement: better_modes,
+     case: with singular vectors,
      experiment: fourier, method: enkf_svd, score: mode_error,
      level: each, lower_than: {method: cdmd_svd}}
   - {claim: "EnKF-DMD has better rates than compressed DMD, Gaussian", statement: better_rates,
+     case: with random projections,
      experiment: fourier, method: enkf_gaussian, score: rate_error,
      level: each, lower_than: {method: cdmd_gaussian}}
   - {claim: "EnKF-DMD's rates still deviate from the truth (in units of the bound), Gaussian",
+     case: with random projections,
      statement: rates_deviate,
      experiment: fourier, method: enkf_gaussian, score: error_over_bound, level: each, at_least: 2}
   - {claim: "Compressed DMD misses the modes (error over the floor), Gaussian", statement: modes_missed,
+     case: with random projections,
      experiment: fourier, method: cdmd_gaussian, score: mode_error_over_floor,
      level: each, at_least: 1.5, partly_factor: 1}
   - {claim: "EnKF-DMD recovers the modes (error over the floor), Gaussian", statement: modes_recovered,
+     case: with random projections,
      experiment: fourier, method: enkf_gaussian, score: mode_error_over_floor,
      level: each, at_most: 1.5, partly_factor: 1}
   - {claim: "EnKF-DMD has better modes than compressed DMD, Gaussian", statement: better_modes,
+     case: with random projections,
      experiment: fourier, method: enkf_gaussian, score: mode_error,
      level: each, lower_than: {method: cdmd_gaussian}}
   - {claim: "KalmanDMD has better rates than EnKF-DMD with SVD",
      experiment: fourier, method: kalman, score: rate_error,
      level: each, lower_than: {method: enkf_svd}, ours: true}
   - {claim: "EnKF-DMD's trajectory is closer to the truth than the data are, delay 4",
+     case: with 4 delays,
      statement: cos_t_trajectory, experiment: cos_t, method: enkf,
      score: tracking_error, level: each, lower_than: {method: data}}
   - {claim: "EnKF-DMD's Koopman eigenvalues fit the truth, delay 4",
+     case: with 4 delays,
      statement: cos_t_eigenvalues, experiment: cos_t, method: enkf,
      score: koopman_error, level: each, at_most: 0.1}
   - {claim: "EnKF-DMD's trajectory is closer to the truth than the data are, delay by the rule",
+     case: with the delay rule,
      statement: cos_t_trajectory, experiment: cos_t, method: enkf_rule,
      score: tracking_error, level: each, lower_than: {method: data}}
   - {claim: "EnKF-DMD's Koopman eigenvalues fit the truth, delay by the rule",
+     case: with the delay rule,
      statement: cos_t_eigenvalues, experiment: cos_t, method: enkf_rule,
      score: koopman_error, level: each, at_most: 0.1}
   - {claim: "KalmanDMD's running Koopman eigenvalues beat EnKF-DMD's at delay 4",
      experiment: cos_t, method: kalman,
      score: filtered_koopman_error, level: each, lower_than: {method: enkf}, ours: true}
   - {claim: "EnKF-DMD's trajectory is closer to the truth than the data are, settings of cos t",
+     case: with the settings of cos t,
      statement: cos_third_trajectory, experiment: cos_t_third, method: enkf_shared,
      score: tracking_error, level: each, lower_than: {method: data}}
   - {claim: "EnKF-DMD's Koopman eigenvalues keep a steady error, settings of cos t",
+     case: with the settings of cos t,
      statement: cos_third_eigenvalues, experiment: cos_t_third, method: enkf_shared,
      score: koopman_error, level: each, at_least: 0.1}
   - {claim: "EnKF-DMD's trajectory is closer to the truth than the data are, delay by the rule",
+     case: with the delay rule,
      statement: cos_third_trajectory, experiment: cos_t_third, method: enkf_rule,
      score: tracking_error, level: each, lower_than: {method: data}}
   - {claim: "EnKF-DMD's Koopman eigenvalues keep a steady error, delay by the rule",
+     case: with the delay rule,
      statement: cos_third_eigenvalues, experiment: cos_t_third, method: enkf_rule,
      score: koopman_error, level: each, at_least: 0.1}
   - {claim: "EnKF-DMD's trajectory is closer to the truth than the data are, retuned",
+     case: with retuned settings,
      statement: cos_third_trajectory, experiment: cos_t_third, method: enkf,
      score: tracking_error, level: each, lower_than: {method: data}}
   - {claim: "Retuned, EnKF-DMD's Koopman eigenvalues fit the truth",
@@ -247,17 +283,21 @@ claims:
      experiment: allen_cahn, method: edmd_forecast, score: fitted_error,
      at_least: 0.25, partly_factor: 1}
   - {claim: "EnKF-DMD's open-loop forecast beats EDMD's", statement: beats_edmd,
+     case: with the settings for tracking,
      experiment: allen_cahn, method: enkf_forecast, score: fitted_error,
      lower_than: {method: edmd_forecast}}
   - {claim: "EnKF-DMD's retuned forecast beats EDMD's", statement: beats_edmd,
+     case: with retuned settings,
      experiment: allen_cahn, method: enkf_retuned, score: fitted_error,
      lower_than: {method: edmd_forecast}}
   - {claim: "The adaptive rule chooses 6 delays", statement: six_delays,
      experiment: allen_cahn, method: enkf_forecast, score: rule_delay, paper: 6}
   - {claim: "EnKF-DMD predicts the solution: open-loop forecast", statement: field_predicted,
+     case: with the settings for tracking,
      experiment: allen_cahn, method: enkf_forecast, score: fitted_error,
      at_most: 0.25, partly_factor: 1}
   - {claim: "EnKF-DMD predicts the solution: retuned forecast", statement: field_predicted,
+     case: with retuned settings,
      experiment: allen_cahn, method: enkf_retuned, score: fitted_error,
      at_most: 0.25, partly_factor: 1}
   - {claim: "EnKF-DMD follows the solution: tracking, still fed data",
@@ -277,10 +317,12 @@ claims:
      experiment: allen_cahn, method: kalman, score: tracking_error,
      lower_than: {method: svd}, ours: true}
   - {claim: "EnKF-DMD predicts the solution: open-loop forecast",
+     case: with the settings for tracking,
      statement: varying_field_predicted,
      experiment: allen_cahn_sin, method: enkf_forecast, score: fitted_error,
      at_most: 0.25, partly_factor: 1}
   - {claim: "EnKF-DMD predicts the solution: retuned forecast", statement: varying_field_predicted,
+     case: with retuned settings,
      experiment: allen_cahn_sin, method: enkf_retuned, score: fitted_error,
      at_most: 0.25, partly_factor: 1}
   - {claim: "EnKF-DMD follows the solution: tracking, still fed data",
@@ -297,18 +339,24 @@ claims:
      experiment: allen_cahn_printed, method: enkf_forecast, score: fitted_error,
      at_most: 0.25, ours: true}
   - {claim: "Theorem 1: the mean misfit stays bounded (later peak over earlier peak)",
+     case: for the later peak of the misfit over the earlier one,
      statement: theorem_1, experiment: theorem_noise, method: enkf, score: misfit_growth,
      level: each, at_most: 1, partly_factor: 1}
   - {claim: "Theorem 1: less noise, less misfit (lowest against middle)", statement: theorem_1,
+     case: for the lowest noise against the middle one,
      experiment: theorem_noise, method: enkf, score: final_misfit, lower_than: {level: 1}}
   - {claim: "Theorem 1: less noise, less misfit (middle against highest)", statement: theorem_1,
+     case: for the middle noise against the highest,
      experiment: theorem_noise, method: enkf, score: final_misfit,
      level: 1, lower_than: {level: 2}}
   - {claim: "Theorem 2: the mean misfit stays bounded (later peak over earlier peak)",
+     case: for the later peak of the misfit over the earlier one,
      statement: theorem_2, experiment: theorem_drift, method: enkf, score: misfit_growth,
      level: each, at_most: 1, partly_factor: 1}
   - {claim: "Theorem 2: less drift, less misfit (lowest against middle)", statement: theorem_2,
+     case: for the slowest drift against the middle one,
      experiment: theorem_drift, method: enkf, score: final_misfit, lower_than: {level: 1}}
   - {claim: "Theorem 2: less drift, less misfit (middle against highest)", statement: theorem_2,
+     case: for the middle drift against the fastest,
      experiment: theorem_drift, method: enkf, score: final_misfit,
      level: 1, lower_than: {level: 2}}

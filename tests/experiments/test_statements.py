@@ -10,6 +10,7 @@ from enkf_dmd.experiments.scores.statements import statements_of
 def card(verdicts, statement="one", claim_of="the paper"):
     rows = {"verdict": verdicts, "statement": statement, "claim_of": claim_of, "experiment": "e"}
     names = [f"reading {index}" for index in range(len(verdicts))]
+    rows |= {"case": "with some setting"}
     return pd.DataFrame(rows | {"claim": names, "reason": [f"figure of {n}" for n in names]})
 
 
@@ -27,6 +28,7 @@ def test_a_statement_counts_once_and_follows_its_checks(checks, verdict):
     assert (statement.text, statement.verdict) == ("It works", verdict)
     reasons = " ".join(statement.reasons)
     assert all(f"figure of reading {checks.index(each)}" in reasons for each in checks)
+    assert "With some setting, " in reasons and "“" not in reasons
 
 
 def test_a_row_without_a_statement_is_its_own_and_ours_do_not_count():

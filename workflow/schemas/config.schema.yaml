@@ -270,6 +270,7 @@ $defs:
     properties:
       claim: {type: string}
       statement: {type: string}
+      case: {type: string}
       experiment: {type: string}
       method: {type: string}
       score: {type: string}

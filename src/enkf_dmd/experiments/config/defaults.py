@@ -68,11 +68,12 @@ def _at_each_level(row: Block, experiment: Block) -> list[Block]:
     """The row itself, or with ``level: each`` a copy that names each level."""
     if row.get("level") != "each":
         return [{"level": 0, **row}]
-    columns = changing(experiment)
-    return [
-        {**row, "level": level, "claim": f"{row['claim']}: {describe(at_level(columns, level))}"}
-        for level in range(len(experiment["noise"]))
-    ]
+    columns, rows = changing(experiment), []
+    for level in range(len(experiment["noise"])):
+        words = describe(at_level(columns, level))
+        case = f"{row['case']} ({words})" if "case" in row else f"with {words}"
+        rows.append({**row, "level": level, "claim": f"{row['claim']}: {words}", "case": case})
+    return rows
 
 
 def _claims(rows: list[Block], given: Block, experiments: Block, where: str) -> list[Block]:

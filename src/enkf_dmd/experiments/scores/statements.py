@@ -7,7 +7,11 @@ import pandas as pd
 
 from enkf_dmd.experiments.runs import Block
 
-_OUTCOMES = {"reproduced": "passed", "partly": "passed in part", "not": "failed"}
+_OUTCOMES = {"reproduced": "holds", "partly": "holds only in part", "not": "fails"}
+
+
+def _as_sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
 
 
 @dataclass(frozen=True)
@@ -35,16 +39,15 @@ class Statement:
     def reasons(self) -> list[str]:
         """A sentence for each outcome of the checks, with the figures of one of them."""
         if len(self.checks) == 1:
-            only = self.checks["reason"].iloc[0]
-            return [f"{only[0].upper()}{only[1:]}."]
+            return [_as_sentence(self.checks["reason"].iloc[0])]
         sentences, total = [], len(self.checks)
         for verdict, outcome in _OUTCOMES.items():
             rows = self.checks[self.checks["verdict"] == verdict]
             if len(rows):
-                count = f"{len(rows)} of {total}"
-                example = "such as" if len(rows) > 1 else "namely"
-                claim, reason = rows.iloc[0][["claim", "reason"]]
-                sentences.append(f"{count} checks {outcome}, {example} “{claim}”: {reason}.")
+                count = "every case" if len(rows) == total else f"{len(rows)} of {total} cases"
+                case, reason = rows.iloc[0][["case", "reason"]]
+                example = f"{case}, {'for instance, ' * (len(rows) > 1)}{reason}"
+                sentences.append(f"It {outcome} in {count}. {_as_sentence(example)}")
         return sentences
 
 

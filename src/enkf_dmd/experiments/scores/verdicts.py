@@ -147,7 +147,7 @@ def scorecard(rows: Sequence[Block], rules: Block, paths: Mapping[str, Path]) ->
             | {"rival_median": np.nan if rival is None else _summary(rival, "median")["ours"]}
             | {"interval": "" if interval is None else "{:.3g} to {:.3g}".format(*interval)}
             | {"verdict": verdict, "rule": words, "reason": reason}
-            | {"statement": row.get("statement", "")}
+            | {"statement": row.get("statement", ""), "case": row.get("case", "in one case")}
         )
     return pd.DataFrame(sorted(table, key=lambda row: row["claim_of"] == "us"))
 

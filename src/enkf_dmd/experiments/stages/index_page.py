@@ -75,7 +75,7 @@ def _filled(entry: Block, captions: Mapping[str, Path]) -> Block:
     files = {Path(file).suffix[1:]: file for file in entry["files"]}
     tables = [pd.read_csv(files["csv"], dtype_backend="numpy_nullable")] if "csv" in files else []
     if entry["role"] == "scorecard":
-        tables = [tally(tables[0]), tables[0].drop(columns=["reason", "statement"])]
+        tables = [tally(tables[0]), tables[0].drop(columns=["reason", "statement", "case"])]
     caption = captions[entry["role"]].read_text(encoding="utf-8")
     return {**entry, "files": files, "tables": list(map(_wrappable, tables)), "caption": caption}
 

@@ -15,7 +15,7 @@ from enkf_dmd.models.linear import late_events
 from enkf_dmd.models.linear.components.free_mode import FreeMode
 from enkf_dmd.models.linear.components.line import Line
 from enkf_dmd.models.linear.model import LinearModel
-from enkf_dmd.models.steady.moments import TRUSTED_TURN
+from enkf_dmd.models.steady import TRUSTED_TURN
 
 PHASE_LOST = (
     "a gap in the new data is so long that the count of a wave's cycles was lost, which this model "

@@ -16,8 +16,9 @@ The equations' numbers are those of docs/models.md.
 Other models start from its search, through the names that are listed here.
 """
 
+from enkf_dmd.models.steady.moments import TRUSTED_TURN
 from enkf_dmd.models.steady.search import rough_rates
 from enkf_dmd.models.steady.starts import strongest_rates
 from enkf_dmd.models.steady.varpro import Fit, Problem
 
-__all__ = ["Fit", "Problem", "rough_rates", "strongest_rates"]
+__all__ = ["TRUSTED_TURN", "Fit", "Problem", "rough_rates", "strongest_rates"]
