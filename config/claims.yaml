@@ -1,4 +1,18 @@
-# What the paper claims, and how each claim is checked. docs/configuration.md gives the rules.
+# What the paper claims, and how each claim is checked. docs/configuration.md gives the keys.
+#
+# The interval is the 95% confidence interval for the median score over the seeds. It comes from the
+# sign test, and needs six seeds. A row may have its own partly_factor.
+#
+# paper alone        Reproduced if that number lies within the middle 90% of our scores, give or take
+#                    rounding. Partly, if within their whole range, give or take three times that.
+# paper, of a count  Reproduced if some seed gives it, within the middle 90%. Partly, if any does.
+# at_most, at_least  Reproduced if the whole interval meets the limit. Partly, if the median meets it
+#                    or misses it by less than partly_factor.
+# lower_than         Reproduced if the interval of the ratio to the rival is least_gain below one, and
+#                    ours is lower for win_share of the seeds. Partly, if that interval is below one.
+#
+# Tables 1 and 2 take the paper's numbers from these rows. Their CSV files keep six digits, while the
+# page and the TeX files round each median to the first digit of its standard error.
 verdicts: {partly_factor: 2, win_share: 0.75, least_gain: 0.05, rounding: 5.0e-5}
 
 # Each counts once on the page, whose opening sentences name it by its topic. A note says how we

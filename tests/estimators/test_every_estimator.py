@@ -106,7 +106,7 @@ def test_a_copy_goes_its_own_way(fitted):
 
 
 def test_the_format_page_lists_all_that_is_stored(fitted):
-    listed = re.findall(r"`(\w+)`", (ROOT / "docs/artifacts.md").read_text("utf-8"))
+    listed = re.findall(r"`(\w+)`", (ROOT / "src/enkf_dmd/files/saved_state.md").read_text("utf-8"))
     stored = [name for name in fitted.to_dataset().data_vars if re.match("state_|record_", name)]
     assert {re.sub(r"^(state|record)_|_(real|imag)$", "", name) for name in stored} <= {
         re.sub(r"_(real|imag)$", "", name) for name in listed

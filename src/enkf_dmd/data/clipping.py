@@ -1,4 +1,8 @@
-"""Values at the limit of a saturated sensor. Each says only "at least this", and becomes a gap."""
+"""Values at the limit of a saturated sensor. Each says only "at least this", and becomes a gap.
+
+A limit shows as more equal values at a sensor's extreme than chance would give. They stay gaps only
+if the model that is fitted without them goes beyond the limit at those times.
+"""
 
 from dataclasses import dataclass
 

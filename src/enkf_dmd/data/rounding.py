@@ -1,4 +1,8 @@
-"""The step to which a sensor rounds its values."""
+"""The step to which a sensor rounds its values.
+
+Rounding errors are not white, and would pass for overtones. So the steady search stops once its
+residuals are within the rounding.
+"""
 
 import numpy as np
 

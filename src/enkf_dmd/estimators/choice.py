@@ -2,6 +2,10 @@
 
 Exponentials under white noise are tried first, as they are cheap and often right. Otherwise the
 general linear model sets a floor, and the structural one has to beat its penalised likelihood.
+
+The structural search gets only a small part of its budget until it has caught up with the general
+fit, unless that fit misses a season. One step ahead cannot show the worth of a long season, so a
+model that has found one wins over any that forecasts clearly worse than a repetition.
 """
 
 from collections.abc import Callable

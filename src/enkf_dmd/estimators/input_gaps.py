@@ -1,4 +1,8 @@
-"""Fill the gaps of the inputs. What the system did next shows what an input must have been."""
+"""Fill the gaps of the inputs. What the system did next shows what an input must have been.
+
+They get the values that are likeliest under an autoregression of the inputs and the sensors
+together. In an update the last value holds.
+"""
 
 import numpy as np
 from scipy import sparse

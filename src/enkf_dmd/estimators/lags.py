@@ -1,4 +1,8 @@
-"""The first lag at which each input acts, from a regression on the past (an ARX model)."""
+"""The first lag at which each input acts, from a regression on the past (an ARX model).
+
+Any few lags of a smooth input can stand in for any others, so a delay must start sharply, or win by
+the test of Vuong (1989).
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

@@ -1,4 +1,8 @@
-"""ParametricDMD: fit runs at several values of a parameter, and get a model at any other."""
+"""ParametricDMD: fit runs at several values of a parameter, and get a model at any other.
+
+If a run's fit has modes that noise drives, a plain sum of exponentials of the same rank is tried
+too, and is taken if it passes every check. Only then do the modes have phases to interpolate.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence

@@ -1,4 +1,9 @@
-"""Noise levels of the sensors, from their residuals."""
+"""Noise levels of the sensors, from their residuals.
+
+A broadband signal raises the floor of a sensor's spectrum just as noise does, but only the noise is
+independent from one sensor to the next. So the floor is a first upper bound on each sensor's noise.
+The directions above that bound are taken out, and what they leave gives a closer one.
+"""
 
 import numpy as np
 from scipy import special

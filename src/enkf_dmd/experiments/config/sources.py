@@ -1,4 +1,7 @@
-"""The code that a job runs, which Snakemake cannot see: a change to it must rerun the job."""
+"""The code that a job runs, which Snakemake cannot see: a change to it must rerun the job.
+
+Comments, docstrings and the place of the checkout do not count.
+"""
 
 import ast
 import hashlib

@@ -1,4 +1,8 @@
-"""Tune a system: its coefficients by Gauss-Newton steps, and its variances by Fisher scoring."""
+"""Tune a system: its coefficients by Gauss-Newton steps, and its variances by Fisher scoring.
+
+Under ample process noise the filter can follow any record, so W = 0 is a safe start. That noise is
+dropped at the end, unless it earns its place.
+"""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,10 @@
-"""Directions of the data that need no coordinate, as they are polynomials in the others."""
+"""Directions of the data that need no coordinate, as they are polynomials in the others.
+
+Models on any number of principal components are judged on all those that stand out from the noise.
+Once the further ones are polynomials in the chosen ones, the data lie on a surface, and do not show
+what the system would do off it. A model with more coordinates is then taken only if it fits
+exactly.
+"""
 
 from itertools import combinations
 from typing import NamedTuple

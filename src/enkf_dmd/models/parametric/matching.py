@@ -1,4 +1,9 @@
-"""Follow each mode from one run to its neighbours."""
+"""Follow each mode from one run to its neighbours.
+
+Two modes with unit shapes p and q and rates w and v lie 1 - |p* q|² + min(1, |w - v| / max(|w|,
+|v|)) apart. They are paired so that the sum of the squared distances is least. A pair must be near,
+and is unclear if another candidate is almost as near.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""One fit of a sweep, reduced to what can be compared with the others."""
+"""One fit of a sweep, reduced to what can be compared with the others.
+
+Amplitude and phase are taken at the time about which a mode's energy is centred, because there
+their errors do not depend on the error of the rate.
+"""
 
 from typing import NamedTuple
 

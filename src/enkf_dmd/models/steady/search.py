@@ -1,4 +1,8 @@
-"""The global search for constant rates, and the choice of the rank."""
+"""The global search for constant rates, and the choice of the rank.
+
+It starts from a subspace estimate, adds the residual's strongest peak, and tries to replace the
+weakest mode or to split a strong one.
+"""
 
 from collections.abc import Iterator
 

@@ -1,7 +1,8 @@
 """From constant rates on the end of a record to curves over all of it.
 
 The record is widened backwards in stages, so that no mode is lost on the way. In each stage the
-curves and the other parameters are improved in turn.
+curves and the other parameters are improved in turn. A steady line gets a curve for its size, and a
+mode that keeps its phase for too long is also tried as a line beside a broader mode.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""What each epoch of a record says of each mode's rate, and of the noise that drives it."""
+"""What each epoch of a record says of each mode's rate, and of the noise that drives it.
+
+The gradient and the information allow for the other quantities being unknown too, and for small
+changes of the shapes where one force drives several states.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
