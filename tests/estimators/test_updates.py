@@ -75,6 +75,13 @@ def test_a_steady_wave_is_taken_up_again_after_a_long_gap(count, gap, tmp_path):
         assert 0.1 < rms(mean - waves(ahead, 3, STEADY)) / rms(std) < 3
 
 
+def test_a_hum_beside_driven_modes_raises_no_alarm_after_a_pause():
+    times = np.arange(1500) + 3e4 * (np.arange(1500) >= 1200)
+    data = noisy(kicked(1500, 2) + np.cos(0.9 * times), 0.2)
+    model = KalmanDMD(keep_history=False).fit(data[:, :1200]).update(data[:, 1200:], times[1200:])
+    assert model.verdict == "good" and "count of a steady wave's cycles" in model.notes[-1]
+
+
 def test_a_nonlinear_model_refuses_what_it_cannot_take_in_and_stays_as_it_was():
     turn = np.exp(0.3j * np.arange(260)) / np.sqrt(1 + 30 * np.exp(-0.06 * np.arange(260)))
     data = noisy(np.array([turn.real, turn.imag]), 0.01)

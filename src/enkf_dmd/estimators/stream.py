@@ -154,23 +154,25 @@ class Stream:
         """Take the snapshots in, and return warnings."""
         fitted, self._steps = self._fitted, later.steps
         steps = np.append(fitted.clock.snapshot_steps(np.array(fitted.times[-1:])), later.steps)
-        gaps = np.flatnonzero((np.diff(steps) > BRIEF_GAP) & fitted.model.takes_events).tolist()
+        is_long = (np.diff(steps) > BRIEF_GAP) & fitted.model.takes_events
         warnings: list[str] = []
-        for start, stop in pairwise(sorted({0, *gaps, len(later.steps)})):
-            warnings += self._cross(*steps[start : start + 2]) if start in gaps else []
+        for start, stop in pairwise(sorted({0, *np.flatnonzero(is_long), len(later.steps)})):
+            if is_long[start]:
+                self._cross(steps[start], steps[start + 1])
             warnings += self._watch(later.part(start, stop))
+        if fitted.episode is not None and len(fitted.episode.held.steps) >= _SHORTEST:
+            return [*warnings, _UNDECIDED]
         fitted.warnings = [text for text in fitted.warnings if text != _UNDECIDED]
-        is_open = fitted.episode is not None and len(fitted.episode.held.steps) >= _SHORTEST
-        return warnings + [_UNDECIDED] * is_open
+        return warnings
 
-    def _cross(self, last: float, time: float) -> list[str]:
+    def _cross(self, last: float, time: float) -> None:
         fitted, past = self._fitted, partial(self._record_times, last + 0.5)
-        model, warnings = ready_for_gap(fitted.model, last, time, past, fitted.settings["growth"])
+        model, notes = ready_for_gap(fitted.model, last, time, past, fitted.settings["growth"])
+        fitted.notes += [text for text in notes if text not in fitted.notes]
         if model is not fitted.model:
             fitted.model, fitted.episode = model, None
             if not fitted.keep_history:
                 model.forget_history()
-        return warnings
 
     def _watch(self, later: Later) -> list[str]:
         """Take the snapshots in, after those of an episode that is still open."""

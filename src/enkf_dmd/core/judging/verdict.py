@@ -53,7 +53,6 @@ _WARNINGS = (
     ("rank", "rank", APPROXIMATE),
     ("stray", "new data", POOR),
     ("too early to tell", "latest data", APPROXIMATE),
-    ("cycles was lost", "long gap", APPROXIMATE),
     ("disagree with growth", "limit on growth", POOR),
     ("no effect", "inputs", APPROXIMATE),
     ("alias", "aliases", APPROXIMATE),

@@ -18,8 +18,8 @@ from enkf_dmd.models.linear.model import LinearModel
 from enkf_dmd.models.steady import TRUSTED_TURN
 
 PHASE_LOST = (
-    "a gap in the new data is so long that the count of a wave's cycles was lost, which this model "
-    "cannot allow for, so its error bars are too narrow; fit the data after the gap by themselves"
+    "a gap was so long that the count of a steady wave's cycles may be wrong, and the error of its "
+    "frequency then too small; for that error, fit the data after the gap by themselves"
 )
 _FADED = 0.1  # of a mode's size, below which nothing of it is left to go wrong
 _LINEAR_TURN = 0.5  # radians: a correction of twice that is still the right way
@@ -74,7 +74,10 @@ def _with_free_phases(model: LinearModel, time: float, gap: float) -> LinearMode
 def ready_for_gap(
     model: WhitenedModel, last: float, time: float, past: Callable[[], Array], growth: str
 ) -> tuple[WhitenedModel, list[str]]:
-    """The model for a snapshot at ``time``, after the ``last`` of those at the ``past`` times."""
+    """The model for a snapshot at ``time``, after the ``last`` of those at the ``past`` times.
+
+    It comes with a note if some wave has lost its phase, and cannot start anew.
+    """
     gap = time - last
     if not isinstance(model, LinearModel) and not _needs_a_tracker(model, last, gap):
         return model, []
