@@ -162,7 +162,7 @@ study:
     noise: 1
     seeds: 200
     record: [seconds]
-    methods: {optimized: *optimized, kalman: {estimator: KalmanDMD, settings: {rank: 6}}}
+    methods: {kalman: {estimator: KalmanDMD, settings: {rank: 6}}}  # PyDMD takes no missing values
 
   driven:
     title: Oscillations that noise keeps going
