@@ -124,7 +124,7 @@ def monitored() -> Rows:
         seconds(partial(ours, longer, None, True), 1) / own,
         "<= 13",
     )
-    model = KalmanDMD(time_varying=True, keep_history=False).fit(data)
+    model = KalmanDMD(time_varying=True, keep_history=False).fit(longer[:, :30_000])
     spans = [
         seconds(partial(model.update, x), 1) for x in np.split(longer[:, 30_000:150_000], 12, 1)
     ]

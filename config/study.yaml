@@ -1,4 +1,6 @@
 # `snakemake study`. The first level of each case is the one that the targets name.
+# Forward-backward DMD is inexact even on clean data, as PyDMD multiplies two operators that are in
+# different bases. VarProDMD's robust loss acts only after a projection, which outliers spoil.
 study:
   ode:
     title: Two-variable ODE

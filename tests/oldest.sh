@@ -17,6 +17,6 @@ for requirement in project["dependencies"] + extras["formats"] + extras["instrum
     print(requirement.replace(">=", "=="))
 END
 "$python" -m pip install --quiet --constraint "$scratch/floors.txt" \
-    "$root[formats,instruments,mesh]" hypothesis pytest pytest-xdist
+    "$root[dask,formats,instruments,mesh]" hypothesis pytest pytest-xdist
 cd "$root"
 "$python" -m pytest -q -n 2 -p no:cacheprovider tests/data tests/files "$@"

@@ -192,7 +192,7 @@ class Estimator(Configurable, Results[AnyModel]):
             )
         require_increasing(times, fitted.layout.axis)
         record = Record.beside(snapshots, inputs, errors, fitted.error_columns)
-        with whole_or_nothing(fitted):
+        with whole_or_nothing(fitted), sparing_threads(values.size):
             warnings = self._take_in(record, self._of_our_kind(values))
         self._warn(warnings)
         return self
