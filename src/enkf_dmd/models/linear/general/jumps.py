@@ -45,7 +45,8 @@ def _step_response(system: System, count: int) -> Array:
     units, start = np.eye(len(system.offset))[:_SCANNED], 0 * system.centre
     pushes = (np.tile(system.gain @ unit, (count - 1, 1)) for unit in units)
     states = np.array([recursion(system.predictor, start, each) for each in pushes])
-    return ((units[:, None] - states @ system.sensing.T) @ system.whitener.T).transpose(1, 2, 0)
+    errors = (units[:, None] - states @ system.sensing.T) @ system.whitener.T
+    return np.ascontiguousarray(errors.transpose(1, 2, 0))  # strided products are far slower
 
 
 def _likeliest_place(past: Past) -> tuple[int, float]:
