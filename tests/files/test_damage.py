@@ -11,6 +11,7 @@ from signals import noisy, waves
 
 import enkf_dmd
 from enkf_dmd import DataError, KalmanDMD
+from enkf_dmd.files.netcdf import write_dataset
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +68,13 @@ def test_a_fit_that_another_program_has_copied_and_labelled_still_opens(model, t
     copy = xr.load_dataset(tmp_path / "fit.nc", decode_times=False).drop_encoding()
     copy.assign_attrs(comment="mine").to_netcdf(tmp_path / "copy.nc")
     np.testing.assert_array_equal(enkf_dmd.load(tmp_path / "copy.nc").rates, model.rates)
+
+
+def test_lazy_arrays_get_their_checksums_block_by_block(tmp_path):
+    """Chunks that span several blocks would be rewritten for each of them."""
+    pytest.importorskip("dask")
+    values = np.arange(700.0).reshape(7, 100)
+    write_dataset(xr.Dataset({"u": (("t", "x"), values)}).chunk(x=30), tmp_path / "lazy.nc")
+    written = xr.load_dataset(tmp_path / "lazy.nc")["u"]
+    assert written.encoding["chunksizes"] == (7, 30) and written.encoding["fletcher32"]
+    np.testing.assert_array_equal(written, values)

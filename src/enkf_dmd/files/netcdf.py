@@ -1,6 +1,7 @@
 """Conventions of every file that this package writes."""
 
 import json
+import math
 import zlib
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ FORMAT_VERSION = 6
 _STATE = ("state_", "record_", "episode_")
 _GUARDED = ("parameters", "layout", "checks", "confirmations", "search_steps", "events")
 _SMALL = 2**18  # values: a larger array's index is a vanishing part of it
+_LARGEST_CHUNK = 2**31  # bytes, within the limit of HDF5
 
 
 def stamp(
@@ -78,8 +80,14 @@ def _true_cause(scratch: Path) -> str | None:
     return None
 
 
-def _takes_a_filter(variable: xr.Variable) -> bool:
-    return bool(variable.ndim and variable.size and variable.dtype.kind in "biuf")
+def _checksummed(variable: xr.Variable) -> dict[str, Any]:
+    """The encoding that gives each chunk of an array of numbers a checksum."""
+    if not (variable.ndim and variable.size and variable.dtype.kind in "biuf"):
+        return {}
+    # A chunk that spans several of dask's blocks is read and summed anew for each of them.
+    block = tuple(max(sizes) for sizes in variable.chunks or ())
+    fits = block and math.prod(block) * variable.dtype.itemsize < _LARGEST_CHUNK
+    return {"fletcher32": True} | ({"chunksizes": block} if fits else {})
 
 
 def _checksum(dataset: xr.Dataset) -> str:
@@ -100,7 +108,7 @@ def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
     if dataset.attrs.get("artifact") == "fit":
         dataset = dataset.assign_attrs(checksum=_checksum(dataset))
     encoding = {
-        name: ({"fletcher32": True} if _takes_a_filter(variable) else {})
+        name: _checksummed(variable)
         | ({"_FillValue": None} if name in dataset.coords else {})  # CF allows them no gaps
         for name, variable in dataset.variables.items()
     }
