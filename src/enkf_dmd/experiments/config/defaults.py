@@ -68,7 +68,8 @@ def _at_each_level(row: Block, experiment: Block) -> list[Block]:
     """The row itself, or with ``level: each`` a copy that names each level."""
     if row.get("level") != "each":
         return [{"level": 0, **row}]
-    columns, rows = changing(experiment), []
+    columns = changing(experiment)
+    rows: list[Block] = []
     for level in range(len(experiment["noise"])):
         words = describe(at_level(columns, level))
         case = f"{row['case']} ({words})" if "case" in row else f"with {words}"
