@@ -220,6 +220,7 @@ def odd_records(draw):
 @pytest.mark.parametrize("kind", [*ESTIMATORS.values(), partial(KalmanDMD, time_varying=True)])
 @given(odd_records())
 @example(np.eye(200)[50])
+@example(np.array([-1e-302 * np.eye(5)[0], np.full(5, 1e-310)]))
 def test_any_finite_record_ends_in_a_fit_or_a_refusal(kind, record):
     with suppress(DataError):
         model = kind(np.asarray) if kind is ExtendedDMD else kind()

@@ -53,7 +53,8 @@ def exact_dmd(snapshots: Array, rank: int | None, strict: bool = True) -> Eigenp
     """
     earlier, later = snapshots[:, :-1], snapshots[:, 1:]
     shapes, singular, series = np.linalg.svd(earlier, full_matrices=False)
-    usable = int(np.sum(singular > singular[0] * max(earlier.shape) * np.finfo(float).eps))
+    rounding = singular[0] * max(earlier.shape) * np.finfo(float).eps
+    usable = int(np.sum(singular > max(rounding, np.finfo(float).tiny)))  # less has no inverse
     if strict and (rank or 1) > usable:
         raise DataError(
             f"rank {rank or 1} is too high: these {len(snapshots)} sensors and "
