@@ -206,8 +206,9 @@ class SavedFit:
     ) -> Fitted[Any]:
         """The fit, given what restores a ``model`` from its kind and its state."""
         record, attrs, inputs = self._arrays("record_"), self._dataset.attrs, None
+        description = json.loads(attrs["layout"])
         if "input_scales" in record:
-            names = json.loads(attrs["layout"])["input_names"]
+            names = description["input_names"]
             inputs = Inputs.restore(record, names)
         state = self._arrays("state_")
         restored = model(attrs["model"], state)
@@ -242,7 +243,7 @@ class SavedFit:
             clipping=Clipping.restore(record),
             weights=record.get("weights"),
             typical_errors=record.get("typical_errors"),
-            error_columns=json.loads(attrs["layout"]).get("error_columns"),
+            error_columns=description.get("error_columns"),
             events=_from_json(attrs["events"], Event),
             episode=Episode.restore(self._arrays("episode_"), model),
             resting_until=float(record["resting_until"]),

@@ -38,18 +38,27 @@ def _one_thread() -> None:
 
 
 @contextmanager
-def sparing_threads(size: int) -> Iterator[None]:
-    """Keep BLAS to one thread while a record of that ``size`` is fitted, if it is small."""
-    if size >= _SMALL or (count := _thread_count()) == 1 or not _lent.acquire(blocking=False):
-        yield
+def _borrowed(wanted: bool) -> Iterator[int]:
+    """Keep BLAS to one thread, and yield how many it had; zero if it is left as it is."""
+    if not wanted or (count := _thread_count()) == 1 or not _lent.acquire(blocking=False):
+        yield 0
         return
-    token = _held_back.set(count)
     try:
         with _blas().limit(limits=1):
-            yield
+            yield count
     finally:
-        _held_back.reset(token)
         _lent.release()
+
+
+@contextmanager
+def sparing_threads(size: int) -> Iterator[None]:
+    """Keep BLAS to one thread while a record of that ``size`` is fitted, if it is small."""
+    with _borrowed(size < _SMALL) as count:
+        token = _held_back.set(count or _held_back.get())
+        try:
+            yield
+        finally:
+            _held_back.reset(token)
 
 
 def _in_pool(
@@ -70,13 +79,9 @@ def in_parallel(
     function: Callable[[Item], Result], items: Iterable[Item], size: int
 ) -> Iterator[Result]:
     """`map` for ``size`` numbers in all. The items are drawn in this thread, as they are needed."""
-    if size >= _LARGE and _held_back.get():
-        yield from _in_pool(function, items, _held_back.get())
-    elif size < _LARGE or (count := _thread_count()) == 1 or not _lent.acquire(blocking=False):
+    if size < _LARGE:
         yield from map(function, items)
-    else:
-        try:
-            with _blas().limit(limits=1):
-                yield from _in_pool(function, items, count)
-        finally:
-            _lent.release()
+        return
+    with _borrowed(not _held_back.get()) as borrowed:
+        count = borrowed or _held_back.get()
+        yield from _in_pool(function, items, count) if count else map(function, items)

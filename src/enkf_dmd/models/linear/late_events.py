@@ -96,7 +96,8 @@ def struck_by(model: LinearModel, time: float, moves: Mapping[Any, float]) -> Li
 def with_onset(model: LinearModel, time: float, surprises: Array) -> LinearModel | None:
     """Ready for a blow at that time, if it has any mode that could ring."""
     modes = [x for x in model.tracker.structure.of(Mode) if x.struck or x.rate.real < 0]
-    moves = {x: _size(model, surprises) / float(np.linalg.norm(x.loading) + TINY) for x in modes}
+    wanted = _size(model, surprises)
+    moves = {x: wanted / float(np.linalg.norm(x.loading) + TINY) for x in modes}
     return struck_by(model, time, moves) if moves else None
 
 

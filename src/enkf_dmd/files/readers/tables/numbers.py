@@ -94,11 +94,10 @@ def parse_numbers(cells: pd.Series, decimal: str, name: str, where: Where) -> Ar
         try:
             converted.append(_convert(cell, decimal))
         except ValueError:
-            advice = "see --decimal, or --missing if it marks a missing value"
             advice = (
                 "remove the flags or units after the numbers"
                 if _FLAGGED.fullmatch(cell)
-                else advice
+                else "see --decimal, or --missing if it marks a missing value"
             )
             raise DataError(
                 f"{where(rows[np.argmax(places == place)])}, column {name!r}: {cell!r} is not a "
