@@ -81,6 +81,20 @@ def test_shared_process_noise_follows_the_oscillators():
     assert not shared.without(WAVE).of(Correlation)
 
 
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("length", [1, 30])
+def test_moments_of_a_long_table_keep_a_faint_rest_after_a_large_start(real, length):
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(400_000 // length, 3)) + (0 if real else 1j * rng.normal(size=3))
+    table[0] *= 1e9
+    count = len(table) - length + 1
+    windows = np.hstack([*(table[lag : lag + count] for lag in range(length)), np.ones((count, 1))])
+    expected = [half.T @ half.conj() for half in np.split(windows, [count // 2])]
+    for found, own in zip(window_moments([table], length, 2), expected, strict=True):
+        sizes = np.sqrt(np.outer(own.diagonal(), own.diagonal()).real)
+        np.testing.assert_allclose(found / sizes, own / sizes, atol=1e-10)
+
+
 @given(seed=st.integers(0, 99), real=st.booleans())
 def test_stationary_moments_are_those_of_windows_among_zeros(seed, real):
     table = kicked(50, 2, seed=seed, real=real).T

@@ -11,12 +11,44 @@ from enkf_dmd.core.arrays import TINY, Array, adjoint, chunks, gram_matrix
 
 WINDOWS_FOR_EACH_COEFFICIENT = 6  # with fewer, chance correlations swamp the true ones
 _RIDGE = 1e-12  # of the variance: sums of products resolve no less
+_LONG = 500_000  # numbers in all the windows, from which summing by lags is the quicker way
 
 
 def regularised(covariance: Array) -> Array:
     """With just enough added to the diagonal that rounding cannot make it singular."""
     sizes = np.abs(covariance.diagonal())
     return covariance + np.diag(_RIDGE * (sizes + _RIDGE * sizes.max(initial=0)) + TINY)
+
+
+def _by_windows(table: Array, length: int) -> Array:
+    """`window_moments` of one table, at a cost that grows with the square of the length."""
+    view = sliding_window_view(table, length, axis=0)
+    size = length * table.shape[1] + 1
+    moments = np.zeros((size, size), table.dtype)
+    for part in chunks(len(view), size):
+        windows = np.ones((part.stop - part.start, size), table.dtype)
+        windows[:, :-1] = view[part].swapaxes(1, 2).reshape(len(windows), -1)
+        moments += gram_matrix(windows).conj()
+    return moments
+
+
+def _by_lags(table: Array, length: int) -> Array:
+    """The same of a long table, where the blocks of one lag share all terms but those at the ends.
+
+    The ends are added, never subtracted, so that a large start cannot cancel a faint rest.
+    """
+    count, width = len(table) - length + 1, table.shape[1]
+    padded = np.pad(table.conj(), [(0, length - 1), (0, 0)])
+    later, middle = sliding_window_view(padded, length, axis=0), table[length - 1 : count]
+    shared = np.hstack([middle.T @ padded[length - 1 + lag : count + lag] for lag in range(length)])
+    total, upper = middle.sum(axis=0), np.zeros((length * width + 1,) * 2, table.dtype)
+    for step, rows in enumerate(np.split(upper[:-1], length)):
+        ends = np.r_[step : length - 1, count : count + step]
+        sums = shared + table[ends].T @ later[ends].swapaxes(1, 2).reshape(-1, length * width)
+        rows[:, step * width : -1] = sums[:, : (length - step) * width]
+        rows[:, -1] = total + table[ends].sum(axis=0)
+    upper[-1, -1] = count
+    return np.triu(upper) + adjoint(np.triu(upper, 1))
 
 
 def window_moments(tables: Sequence[Array], length: int, blocks: int = 1) -> Array:
@@ -29,16 +61,15 @@ def window_moments(tables: Sequence[Array], length: int, blocks: int = 1) -> Arr
     """
     size = length * tables[0].shape[1] + 1
     moments = np.zeros((blocks, size, size), tables[0].dtype)
-    views = [sliding_window_view(each, length, axis=0) for each in tables if len(each) >= length]
-    edges, passed = np.linspace(0, sum(map(len, views)), blocks + 1).astype(int), 0
-    for view in views:
-        bounds = np.clip(edges - passed, 0, len(view))
+    counts = [max(len(each) - length + 1, 0) for each in tables]
+    edges, passed = np.linspace(0, sum(counts), blocks + 1).astype(int), 0
+    for table, count in zip(tables, counts, strict=True):
+        bounds = np.clip(edges - passed, 0, count)
         for block, first, last in zip(moments, bounds[:-1], bounds[1:], strict=True):
-            for part in chunks(last - first, size):
-                windows = np.ones((part.stop - part.start, size), view.dtype)
-                windows[:, :-1] = view[first:last][part].swapaxes(1, 2).reshape(len(windows), -1)
-                block += gram_matrix(windows).conj()
-        passed += len(view)
+            if last > first:
+                summed = _by_lags if last - first > max(_LONG / size, length) else _by_windows
+                block += summed(table[first : last + length - 1], length)
+        passed += count
     return moments
 
 

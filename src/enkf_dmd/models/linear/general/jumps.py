@@ -41,7 +41,12 @@ def without(stretches: list[Stretch], jump: Jump) -> list[Stretch]:
 
 
 def _step_response(system: System, count: int) -> Array:
-    """The settled filter's whitened innovations (count, k, j) after a unit jump of a coordinate."""
+    """The settled filter's whitened innovations (n, k, j) after a unit jump of a coordinate.
+
+    They end before ``count`` steps if they have become constant.
+    """
+    if 0 < (radius := np.abs(np.linalg.eigvals(system.predictor)).max(initial=0)) < 1:
+        count = min(count, system.order + 2 + int(np.log(np.finfo(float).eps) / np.log(radius)))
     units, start = np.eye(len(system.offset))[:_SCANNED], 0 * system.centre
     pushes = (np.tile(system.gain @ unit, (count - 1, 1)) for unit in units)
     states = np.array([recursion(system.predictor, start, each) for each in pushes])
@@ -49,11 +54,19 @@ def _step_response(system: System, count: int) -> Array:
     return np.ascontiguousarray(errors.transpose(1, 2, 0))  # strided products are far slower
 
 
+def _running_sums(terms: Array, count: int) -> Array:
+    """Of ``count`` matrices, where the last of the ``terms`` repeats; the longest sum is first."""
+    sums, repeats = np.cumsum(terms, axis=0), np.arange(count - len(terms), 0, -1)
+    return np.concatenate([sums[-1] + repeats[:, None, None] * terms[-1], sums[::-1]])
+
+
 def _likeliest_place(past: Past) -> tuple[int, float]:
     """Where a jump gains most, and the nats, with the offset free (de Jong and Penzer, 1998)."""
     scores = past.level_scores()[:, :_SCANNED, None]
     response = _step_response(past.system, len(scores))
-    own, shared = (np.cumsum(adjoint(response) @ x, axis=0)[::-1] for x in (response, response[-1]))
+    own, shared = (
+        _running_sums(adjoint(response) @ x, len(scores)) for x in (response, response[-1])
+    )
     lever = shared @ invert_gram(own[0])
     scores, own = scores - lever @ scores[0], own - lever @ adjoint(shared)
     inner = slice(EVENT_MARGIN, 1 - EVENT_MARGIN)
