@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from enkf_dmd.core.arrays import Array
 from enkf_dmd.core.numerics.rows import spread
 from enkf_dmd.core.result import Decomposition, as_shares, normalise, share_errors
 from enkf_dmd.core.spectrum import Spectrum
@@ -19,18 +20,18 @@ def decompose(estimates: Estimates) -> Decomposition:
     paired = np.array([row.paired for row in rows], bool)
     pattern = Spectrum(rates, paired | (not real), real)
     owner, halves, unit = pattern.maps.owner, 1 + paired, sensors.units.max()
-    shapes, variances, powers = (
-        np.array([getattr(row, name) for row in rows]).reshape(len(rows), len(sensors.units)).T
-        for name in ("shape", "shape_variance", "power")
-    )
-    modes, norms = normalise(shapes * (sensors.units / unit + 0j)[:, None])
+
+    def stacked(name: str) -> Array:  # one at a time, since each is as large as the modes
+        return np.array([getattr(x, name) for x in rows]).reshape(len(rows), len(sensors.units)).T
+
+    modes, norms = normalise(stacked("shape") * (sensors.units / unit + 0j)[:, None])
     weights = np.array([row.weight for row in rows], complex)
-    footprints = (((sensors.units / unit) ** 2)[:, None] * powers / halves)[:, owner]
+    footprints = (((sensors.units / unit) ** 2)[:, None] * stacked("power") / halves)[:, owner]
     share = as_shares(footprints.sum(axis=0))
     mirror = np.where(pattern.full(np.full(len(rows), 1j)).imag < 0, -1, 1)
     rates_cov = np.array([row.rate_covariance for row in rows]).reshape(-1, 2, 2)[owner]
     rates_cov[:, [0, 1], [1, 0]] *= mirror[:, None]
-    modes_std = np.sqrt(variances) / (unit * np.where(norms > 0, norms, 1))
+    modes_std = np.sqrt(stacked("shape_variance")) / (unit * np.where(norms > 0, norms, 1))
     size_variances = np.array([row.size_variance for row in rows])[owner]
     result = Decomposition(
         rates=pattern.full(rates),
