@@ -48,3 +48,8 @@ def test_medians_are_rounded_as_their_errors_allow_beside_the_papers_number():
         ["rough", "0.4321", "0.51 (0.24 to 0.78)"],
         ["fine", "", "0.5123 (0.5096 to 0.5150)"],
     ]
+
+
+def test_a_quantity_that_some_seeds_lack_has_no_error_and_no_range():
+    cells = sample_cells("method", np.array([0.5, np.nan, 0.6, 0.7]), 0.4)
+    assert pd.Series(cells).dropna().to_dict() == {"method, paper": 0.4}

@@ -17,7 +17,7 @@ _DECIMALS = 4  # as the paper prints
 def sample_cells(label: str, values: Array, paper: float = np.nan) -> dict[str, float | str]:
     """The columns of one method, from its (seeds,) values."""
     cells: dict[str, float | str] = {label: float(np.median(values)), label + _PAPER: paper}
-    if len(values) > 1:
+    if len(values) > 1 and not np.isnan(values).any():
         ends = median_interval(values)
         ends = spread(values) if ends is None else ends
         cells[label + _ERROR] = float(ends[1] - ends[0]) / (2 * Z95)
