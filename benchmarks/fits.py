@@ -182,7 +182,7 @@ def driven() -> Rows:
         lambda: found.update(theirs=subspace()["rates"]),
     )
     yield "seconds for a driven fit of 8 x 100,000", own, ""
-    yield "over pyOMA2's time, with error bars and 40 block rows", own / peer, "<= 2, guard 3"
+    yield "over pyOMA2's time, with error bars and 40 block rows", own / peer, "<= 2, guard 2.4"
     errors = [np.linalg.norm(r[match(DRIVEN_RATES, r)] - DRIVEN_RATES) for r in found.values()]
     yield "rate error over pyOMA2's", errors[0] / errors[1], ""
 
