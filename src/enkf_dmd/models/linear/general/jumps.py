@@ -9,7 +9,7 @@ from enkf_dmd.core.estimates.penalty import EVENT_MARGIN, event_penalty
 from enkf_dmd.models.linear.general.grid import Stretch
 from enkf_dmd.models.linear.general.past import Past
 from enkf_dmd.models.linear.general.selection import Demands, Estimate, first_estimate, penalty
-from enkf_dmd.models.linear.general.system import System, recursion
+from enkf_dmd.models.linear.general.system import System, recursion, spectral_radius
 
 _MOST_SHIFTS = 8  # each costs two estimates, and more of them make a wandering level
 _SLOW = 12  # e-foldings over the record: the pole that imitates one step has about four
@@ -45,7 +45,7 @@ def _step_response(system: System, count: int) -> Array:
 
     They end before ``count`` steps if they have become constant.
     """
-    if 0 < (radius := np.abs(np.linalg.eigvals(system.predictor)).max(initial=0)) < 1:
+    if 0 < (radius := spectral_radius(system.predictor)) < 1:
         count = min(count, system.order + 2 + int(np.log(np.finfo(float).eps) / np.log(radius)))
     units, start = np.eye(len(system.offset))[:_SCANNED], 0 * system.centre
     pushes = (np.tile(system.gain @ unit, (count - 1, 1)) for unit in units)

@@ -16,7 +16,7 @@ from enkf_dmd.core.estimates.autoregression import regularised
 from enkf_dmd.core.numerics.descent import marquardt_step
 from enkf_dmd.models.linear.general.grid import Stretch
 from enkf_dmd.models.linear.general.past import Past
-from enkf_dmd.models.linear.general.system import CLEARLY_WORSE, System, recursion
+from enkf_dmd.models.linear.general.system import CLEARLY_WORSE, System, recursion, spectral_radius
 
 _ROUNDS, _RETRIES = 6, 4
 _MOST_PARAMETERS = 1000  # with more, the sensors show the states and regression is as good
@@ -101,10 +101,6 @@ def _moved(system: System, change: Array, mean_inputs: Array) -> System:
     )
 
 
-def _radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
-
-
 def refined(system: System, stretches: list[Stretch], mean_inputs: Array) -> System:
     """A likelier system, which is no less stable."""
     n, k = system.gain.shape
@@ -113,14 +109,16 @@ def refined(system: System, stretches: list[Stretch], mean_inputs: Array) -> Sys
     if free.sum() > _MOST_PARAMETERS:
         return system
     first = trial = _Trial.of(system, stretches)
-    widest = np.inf if system.is_held else max(_radius(system.transition), 1)
+    widest = np.inf if system.is_held else max(spectral_radius(system.transition), 1)
     damping, kept = _DAMPING, free.ravel()
 
     def attempt(step: Array) -> _Trial | None:
         change = np.zeros(free.shape, system.gain.dtype)
         change[free] = step
         moved = _moved(trial.system, change, mean_inputs)
-        allowed = _radius(moved.predictor) < 1 and _radius(moved.transition) <= widest
+        allowed = (
+            spectral_radius(moved.predictor) < 1 and spectral_radius(moved.transition) <= widest
+        )
         return new if allowed and (new := _Trial.of(moved, stretches)).cost < trial.cost else None
 
     for _ in range(_ROUNDS):

@@ -18,6 +18,11 @@ CLEARLY_WORSE = 1.1  # times a `System.simulation_error`
 _FLOOR_FREQUENCIES = 128  # a floor is flat, so a coarse grid finds it
 
 
+def spectral_radius(matrix: Array) -> float:
+    """The largest modulus among the eigenvalues of an (n, n) matrix; zero if n is zero."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
+
+
 def recursion(matrix: Array, first: Array, pushes: Array) -> Array:
     """States (m + 1, n) of ``x(t+1) = matrix @ x(t) + pushes[t]``, from the ``first``."""
     kind, padded = np.result_type(matrix, first, pushes), np.pad(pushes, [(0, 1), (0, 0)])
